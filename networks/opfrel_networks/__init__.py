@@ -1,0 +1,1 @@
+"""Bundled cases, each a function that returns a plain pandapower net."""

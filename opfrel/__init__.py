@@ -1,0 +1,1 @@
+"""Adequacy of a power grid and the cyber network that controls it."""

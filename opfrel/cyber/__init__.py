@@ -1,0 +1,1 @@
+"""Cyber networks: topologies, what is in reach, and what follows when it is not."""

@@ -1,0 +1,1 @@
+"""From nets, study files, tables and series to a checked System."""

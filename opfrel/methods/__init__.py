@@ -1,0 +1,1 @@
+"""Which states are evaluated, with what weight, and where."""

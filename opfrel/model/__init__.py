@@ -1,0 +1,1 @@
+"""The frozen, checked description of a study that every other package works on."""

@@ -1,0 +1,23 @@
+"""Array types, and the constants that every package shares."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+
+HOURS_PER_YEAR = 8760
+# Curtailment up to this is numerical noise, not a loss.
+LOSS_MW = 1e-6
+
+
+def offsets(counts: Ints) -> Ints:
+    """Return where each of several runs starts when they are laid end to end, and the total."""
+    return np.concatenate(([0], np.cumsum(counts))).astype(np.int64)
+
+
+def spans(starts: Ints, counts: Ints) -> Ints:
+    """Return start, start + 1, …, start + count − 1 for each pair, end to end."""
+    ends = offsets(counts)
+    return np.arange(ends[-1]) + np.repeat(starts - ends[:-1], counts)

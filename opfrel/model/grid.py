@@ -1,0 +1,125 @@
+"""The electrical network as arrays.
+
+A *node* is a point of the DC model. A *bus* is the user's: closed switches put several buses on
+one node, and a three-winding transformer adds a node with no bus. Each table holds only what is in
+service, and `elements` leads from a position back to the user's table, index and name.
+"""
+
+from dataclasses import dataclass
+
+from opfrel.model.arrays import Bools, Floats, Ints
+from opfrel.model.time import Profile
+
+
+@dataclass(frozen=True, slots=True)
+class Element:
+    """A row of one of the user's tables."""
+
+    element_type: str
+    index: int
+    name: str
+
+    def __str__(self) -> str:
+        return f'{self.element_type} "{self.name}"'
+
+
+@dataclass(frozen=True, eq=False)
+class Nodes:
+    names: tuple[str, ...]
+    capacity_mw: Floats  # limit on all power that enters; inf where there is none
+
+
+@dataclass(frozen=True, eq=False)
+class Buses:
+    elements: tuple[Element, ...]
+    node: Ints
+    xy: Floats  # (buses, 2) map position; NaN where the net gives none
+
+
+@dataclass(frozen=True, eq=False)
+class Branches:
+    """AC branches, with flow = (θ_from − θ_to − shift) / reactance.
+
+    A three-winding transformer is three branches of one element, in the order hv, mv, lv.
+    """
+
+    elements: tuple[Element, ...]
+    from_node: Ints
+    to_node: Ints
+    reactance_rad_per_mw: Floats  # never zero, and may be negative
+    shift_rad: Floats
+    static_mw: Floats  # inf where there is no limit
+    dynamic: Profile  # the limit while the sensor works; static where there is no sensor
+    has_sensor: Bools  # all false with static ratings
+
+
+@dataclass(frozen=True, eq=False)
+class DcLinks:
+    """One-way controllable links. `efficiency` of what leaves `from_node` arrives."""
+
+    elements: tuple[Element, ...]
+    from_node: Ints
+    to_node: Ints
+    max_mw: Floats
+    efficiency: Floats
+
+
+@dataclass(frozen=True)
+class Cost:
+    """A unit's cost per hour: c0 + c1 P + c2 P², or straight lines through `points`."""
+
+    c0_per_h: float = 0.0
+    c1_per_mwh: float = 0.0
+    c2_per_mw2h: float = 0.0
+    points: tuple[tuple[float, float], ...] = ()  # (MW, cost per hour), by rising MW
+
+
+@dataclass(frozen=True, eq=False)
+class Units:
+    """All that supplies power: generators, external grids, negative demand, stores discharging."""
+
+    elements: tuple[Element, ...]
+    node: Ints
+    capacity: Profile  # base_mw is the rating; inf for an unlimited supply
+    min_mw: Floats  # binds only in economic dispatch, on request
+    ramp_mw_per_h: Floats  # inf where there is no limit
+    costs: tuple[Cost | None, ...]
+    renewable: Bools  # output left unused counts as spilled
+
+
+@dataclass(frozen=True, eq=False)
+class Loads:
+    """All that draws power. Demand is never negative."""
+
+    elements: tuple[Element, ...]
+    node: Ints
+    bus: Ints  # position in Buses
+    demand: Profile
+    voll_per_mwh: Floats  # never NaN; all zero where the net gives none
+    customers: Floats
+    is_shunt: Bools  # served before any load, and never counted as curtailed
+
+
+@dataclass(frozen=True, eq=False)
+class Stores:
+    """The energy behind some units. A store's node, discharge limit and outages are its unit's."""
+
+    unit: Ints  # position in Units
+    charge_mw: Floats
+    min_mwh: Floats
+    max_mwh: Floats
+    start_mwh: Floats
+    charge_efficiency: Floats
+    discharge_efficiency: Floats
+    firm_probability: Floats  # NaN where none is given
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    nodes: Nodes
+    buses: Buses
+    branches: Branches
+    dc_links: DcLinks
+    units: Units
+    loads: Loads
+    stores: Stores

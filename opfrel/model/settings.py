@@ -1,0 +1,150 @@
+"""The options of a run. The command line, the functions, study files and nets all share them."""
+
+import os
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+
+from opfrel.model.errors import InputError, Problem, closest
+
+Method = Literal["auto", "enumerate", "sample", "importance", "sequential", "convolution"]
+
+
+def _listed(value: Any) -> Any:
+    if isinstance(value, str):
+        return () if value.strip() in ("", "none") else [part.strip() for part in value.split(",")]
+    return value
+
+
+def _names(value: Any) -> Any:
+    return (value,) if isinstance(value, str) else value
+
+
+def _assignments(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return [f"{key}={'' if item is None else item}" for key, item in value.items()]
+    return _names(value)
+
+
+def _text(value: Any) -> Any:
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+class Settings(BaseModel):
+    """Every option, with its default. Each description is also the command line's help."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    # The case
+    ratings: Literal["str", "dtr"] = Field("str", description="Static or dynamic line ratings.")
+    weather: Any = Field(None, description="Weather file: EPW, TMY3 or CSV.")
+    rating_standard: Literal["ieee738", "cigre601"] = Field(
+        "ieee738", description="Heat balance behind dynamic ratings."
+    )
+    cyber: Any = Field(
+        None, description="Cyber network: bus, ring, star, mesh, none, or one that the case names."
+    )
+    servers: Literal["any", "all"] = Field(
+        "any", description="Whether a node must reach any server or all of them."
+    )
+    on_loss: Annotated[
+        tuple[Literal["generation", "load", "ratings"], ...], BeforeValidator(_listed)
+    ] = Field(
+        ("ratings",),
+        description="What a lost terminal of a generated topology takes: generation,load,ratings.",
+    )
+    load: Literal["peak", "hourly"] | None = Field(
+        None, description="Constant load, or the case's series (the default where it has one)."
+    )
+    scenario: str | None = Field(None, description="One of the scenarios that the case names.")
+    islanded: bool = Field(False, description="Hold every ext_grid out.")
+    down: Annotated[tuple[str, ...], BeforeValidator(_names)] = Field(
+        (), description="Hold an element out, by NAME or TABLE.NAME."
+    )
+    set: Annotated[tuple[str, ...], BeforeValidator(_assignments)] = Field(
+        (), description="Change a value: TABLE.NAME.COLUMN=VALUE, with * for every name."
+    )
+    scale_load: float = Field(1.0, gt=0, description="Multiply every load.")
+    scale_generation: float = Field(1.0, ge=0, description="Multiply every unit's capacity.")
+    scale_ratings: float = Field(1.0, gt=0, description="Multiply every branch's limit.")
+
+    # Operation
+    shedding: Literal["total", "cost"] = Field(
+        "total", description="What curtailment minimises first."
+    )
+    copper_plate: bool = Field(False, description="Ignore the network: generation only.")
+    sharing: Literal["es", "esod", "ps"] | None = Field(
+        None, description="How microgrids with separate owners trade. Default: one owner."
+    )
+    frequency_band_hz: float = Field(
+        0.2, gt=0, description="Deviation from nominal frequency beyond which relays act."
+    )
+    storage_policy: Literal["reserve", "economic"] = Field(
+        "reserve", description="Discharge only to avoid loss, or schedule at least cost."
+    )
+    costs: bool = Field(False, description="Also report operating cost and spilled energy.")
+    minimum_output: bool = Field(False, description="Enforce min_p_mw in economic dispatch.")
+
+    # Method
+    method: Method = Field("auto", description="How states are chosen.")
+    samples: int | None = Field(None, gt=0, description="Number of states to sample.")
+    years: int | None = Field(None, gt=0, description="Number of years to simulate.")
+    cov: float | None = Field(
+        None, gt=0, lt=1, description="Stop at this coefficient of variation of EENS."
+    )
+    threshold: float | None = Field(
+        None, ge=0, lt=1, description="Enumerate only states at least this probable."
+    )
+    segments: int | None = Field(
+        None, gt=1, description="Enumerate season-hours, with wind and sun in this many segments."
+    )
+    mode_threshold: float | None = Field(
+        None, ge=0, lt=1, description="Enumerate only microgrid modes at least this probable."
+    )
+    misoperation_threshold: float | None = Field(
+        None, ge=0, lt=1, description="Enumerate mis-operation only in states this probable."
+    )
+    at_days: float | None = Field(
+        None, ge=0, description="Evaluate this many days after the start, not the steady state."
+    )
+    seed: int = Field(1, ge=0, lt=2**63, description="Seed of the random states.")
+    plain: bool = Field(False, description="Solve every state's LP, with no shortcut.")
+
+    # Execution
+    workers: int = Field(1, gt=0, description="Number of local processes.")
+    scheduler: Any = Field(None, description="Address of a Dask scheduler.")
+    checkpoint: Annotated[str | None, BeforeValidator(_text)] = Field(
+        None, description="File that lets a killed run resume."
+    )
+
+    def record(self) -> dict[str, Any]:
+        """Return the settings as JSON values. An object given in Python is recorded by its type."""
+        return {name: _recorded(value) for name, value in self}
+
+
+def _recorded(value: Any) -> Any:
+    value = _text(value)
+    if isinstance(value, tuple | list):
+        return [_recorded(item) for item in value]
+    if value is None or isinstance(value, str | int | float):
+        return value
+    return f"<{type(value).__name__}>"
+
+
+def parse_settings(options: Mapping[str, Any], place: str = "option") -> Settings:
+    """Check the options, and refuse every bad one at once. None stands for the default."""
+    try:
+        return Settings(**{name: value for name, value in options.items() if value is not None})
+    except ValidationError as error:
+        raise InputError(*(_problem(fault, place) for fault in error.errors())) from None
+
+
+def _problem(fault: Mapping[str, Any], place: str) -> Problem:
+    name = str(fault["loc"][0])
+    if name not in Settings.model_fields:
+        remedy = f"Use a name from `opfrel run --help`{closest(name, Settings.model_fields)}."
+        return Problem(f"{place} {name}", "there is no such option.", remedy)
+    remedy = fault["msg"].replace("Input should be", "Make it") + "."
+    flag = name.replace("_", "-")
+    return Problem(f"{place} {flag}", f"{fault['input']!r} is not allowed.", remedy)

@@ -1,0 +1,114 @@
+"""Batches of system states, each stored as the few things that differ from the intact system."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from itertools import chain
+
+import numpy as np
+
+from opfrel.model.arrays import Floats, Ints, offsets, spans
+from opfrel.model.components import Change, Target
+
+
+@dataclass(frozen=True, eq=False)
+class States:
+    """State i is at time step `steps[i]`, with `events[starts[i]:starts[i + 1]]` in force.
+
+    Events are numbered by `EventTable`. A state lists none twice, and their order means nothing.
+    """
+
+    steps: Ints
+    starts: Ints
+    events: Ints
+
+    @classmethod
+    def of(cls, events: Sequence[Sequence[int]], steps: Ints | None = None) -> "States":
+        starts = offsets(np.fromiter(map(len, events), np.int64, len(events)))
+        flat = np.fromiter(chain.from_iterable(events), np.int64, starts[-1])
+        return cls(np.zeros(len(events), np.int64) if steps is None else steps, starts, flat)
+
+    def __len__(self) -> int:
+        return len(self.steps)
+
+    def events_of(self, row: int) -> Ints:
+        return self.events[self.starts[row] : self.starts[row + 1]]
+
+    def owners(self) -> Ints:
+        """Return the state that each entry of `events` belongs to."""
+        return np.repeat(np.arange(len(self)), np.diff(self.starts))
+
+    def take(self, rows: Ints, steps: Ints | None = None) -> "States":
+        """Return the chosen states, at other steps if these are given. Rows may repeat."""
+        counts = self.starts[rows + 1] - self.starts[rows]
+        events = self.events[spans(self.starts[rows], counts)]
+        return States(self.steps[rows] if steps is None else steps, offsets(counts), events)
+
+    def adding(self, rows: Ints, events: Ints) -> "States":
+        """Return the states with `events[k]` added to state `rows[k]`. Rows must not fall."""
+        if not len(rows):
+            return self
+        starts = self.starts + offsets(np.bincount(rows, minlength=len(self)))
+        return States(self.steps, starts, np.insert(self.events, self.starts[rows + 1], events))
+
+
+@dataclass(frozen=True, eq=False)
+class EventTable:
+    """The changes of every event, as arrays.
+
+    Events are numbered: each component's levels from 1 up, then the certain outages, then the
+    cyber effects. Level l of component c is event `first_event[c] + l − 1`.
+    """
+
+    first_event: Ints  # by component; the last entry is the first outage's event
+    first_effect: int
+    starts: Ints  # event e has the changes starts[e]:starts[e + 1]
+    target: Ints
+    position: Ints
+    value: Floats
+
+    @classmethod
+    def of(cls, levels: Ints, outages: int, changes: Iterable[Sequence[Change]]) -> "EventTable":
+        by_event = list(changes)
+        flat = list(chain.from_iterable(by_event))
+        first_event = offsets(levels - 1)
+        return cls(
+            first_event,
+            int(first_event[-1]) + outages,
+            offsets(np.array([len(each) for each in by_event], np.int64)),
+            np.array([change.target for change in flat], np.int64),
+            np.array([change.position for change in flat], np.int64),
+            np.array([change.value for change in flat], float),
+        )
+
+    def __len__(self) -> int:
+        return len(self.starts) - 1
+
+    @property
+    def first_outage(self) -> int:
+        return int(self.first_event[-1])
+
+    def component_of(self) -> Ints:
+        """Return the component of each event below `first_outage`."""
+        return np.repeat(np.arange(len(self.first_event) - 1), np.diff(self.first_event))
+
+    def touches(self, *targets: Target) -> np.ndarray:
+        """Return, for each event, whether it changes any of the targets."""
+        hits = offsets(np.isin(self.target, targets).astype(np.int64))
+        return hits[self.starts[1:]] > hits[self.starts[:-1]]
+
+    def changes(self, states: States, target: Target) -> tuple[Ints, Ints, Floats]:
+        """Return the state, position and value of every change to `target`, by rising state."""
+        entries = np.flatnonzero(self.touches(target)[states.events])
+        events = states.events[entries]
+        counts = self.starts[events + 1] - self.starts[events]
+        found = spans(self.starts[events], counts)
+        rows = np.repeat(np.searchsorted(states.starts, entries, "right") - 1, counts)
+        wanted = self.target[found] == target
+        return rows[wanted], self.position[found[wanted]], self.value[found[wanted]]
+
+    def factors(self, states: States, target: Target, size: int) -> Floats:
+        """Return the product of the values on each of `size` positions, a row for each state."""
+        rows, positions, values = self.changes(states, target)
+        factors = np.ones((len(states), size))
+        np.multiply.at(factors, (rows, positions), values)
+        return factors

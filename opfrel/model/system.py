@@ -1,0 +1,50 @@
+"""Everything that a run needs to know about one variant of a case."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import chain
+
+import numpy as np
+
+from opfrel.model.components import Component, Outage
+from opfrel.model.cyber import CyberNetwork
+from opfrel.model.grid import Grid
+from opfrel.model.settings import Settings
+from opfrel.model.states import EventTable
+from opfrel.model.time import Calendar
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    """A checked case. Scale factors and other settings that shape it are already applied."""
+
+    name: str
+    grid: Grid
+    calendar: Calendar = field(default_factory=Calendar)
+    components: tuple[Component, ...] = ()
+    outages: tuple[Outage, ...] = ()
+    cyber: CyberNetwork | None = None
+    settings: Settings = field(default_factory=Settings)
+    assumptions: tuple[str, ...] = ()  # how the case was understood
+    warnings: tuple[str, ...] = ()  # what may make the result misleading
+
+    @cached_property
+    def events(self) -> EventTable:
+        effects = self.cyber.effects if self.cyber else ()
+        return EventTable.of(
+            np.array([len(component.levels) for component in self.components], np.int64),
+            len(self.outages),
+            chain(
+                (level.changes for component in self.components for level in component.levels[1:]),
+                (outage.changes for outage in self.outages),
+                (effect.changes for effect in effects),
+            ),
+        )
+
+    def event_labels(self) -> list[str]:
+        """Return each event in words, as 'line "L3" down'."""
+        return [
+            *(f"{c.element} {level.label}" for c in self.components for level in c.levels[1:]),
+            *(outage.label for outage in self.outages),
+            *(effect.label for effect in (self.cyber.effects if self.cyber else ())),
+        ]

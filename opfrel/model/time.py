@@ -1,0 +1,70 @@
+"""The time steps of a study, and quantities that vary over them."""
+
+from dataclasses import dataclass, replace
+from datetime import datetime
+
+import numpy as np
+
+from opfrel.model.arrays import HOURS_PER_YEAR, Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Calendar:
+    """The steps that all series share.
+
+    There is one step where nothing varies. Otherwise the steps are whole years end to end, unless
+    `weights` is given: then they are scenarios with those probabilities, in no order of time.
+    """
+
+    steps: int = 1
+    year_h: int = HOURS_PER_YEAR
+    step_h: float = 1.0
+    start: datetime = datetime(2001, 1, 1)
+    weights: Floats | None = None
+
+    @property
+    def steps_per_year(self) -> int:
+        return round(self.year_h / self.step_h)
+
+    @property
+    def probabilities(self) -> Floats:
+        """The share of all time that each step stands for."""
+        return np.full(self.steps, 1 / self.steps) if self.weights is None else self.weights
+
+    def month_and_hour(self, steps: Ints) -> tuple[Ints, Ints]:
+        """Return the month (0 to 11) and the hour of the day (0 to 23) of each step."""
+        minutes = np.round(steps % self.steps_per_year * self.step_h * 60).astype("timedelta64[m]")
+        times = np.datetime64(self.start, "m") + minutes
+        months = times.astype("datetime64[M]").astype(np.int64)
+        return months % 12, times.astype("datetime64[h]").astype(np.int64) % 24
+
+
+@dataclass(frozen=True, eq=False)
+class Profile:
+    """Power by step for several elements: `base_mw[j] * factors[step, column[j]]`.
+
+    Elements with one shape share a column, so that a large grid stays small. Column 0 holds ones.
+    `factors` has a row for each step of the calendar, or one row where nothing varies.
+    """
+
+    base_mw: Floats
+    column: Ints
+    factors: Floats
+
+    @classmethod
+    def constant(cls, base_mw: Floats) -> "Profile":
+        return cls(np.asarray(base_mw, float), np.zeros(len(base_mw), np.int64), np.ones((1, 1)))
+
+    def at(self, steps: Ints) -> Floats:
+        """Return MW, a row for each of the steps and a column for each element."""
+        return self.factors[steps % len(self.factors)][:, self.column] * self.base_mw
+
+    def peak_mw(self) -> Floats:
+        return self.factors.max(axis=0)[self.column] * self.base_mw
+
+    def mean_mw(self, calendar: Calendar) -> Floats:
+        means = calendar.probabilities @ self.factors if len(self.factors) > 1 else self.factors[0]
+        return means[self.column] * self.base_mw
+
+    def scaled(self, factor: float | Floats) -> "Profile":
+        return replace(self, base_mw=self.base_mw * factor)

@@ -1,0 +1,1 @@
+"""Line limits that follow the weather."""

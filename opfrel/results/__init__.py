@@ -1,0 +1,1 @@
+"""Indices with their errors, and the ways to show and store them."""

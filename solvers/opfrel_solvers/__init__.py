@@ -1,0 +1,1 @@
+"""Optimal power flow on arrays: Pyomo formulations, HiGHS and screening."""
