@@ -1,0 +1,87 @@
+"""Least curtailment by successive LPs in HiGHS: the plain path, and the judge of every shortcut."""
+
+import numpy as np
+import pyomo.environ as pyo
+
+from opfrel_solvers.compiled import CompiledModel
+from opfrel_solvers.formulation import add_even_shares, add_power_flow, state_bounds
+from opfrel_solvers.problem import Dispatch, Floats, Goals, Limits, Network, references
+
+_NOTHING_MW = 1e-9
+# A load holds the even level down when it carries at least this much of the level's price.
+_BLOCKING = 1e-6
+
+
+class CurtailmentLp:
+    """The DC-OPF of one network, compiled once and hot-started from state to state."""
+
+    def __init__(self, network: Network, even_shares: bool = True) -> None:
+        self.network = network
+        self.model = pyo.ConcreteModel()
+        add_power_flow(self.model, network)
+        if even_shares:
+            add_even_shares(self.model)
+        self.lp = CompiledModel(self.model)
+        self.columns = {
+            variable.local_name: self.lp.columns(variable)
+            for variable in self.model.component_objects(pyo.Var)
+        }
+        self._shares = self.lp.rows(self.model.share) if even_shares else None
+        self._free = (self.lp.lower.copy(), self.lp.upper.copy())
+        self._intact = references(network, np.ones(len(network.from_node), bool))
+
+    def load(self, limits: Limits) -> None:
+        """Set the bounds of a state."""
+        intact = limits.closed.all()
+        reference = self._intact if intact else references(self.network, limits.closed)
+        self.lp.lower[:], self.lp.upper[:] = self._free
+        for name, (lower, upper) in state_bounds(limits, reference).items():
+            self.lp.lower[self.columns[name]] = lower
+            self.lp.upper[self.columns[name]] = upper
+
+    def minimise(self, costs: Floats) -> None:
+        """Minimise one row of `Goals.costs` within the present bounds."""
+        units = len(self.network.unit_node)
+        self.lp.cost[:] = 0.0
+        self.lp.cost[self.columns["output"]] = costs[:units]
+        self.lp.cost[self.columns["served"]] = -costs[units:]
+        self.lp.solve()
+
+    def solve(self, limits: Limits, goals: Goals) -> Dispatch:
+        """Return a dispatch that meets the goals in their order."""
+        self.load(limits)
+        for rank, costs in enumerate(goals.costs, start=1):
+            self.minimise(costs)
+            if rank == 1 and not goals.costs[:, : len(limits.unit_mw)].any():
+                first = self._dispatch(limits)
+                if first.shed_mw.sum() <= _NOTHING_MW:
+                    return first
+            self.lp.keep_optimal()
+            if rank == goals.even_after:
+                self._spread(limits.demand_mw, goals)
+        return self._dispatch(limits)
+
+    def _spread(self, demand_mw: Floats, goals: Goals) -> None:
+        """Raise the lowest served fraction, fix the loads that hold it down, and repeat."""
+        lp, served, excess = self.lp, self.columns["served"], self.columns["excess"]
+        level = self.columns["level"][0]
+        tied = np.flatnonzero(goals.even & (lp.upper[served] - lp.lower[served] > _NOTHING_MW))
+        assert self._shares is not None
+        for load in tied:
+            lp.set_coefficient(self._shares[load], level, -demand_mw[load])
+        lp.cost[:] = 0.0
+        # The total is settled, so the last load has no choice left.
+        while len(tied) > 1:
+            lp.lower[excess[tied]] = 0.0
+            lp.cost[level] = -demand_mw[tied].sum()
+            reached = lp.solve()[level]
+            price = lp.reduced_costs()[excess[tied]] * demand_mw[tied] / -lp.cost[level]
+            blocked = (price > _BLOCKING) if price.max() > _BLOCKING else np.ones(len(tied), bool)
+            lp.lower[served[tied[blocked]]] = reached * demand_mw[tied[blocked]]
+            lp.lower[excess[tied]] = -np.inf
+            tied = tied[~blocked]
+
+    def _dispatch(self, limits: Limits) -> Dispatch:
+        x = {name: self.lp.values[columns] for name, columns in self.columns.items()}
+        shed = np.clip(limits.demand_mw - x["served"], 0.0, limits.demand_mw)
+        return Dispatch(x["output"], shed, x["transfer"], x["flow"])

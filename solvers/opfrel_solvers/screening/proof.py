@@ -1,0 +1,179 @@
+"""Meet the goals of one state in their order, or admit that it needs HiGHS."""
+
+import numpy as np
+
+from opfrel_solvers.jit import kernel
+from opfrel_solvers.problem import Goals, Limits
+from opfrel_solvers.screening.flows import set_topology
+from opfrel_solvers.screening.redispatch import Screen, find_excess, mend, open_tableau, share_out
+from opfrel_solvers.screening.tableau import (
+    FEASIBLE,
+    SLACK_MW,
+    ZERO,
+    keep_optimal,
+    move,
+    room,
+    rows_hold,
+    set_costs,
+)
+
+SERVED, PROVED, UNPROVED = 0, 1, 2
+_SETTLED, _TIED, _BLOCKED = 0, 1, 2
+_NOTHING_MW = 1e-9
+
+
+@kernel
+def _reluctance(move_number: int) -> float:
+    """Return a cost between 1 and 2 that differs from move to move, so that pivots never tie."""
+    return 1.0 + (move_number * 40503 & 65535) / 65536
+
+
+@kernel
+def _guide(s: Screen, goals: Goals) -> None:
+    """Set costs that blend the goals and favour small moves: a quick way to near the optimum."""
+    w = s.work
+    for j in range(s.tableau.sizes[0]):
+        blend, weight = 0.0, 1.0
+        for rank in range(len(goals.costs) if w.item[j] < goals.costs.shape[1] else 0):
+            blend += weight * goals.costs[rank, w.item[j]]
+            weight *= 1e-3
+        w.costs[j] = w.sign[j] * blend + 1e-7 * _reluctance(j)
+    set_costs(s.tableau, w.costs)
+
+
+@kernel
+def _meet(s: Screen, limits: Limits, goals: Goals, rank: int) -> bool:
+    w = s.work
+    for j in range(s.tableau.sizes[0]):
+        priced = w.item[j] < goals.costs.shape[1]
+        w.costs[j] = w.sign[j] * goals.costs[rank, w.item[j]] if priced else 0.0
+    set_costs(s.tableau, w.costs)
+    return mend(s, limits) == FEASIBLE and keep_optimal(s.tableau, w.costs)
+
+
+@kernel
+def _mark_tied(s: Screen, limits: Limits, goals: Goals) -> int:
+    """Mark the loads whose curtailment is still open, and return how many there are."""
+    w, t, units = s.work, s.tableau, len(limits.unit_mw)
+    n, count = t.sizes[0], 0
+    for j in range(n):
+        load = w.item[j] - units
+        tied = 0 <= load < len(goals.even) and goals.even[load]
+        w.marks[j] = _TIED if tied and t.upper[j] - t.lower[j] > _NOTHING_MW else _SETTLED
+        count += w.marks[j]
+    for r in range(t.sizes[1] if count > 1 else 0):
+        if t.basic[r] < n and w.marks[t.basic[r]] == _TIED:
+            pinned = True
+            for c in range(n):
+                j = t.nonbasic[c]
+                pinned &= t.upper[j] == t.lower[j] or abs(t.entries[r, c]) <= ZERO
+            if pinned:
+                w.marks[t.basic[r]] = _SETTLED
+                count -= 1
+    return count
+
+
+@kernel
+def _cap_fraction(s: Screen, limits: Limits, fraction: float) -> None:
+    """Let each tied load shed at most this fraction."""
+    w, t = s.work, s.tableau
+    for j in range(t.sizes[0]):
+        if w.marks[j] != _SETTLED:
+            t.upper[j] = fraction * limits.demand_mw[w.item[j] - len(limits.unit_mw)]
+    for c in range(t.sizes[0]):
+        j = t.nonbasic[c]
+        if j < t.sizes[0] and w.marks[j] != _SETTLED:
+            move(t, c, t.upper[j] if t.reduced[c] < 0.0 else 0.0)
+
+
+@kernel
+def _fraction_needed(s: Screen, limits: Limits, r: int) -> float:
+    """Return the rise in the fraction that lets row r hold, and mark the loads that it takes."""
+    w, t, units = s.work, s.tableau, len(limits.unit_mw)
+    n, basic = t.sizes[0], t.basic[r]
+    sign = 1.0 if t.value[basic] < t.lower[basic] else -1.0
+    missing = max(t.lower[basic] - t.value[basic], t.value[basic] - t.upper[basic])
+    for j in range(n):
+        w.marks[j] = min(w.marks[j], _TIED)
+        w.costs[j] = 0.0
+    if basic < n and w.marks[basic] and sign < 0:
+        w.costs[basic] = limits.demand_mw[w.item[basic] - units]
+    for c in range(n):
+        j, gain = t.nonbasic[c], sign * t.entries[r, c]
+        if abs(gain) > ZERO:
+            missing -= gain * room(t, c, gain)
+            if j < n and w.marks[j] and gain > 0:
+                w.costs[j] = gain * limits.demand_mw[w.item[j] - units]
+    slope = 0.0
+    for j in range(n):
+        slope += w.costs[j]
+    for j in range(n):
+        if w.costs[j] > 1e-6 * slope:
+            w.marks[j] = _BLOCKED
+    return missing / slope
+
+
+@kernel
+def _spread(s: Screen, limits: Limits, goals: Goals) -> bool:
+    """Find the least common fraction by Newton's method, fix the loads that need it, and repeat."""
+    w, t = s.work, s.tableau
+    tied = _mark_tied(s, limits, goals)
+    if tied > 1:
+        for j in range(t.sizes[0]):
+            w.costs[j] = _reluctance(j)
+        set_costs(t, w.costs)
+    # The total is settled, so the last load has no choice left.
+    while tied > 1:
+        fraction = 0.0
+        while True:
+            _cap_fraction(s, limits, fraction)
+            status = mend(s, limits)
+            if status == FEASIBLE:
+                break
+            t.sizes[2] -= 1
+            if status < 0 or t.sizes[2] < 0:
+                return False
+            fraction += _fraction_needed(s, limits, status)
+            if not fraction <= 1.0 + SLACK_MW:
+                return False
+        if fraction == 0.0:
+            return True
+        for j in range(t.sizes[0]):
+            if w.marks[j] == _BLOCKED:
+                w.marks[j] = _SETTLED
+                tied -= 1
+    return True
+
+
+@kernel
+def _unserved_mw(s: Screen, limits: Limits) -> float:
+    units = len(limits.unit_mw)
+    return np.sum(s.work.level_mw[units : units + len(limits.demand_mw)])
+
+
+@kernel
+def prove(s: Screen, limits: Limits, goals: Goals, served_is_enough: bool) -> int:
+    """Solve one state.
+
+    PROVED: `work.level_mw` meets the goals. SERVED, only where that is enough: all demand can be
+    served. UNPROVED: nothing is known. Unit capacities must be finite.
+    """
+    if not set_topology(s.net, s.top, limits.closed):
+        return UNPROVED
+    enough = share_out(s, limits)
+    if enough and served_is_enough and not find_excess(s, limits, s.work.start_mw):
+        return SERVED
+    if not open_tableau(s, limits):
+        return UNPROVED
+    s.work.level_mw[:] = np.nan
+    _guide(s, goals)
+    if mend(s, limits) != FEASIBLE:
+        return UNPROVED
+    if served_is_enough and _unserved_mw(s, limits) <= _NOTHING_MW:
+        return SERVED if rows_hold(s.tableau) else UNPROVED
+    for rank in range(len(goals.costs)):
+        if not _meet(s, limits, goals, rank):
+            return UNPROVED
+        if rank + 1 == goals.even_after and not _spread(s, limits, goals):
+            return UNPROVED
+    return PROVED if rows_hold(s.tableau) else UNPROVED
