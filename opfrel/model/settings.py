@@ -123,6 +123,12 @@ class Settings(BaseModel):
         return {name: _recorded(value) for name, value in self}
 
 
+_NAMES = list(Settings.model_fields)
+# What shapes the system or its operation, and so may differ between compared variants.
+CASE_OPTIONS = frozenset(_NAMES[: _NAMES.index("method")])
+LIST_OPTIONS = frozenset({"on_loss", "down", "set"})
+
+
 def _recorded(value: Any) -> Any:
     value = _text(value)
     if isinstance(value, tuple | list):

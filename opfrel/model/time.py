@@ -27,6 +27,10 @@ class Calendar:
         return round(self.year_h / self.step_h)
 
     @property
+    def is_chronological(self) -> bool:
+        return self.steps > 1 and self.weights is None
+
+    @property
     def probabilities(self) -> Floats:
         """The share of all time that each step stands for."""
         return np.full(self.steps, 1 / self.steps) if self.weights is None else self.weights

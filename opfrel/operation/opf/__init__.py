@@ -1,0 +1,1 @@
+"""Operation by the least-curtailment DC optimal power flow."""

@@ -1,0 +1,199 @@
+"""Curtailment of a batch of states: memory, then the screen, and HiGHS for what they leave."""
+
+from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from opfrel.model.arrays import Floats, Ints
+from opfrel.model.errors import SolveError
+from opfrel.model.states import States
+from opfrel.model.system import System
+from opfrel.operation.base import MOST_CELLS, Outcome
+from opfrel.operation.opf.limits import Batch, Rules, Shapes, StateLimits, fill
+from opfrel.operation.opf.memory import Memory, new_memory
+from opfrel.operation.opf.problem import goals_of, network_of
+from opfrel_solvers.jit import entry, kernel
+from opfrel_solvers.problem import Goals, Limits, Matrix, SolverError
+from opfrel_solvers.screening.proof import PROVED, SERVED, UNPROVED, prove
+from opfrel_solvers.screening.redispatch import Screen, new_screen
+
+if TYPE_CHECKING:
+    from opfrel_solvers.curtailment import CurtailmentLp
+
+
+class Desk(NamedTuple):
+    """One state's limits: by unit, and with the units of each node pooled."""
+
+    rules: Rules
+    limits: Limits
+    cut_mw: Floats
+    pool: Ints  # by unit
+    pooled: Limits
+    goals: Goals
+
+
+@entry
+def _load(d: Desk, shapes: Shapes, demand_row: int, supply_row: int, events: Ints) -> bool:
+    cut = fill(d.rules, shapes, demand_row, supply_row, events, d.limits, d.cut_mw)
+    pooled_mw = d.pooled.unit_mw
+    pooled_mw[:] = 0.0
+    for unit in range(len(d.pool)):
+        pooled_mw[np.uint64(d.pool[unit])] += d.limits.unit_mw[unit]
+    useful_mw = np.sum(d.limits.demand_mw) + np.sum(d.limits.link_mw)
+    for pool in range(len(pooled_mw)):
+        pooled_mw[pool] = min(pooled_mw[pool], useful_mw)
+    return cut
+
+
+@kernel
+def _learn(m: Memory, slot: int, level: float, safe: bool) -> None:
+    if safe:
+        m.known[slot, 0] = -np.inf if m.scales_down else min(m.known[slot, 0], level)
+        m.known[slot, 1] = max(m.known[slot, 1], level)
+    elif level > m.known[slot, 1]:
+        m.known[slot, 2] = min(m.known[slot, 2], level)
+
+
+@kernel
+def _skip_known(m: Memory, batch: Batch, first: int) -> tuple[int, int]:
+    """Return the next state that is not known to be safe, and its slot, or −1 if it has none."""
+    for row in range(first, len(batch.demand_rows)):
+        step = batch.demand_rows[row]
+        key = m.class_key[m.step_class[step]]
+        for k in range(batch.starts[row], batch.starts[row + 1]):
+            event = np.uint64(batch.events[k])
+            if m.cuts_load[event]:
+                return row, -1
+            key ^= m.event_key[event]
+        slot = key & (len(m.keys) - 1)
+        if m.keys[slot] != key:
+            m.keys[slot] = key
+            m.known[slot, 0], m.known[slot, 1], m.known[slot, 2] = np.inf, -np.inf, np.inf
+        if not m.known[slot, 0] <= m.level[step] <= m.known[slot, 1]:
+            return row, slot
+    return len(batch.demand_rows), -1
+
+
+@entry
+def _screen_batch(
+    s: Screen,
+    d: Desk,
+    m: Memory,
+    remember: bool,
+    shapes: Shapes,
+    batch: Batch,
+    row: int,
+    found: Ints,
+    shed_mw: Matrix,
+) -> tuple[int, int]:
+    """Go on from `row` until `found` is full. Return the next row and the number found.
+
+    A state that is left for HiGHS is listed with NaN as its curtailment.
+    """
+    count, slot = 0, -1
+    while count < len(found):
+        if remember:
+            row, slot = _skip_known(m, batch, row)
+        if row == len(batch.demand_rows):
+            break
+        step, events = (
+            batch.demand_rows[row],
+            batch.events[batch.starts[row] : batch.starts[row + 1]],
+        )
+        verdict, cut = UNPROVED, False
+        if slot >= 0 and not m.floor_is_exact and m.level[step] < m.known[slot, 2]:
+            _load(d, m.floor, step, m.step_class[step], events)
+            verdict = prove(s, d.pooled, d.goals, True)
+            _learn(m, slot, m.level[step], verdict == SERVED)
+        if verdict != SERVED:
+            cut = _load(d, shapes, step, batch.supply_rows[row], events)
+            verdict = prove(s, d.pooled, d.goals, True)
+            if slot >= 0 and m.floor_is_exact:
+                _learn(m, slot, m.level[step], verdict == SERVED)
+        if cut or verdict != SERVED:
+            found[count] = row
+            for j in range(len(d.cut_mw)):
+                shed = s.work.level_mw[len(d.pooled.unit_mw) + j] if verdict == PROVED else 0.0
+                shed = min(max(shed, 0.0), d.pooled.demand_mw[j])
+                shed_mw[count, j] = np.nan if verdict == UNPROVED else d.cut_mw[j] + shed
+            count += 1
+        row += 1
+    return row, count
+
+
+class Curtailer:
+    """Finds the curtailment of many states of one system."""
+
+    def __init__(self, system: System, limits: StateLimits) -> None:
+        self.system, self.shapes, self.lp_states = system, limits.shapes, 0
+        pool_node, pool = np.unique(system.grid.units.node, return_inverse=True)
+        self._network = network_of(system.grid, pool_node)
+        pooled = limits.limits._replace(unit_mw=np.zeros(len(pool_node)))
+        goals = goals_of(system, len(pool_node))
+        self._desk = Desk(limits.rules, limits.limits, limits.cut_mw, pool, pooled, goals)
+        self._memory = new_memory(system, self.shapes)
+        loads = len(limits.cut_mw)
+        size = min(8192, max(1, MOST_CELLS // 8 // max(1, loads)))
+        self._found, self._shed_mw = np.zeros(size, np.int64), np.zeros((size, loads))
+        self._hot = False
+        try:
+            self._screen = None if system.settings.plain else new_screen(self._network)
+        except RuntimeError:  # no shift factors exist, but the LP needs none
+            self._screen = None
+
+    @cached_property
+    def _lp(self) -> "CurtailmentLp":
+        # Most runs never get here, and a worker starts sooner without Pyomo.
+        from opfrel_solvers.curtailment import CurtailmentLp
+
+        return CurtailmentLp(self._network)
+
+    def restart(self) -> None:
+        if self._hot:
+            self._lp.lp.forget()
+        self._hot = False
+
+    def shed(
+        self, states: States, shapes: Shapes | None = None, supply_rows: Ints | None = None
+    ) -> Outcome:
+        """Return the losses, on the system's own series or on other rows of `shapes`."""
+        remember = shapes is None and len(self._memory.level) > 0
+        shapes, batch = shapes or self.shapes, Batch.of(states, supply_rows)
+        rows, shed_mw = self._screened(shapes, batch, remember)
+        for k in np.flatnonzero(np.isnan(shed_mw).any(axis=1)):
+            shed_mw[k] = self._by_lp(shapes, batch, rows[k])
+        shed_mw[:, self.system.grid.loads.is_shunt] = 0.0
+        return Outcome.of(rows, shed_mw)
+
+    def _screened(self, shapes: Shapes, batch: Batch, remember: bool) -> tuple[Ints, Floats]:
+        size = len(batch.demand_rows)
+        if self._screen is None:
+            return np.arange(size), np.full((size, len(self._desk.cut_mw)), np.nan)
+        fixed = (self._screen, self._desk, self._memory, remember, shapes, batch)
+        rows, sheds, row = [self._found[:0]], [self._shed_mw[:0]], 0
+        while row < size:
+            row, count = _screen_batch(*fixed, row, self._found, self._shed_mw)
+            rows.append(self._found[:count].copy())
+            sheds.append(self._shed_mw[:count].copy())
+        return np.concatenate(rows), np.concatenate(sheds)
+
+    def _by_lp(self, shapes: Shapes, batch: Batch, row: int) -> Floats:
+        desk, step = self._desk, batch.demand_rows[row]
+        events = batch.events[batch.starts[row] : batch.starts[row + 1]]
+        _load(desk, shapes, step, batch.supply_rows[row], events)
+        self.lp_states += 1
+        self._hot = True
+        try:
+            return desk.cut_mw + self._lp.solve(desk.pooled, desk.goals).shed_mw
+        except SolverError as error:
+            raise unsolved(self.system, events, error) from error
+
+
+def unsolved(system: System, events: Ints, error: SolverError) -> SolveError:
+    labels = system.event_labels()
+    state = ", ".join(labels[event] for event in events) or "nothing down"
+    return SolveError(
+        f"The state with {state} could not be solved: {error}.\n"
+        "    Check the reactances, and whether a phase shift alone overloads a loop of branches."
+    )

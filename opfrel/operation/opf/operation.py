@@ -1,0 +1,56 @@
+"""The least-curtailment operation of a grid."""
+
+from collections.abc import Iterator
+
+from opfrel.model.arrays import Ints
+from opfrel.model.states import States
+from opfrel.model.system import System
+from opfrel.operation.base import Operation, Outcome, Pieces
+from opfrel.operation.opf.batch import Curtailer
+from opfrel.operation.opf.limits import StateLimits
+from opfrel.operation.opf.memory import load_level, varies
+from opfrel.operation.opf.stretches import Tree, plant, walk
+
+# About what the stretches of a year cost, in evaluations.
+_FEW_KINDS = 50
+
+
+class Opf(Operation):
+    pools_units = True
+
+    def __init__(self, system: System) -> None:
+        super().__init__(system)
+        self.limits = StateLimits(system, self.most_demand_mw.sum())
+        self._curtailer = Curtailer(system, self.limits)
+        self._level = load_level(self.limits.shapes.demand, system.calendar.steps)
+        self._trees: dict[bytes, Tree] = {}
+
+    def evaluate(self, states: States) -> Outcome:
+        before = self._curtailer.lp_states
+        outcome = self._curtailer.shed(states)
+        self.solved += len(states)
+        self.lp_states += self._curtailer.lp_states - before
+        return outcome
+
+    def restart(self) -> None:
+        self._curtailer.restart()
+
+    def over_time(self, states: States, steps: Ints) -> Iterator[Pieces]:
+        shapes, level = self.limits.shapes, self._level
+        if level is None or self.step_kind.max() < _FEW_KINDS or self.system.settings.plain:
+            return super().over_time(states, steps)
+        if (key := steps.tobytes()) not in self._trees:
+            self._trees[key] = plant(self, shapes, level, steps)
+        return walk(self, self._curtailer, self._trees[key], states)
+
+    def effort(self) -> float:
+        every = super().effort()
+        if self._level is None or every <= _FEW_KINDS:
+            return every
+        return every / 4 if any(map(varies, self.limits.shapes[1:])) else _FEW_KINDS
+
+    def assumptions(self) -> tuple[str, ...]:
+        first, second = "total", "interruption cost"
+        if self.system.settings.shedding == "cost":
+            first, second = second, first
+        return (f"Curtailment has the least {first}, then the least {second}, then even shares.",)
