@@ -1,4 +1,4 @@
-"""Small systems built straight from arrays, and a curtailment model that shares no code with ours."""
+"""Small systems built from arrays, and a curtailment model that shares no code with ours."""
 
 from dataclasses import replace
 

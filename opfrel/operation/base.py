@@ -49,7 +49,7 @@ class Years:
 
 @dataclass(frozen=True, eq=False)
 class Pieces:
-    """Stretches of time. Row k of the measures holds for state `owner[k]`, `share[k]` of the time."""
+    """Row k of the measures holds for state `owner[k]`, during `share[k]` of all time."""
 
     owner: Ints
     share: Floats

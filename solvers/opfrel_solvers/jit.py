@@ -27,7 +27,7 @@ _kernels: set[Callable[..., Any]] = set()
 
 
 def kernel(function: Function) -> Function:
-    """Mark a function that is compiled into the entries that call it. Python runs it as it stands."""
+    """Mark a function that is compiled into the entries that call it."""
     _kernels.add(function)
     return register_jitable(**_OPTIONS)(function)
 

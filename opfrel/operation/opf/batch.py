@@ -34,8 +34,10 @@ class Desk(NamedTuple):
 
 
 @entry
-def _load(d: Desk, shapes: Shapes, demand_row: int, supply_row: int, events: Ints) -> bool:
-    cut = fill(d.rules, shapes, demand_row, supply_row, events, d.limits, d.cut_mw)
+def _load(
+    d: Desk, rules: Rules, shapes: Shapes, demand_row: int, supply_row: int, events: Ints
+) -> bool:
+    cut = fill(rules, shapes, demand_row, supply_row, events, d.limits, d.cut_mw)
     pooled_mw = d.pooled.unit_mw
     pooled_mw[:] = 0.0
     for unit in range(len(d.pool)):
@@ -103,11 +105,11 @@ def _screen_batch(
         )
         verdict, cut = UNPROVED, False
         if slot >= 0 and not m.floor_is_exact and m.level[step] < m.known[slot, 2]:
-            _load(d, m.floor, step, m.step_class[step], events)
+            _load(d, m.floor_rules, m.floor, step, m.step_class[step], events)
             verdict = prove(s, d.pooled, d.goals, True)
             _learn(m, slot, m.level[step], verdict == SERVED)
         if verdict != SERVED:
-            cut = _load(d, shapes, step, batch.supply_rows[row], events)
+            cut = _load(d, d.rules, shapes, step, batch.supply_rows[row], events)
             verdict = prove(s, d.pooled, d.goals, True)
             if slot >= 0 and m.floor_is_exact:
                 _learn(m, slot, m.level[step], verdict == SERVED)
@@ -132,7 +134,7 @@ class Curtailer:
         pooled = limits.limits._replace(unit_mw=np.zeros(len(pool_node)))
         goals = goals_of(system, len(pool_node))
         self._desk = Desk(limits.rules, limits.limits, limits.cut_mw, pool, pooled, goals)
-        self._memory = new_memory(system, self.shapes)
+        self._memory = new_memory(system, self.shapes, limits.rules)
         loads = len(limits.cut_mw)
         size = min(8192, max(1, MOST_CELLS // 8 // max(1, loads)))
         self._found, self._shed_mw = np.zeros(size, np.int64), np.zeros((size, loads))
@@ -181,7 +183,7 @@ class Curtailer:
     def _by_lp(self, shapes: Shapes, batch: Batch, row: int) -> Floats:
         desk, step = self._desk, batch.demand_rows[row]
         events = batch.events[batch.starts[row] : batch.starts[row + 1]]
-        _load(desk, shapes, step, batch.supply_rows[row], events)
+        _load(desk, desk.rules, shapes, step, batch.supply_rows[row], events)
         self.lp_states += 1
         self._hot = True
         try:

@@ -68,7 +68,7 @@ class Rules(NamedTuple):
 
 
 class StateLimits:
-    """The limits of a system's states, unit by unit. `fill` writes them to `limits` and `cut_mw`."""
+    """The limits of a system's states, unit by unit, with room for `fill` to write them."""
 
     def __init__(self, system: System, most_demand_mw: float) -> None:
         grid, events = system.grid, system.events

@@ -1,8 +1,8 @@
 """What is remembered of states: the load levels at which a set of outages is known to be safe.
 
 Steps fall into a few classes, each with the least capacities and limits of its steps as a floor.
-The loads that can be served form a convex set, so where one factor drives all loads, outages that
-are safe on the floor at two load levels are safe at every level between, in every step of the class.
+The loads that can be served form a convex set. So where one factor drives all loads, outages that
+are safe on the floor at two load levels are safe at all levels between, in every step of the class.
 """
 
 from typing import NamedTuple
@@ -12,7 +12,7 @@ import numpy as np
 from opfrel.model.arrays import Bools, Floats, Ints
 from opfrel.model.components import Target
 from opfrel.model.system import System
-from opfrel.operation.opf.limits import Shape, Shapes
+from opfrel.operation.opf.limits import Rules, Shape, Shapes
 from opfrel_solvers.problem import Matrix
 
 _CLASSES = 8
@@ -23,6 +23,7 @@ class Memory(NamedTuple):
     level: Floats  # by step: the common load factor; empty where there is none
     step_class: Ints
     floor: Shapes
+    floor_rules: Rules  # blind to sensors, whose failure could lift a limit above the floor
     floor_is_exact: bool  # then a state on the floor is the state itself
     scales_down: bool  # then whatever is safe stays so at any lower load
     event_key: Ints
@@ -53,7 +54,7 @@ def ease(shape: Shape, steps: int) -> Floats:
     return total / total.max() if total.max() > 0 else np.ones(steps)
 
 
-def new_memory(system: System, shapes: Shapes) -> Memory:
+def new_memory(system: System, shapes: Shapes, rules: Rules) -> Memory:
     steps, events, branches = system.calendar.steps, system.events, system.grid.branches
     level = load_level(shapes.demand, steps)
     exact = not (varies(shapes.units) or varies(shapes.branches) or branches.has_sensor.any())
@@ -86,6 +87,9 @@ def new_memory(system: System, shapes: Shapes) -> Memory:
         level=np.zeros(0) if level is None else level,
         step_class=step_class,
         floor=floor,
+        floor_rules=rules._replace(
+            target=np.where(rules.target == Target.SENSOR, -1, rules.target)
+        ),
         floor_is_exact=exact,
         scales_down=not (constant.any() or branches.shift_rad.any()),
         event_key=keys[_CLASSES:] * matters,

@@ -26,7 +26,7 @@ _SAME_MW = 1e-8
 
 @dataclass(frozen=True, eq=False)
 class Tree:
-    """Stretch k holds `steps[first[k]:first[k] + count[k]]`. Its halves are child[k] and the next."""
+    """Stretch k holds `steps[first[k]:first[k] + count[k]]`. Its halves start at child[k]."""
 
     steps: Ints
     first: Ints
