@@ -51,6 +51,11 @@ class Findings:
     def assume(self, text: str) -> None:
         self.assumptions.append(text)
 
+    def extend(self, other: "Findings") -> None:
+        self.problems += other.problems
+        self.warnings += other.warnings
+        self.assumptions += other.assumptions
+
     def copy(self) -> "Findings":
         return Findings([*self.problems], [*self.warnings], [*self.assumptions])
 

@@ -21,21 +21,27 @@ GRID_TABLES = ("bus", *UNIT_TABLES, *LOAD_TABLES, *BRANCH_TABLES, "dcline")
 CYBER_TABLES = ("cyber_node", "cyber_link", "cyber_effect")
 
 FAILURE_COLUMNS = ("failure_rate_per_year", "mttf_h", "repair_time_h", "forced_outage_rate")
-_UNIT = ("max_p_mw", "min_p_mw", "ramp_mw_per_h", "resource")
+_UNIT = (
+    *("max_p_mw", "min_p_mw", "ramp_mw_per_h", "resource", "weather", "tilt_deg", "azimuth_deg"),
+    *("cut_in_m_per_s", "rated_m_per_s", "cut_out_m_per_s", "hub_height_m", "curve_exponent"),
+)
 _LOAD = ("voll_per_mwh", "customers")
 _BY_TABLE = {
     "bus": ("capacity_mw", "microgrid"),
     "line": (
         *("dtr", "dtr_failure_rate_per_year", "dtr_repair_time_h", "dtr_max_factor"),
-        *("conductor", "azimuth_deg"),
+        *("conductor", "azimuth_deg", "weather", "max_loading_percent"),
+        *("max_temperature_c", "static_temp_air_c", "static_wind_m_per_s"),
     ),
+    **dict.fromkeys(("trafo", "trafo3w", "impedance"), ("max_loading_percent",)),
+    "dcline": ("max_p_mw", "min_p_mw"),
     **dict.fromkeys(UNIT_TABLES, _UNIT),
     **dict.fromkeys(LOAD_TABLES, _LOAD),
     "storage": (*_UNIT, "charge_efficiency", "discharge_efficiency", "firm_probability"),
     "cyber_node": ("role", "forwards", "topology"),
     "cyber_link": ("from_node", "to_node", "topology"),
 }
-# The columns that opfrel reads besides pandapower's own, by table.
+# The columns that opfrel reads besides those that pandapower always has, by table.
 OUR_COLUMNS: dict[str, tuple[str, ...]] = {
     **{
         table: (*FAILURE_COLUMNS, *_BY_TABLE.get(table, ()))

@@ -1,0 +1,135 @@
+"""From a case and its settings to a checked System."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from opfrel.io.case import Case, Findings
+from opfrel.io.cyber import read_cyber, with_topology
+from opfrel.io.grid import read_grid
+from opfrel.io.outages import read_outages
+from opfrel.io.overrides import with_overrides
+from opfrel.io.series import apply_series
+from opfrel.io.structure import check_shape
+from opfrel.model.errors import InputError
+from opfrel.model.grid import Grid
+from opfrel.model.settings import Settings, parse_settings
+from opfrel.model.system import System
+from opfrel.model.time import Calendar
+
+_STOPPING_RULES = frozenset({"samples", "years", "cov"})
+_CACHED_GRIDS = 4
+
+
+def settings_for(case: Case, options: Mapping[str, Any]) -> Settings:
+    """Return the options over the case's own settings. None stands for an option not given."""
+    given = {name: value for name, value in options.items() if value is not None}
+    replaced = given.keys() | (_STOPPING_RULES if given.keys() & _STOPPING_RULES else set())
+    own = {name: value for name, value in case.options.items() if name not in replaced}
+    parse_settings(own, f"{case.source}, setting")
+    return parse_settings({**own, **given})
+
+
+def build_system(case: Case, settings: Settings) -> System:
+    """Run every input check, and return the system or refuse all its problems at once."""
+    findings = case.findings.copy()
+    try:
+        check_shape(case.net, case.source)
+        variant = with_overrides(with_topology(case, settings, findings), settings, findings)
+        grid = _grid(variant, settings, findings)
+        grid, calendar = apply_series(variant, grid, settings, findings)
+        grid = _scaled(grid, settings)
+        cyber, cyber_components = read_cyber(variant, grid, settings, findings)
+        components, outages = read_outages(variant, grid, settings, findings)
+    except InputError as error:
+        findings.problems += error.problems
+    findings.raise_problems()
+    if not components and not cyber_components:
+        findings.warn(
+            "Nothing can fail: no element has failure data. `opfrel init NETWORK` writes a table "
+            "of typical rates to start from."
+        )
+    if not grid.loads.demand.peak_mw()[~grid.loads.is_shunt].any():
+        findings.warn("The grid has no load in service, so none can be lost.")
+    assumptions = [*_basis(variant, grid, calendar, settings), *findings.assumptions]
+    return System(
+        case.name,
+        grid,
+        calendar,
+        (*components, *cyber_components),
+        tuple(outages),
+        cyber,
+        settings,
+        tuple(dict.fromkeys(assumptions)),
+        tuple(dict.fromkeys(findings.warnings)),
+    )
+
+
+def _grid(case: Case, settings: Settings, findings: Findings) -> Grid:
+    """Read the grid, once for all the variants that cannot differ in it."""
+    changes = tuple(text for text in settings.set if not text.startswith(("cyber_n", "cyber_l")))
+    has_switches = "switch" in case.net and len(case.net["switch"]) > 0
+    key = (settings.scenario, changes, settings.down)
+    grids = case.cache.setdefault("grids", {})
+    if has_switches or key not in grids:  # a cyber network can keep a switch from merging buses
+        noted = Findings()
+        grids[key] = read_grid(case, noted, settings.down), noted
+    grid, noted = grids[key]
+    if len(grids) > _CACHED_GRIDS:
+        del grids[next(iter(grids))]
+    findings.extend(noted)
+    return grid
+
+
+def _scaled(grid: Grid, settings: Settings) -> Grid:
+    """Apply the scale factors. Shunts are not load, and stores are not generation."""
+    units, loads, branches, links = grid.units, grid.loads, grid.branches, grid.dc_links
+    by_unit = np.full(len(units.elements), settings.scale_generation)
+    by_unit[grid.stores.unit] = 1.0
+    rating_mw = np.where(by_unit > 0, units.capacity.base_mw, 0) * by_unit  # none of inf is 0
+    by_load, by_branch = np.where(loads.is_shunt, 1.0, settings.scale_load), settings.scale_ratings
+    return replace(
+        grid,
+        units=replace(
+            units,
+            capacity=replace(units.capacity, base_mw=rating_mw),
+            min_mw=units.min_mw * by_unit,
+            ramp_mw_per_h=units.ramp_mw_per_h * np.where(by_unit > 0, by_unit, 1),
+        ),
+        loads=replace(loads, demand=loads.demand.scaled(by_load)),
+        branches=replace(
+            branches,
+            static_mw=branches.static_mw * by_branch,
+            dynamic=branches.dynamic.scaled(by_branch),
+        ),
+        dc_links=replace(links, max_mw=links.max_mw * by_branch),
+    )
+
+
+def peak_load_mw(grid: Grid) -> float:
+    """Return the greatest total demand at any one step, without shunts."""
+    demand = grid.loads.demand
+    base_mw = np.where(grid.loads.is_shunt, 0, demand.base_mw)
+    by_shape = np.bincount(demand.column, base_mw, demand.factors.shape[1])
+    return float((demand.factors @ by_shape).max())
+
+
+def _basis(case: Case, grid: Grid, calendar: Calendar, settings: Settings) -> list[str]:
+    """State the load, the ratings and the scale factors behind a result."""
+    peak = f"{peak_load_mw(grid):.6g} MW"
+    if len(grid.loads.demand.factors) > 1:
+        series = case.origins.get(("series_load",), "the case's series")
+        found = [f"Load follows {series} through {calendar.year_h} hours a year, up to {peak}."]
+    else:
+        found = [f"Load stays at {peak} for {calendar.year_h} hours a year."]
+    if settings.ratings == "str" and grid.branches.elements:
+        found.append("Line ratings are static.")
+    generation = "Generation, stores aside," if len(grid.stores.unit) else "Generation"
+    scales = {
+        "Load": settings.scale_load,
+        generation: settings.scale_generation,
+        "Every branch's limit": settings.scale_ratings,
+    }
+    return found + [f"{what} is scaled by {by:g}." for what, by in scales.items() if by != 1]

@@ -1,0 +1,34 @@
+"""From a pandapower net to the arrays of its DC model."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from opfrel.io.branches import read_branches, read_dc_links
+from opfrel.io.case import Case, Findings
+from opfrel.io.injections import fixed_draw, read_injections
+from opfrel.io.rows import Rows
+from opfrel.io.structure import check_other_tables, hint_at_misspellings
+from opfrel.io.wiring import read_wiring
+from opfrel.model.grid import Grid, Nodes
+
+
+def read_grid(case: Case, findings: Findings, down: Sequence[str] = ()) -> Grid:
+    """Return all that is in service, with constant profiles and static ratings, unscaled.
+
+    A refused value is replaced by a harmless one, so that later checks can run. Buses and switches
+    named in `down` are not merged with others.
+    """
+    check_other_tables(case, findings)
+    hint_at_misspellings(case, findings)
+    with np.errstate(all="ignore"):
+        wiring = read_wiring(case, down, findings)
+        branches = read_branches(case, wiring, findings)
+        dclines = Rows(case, "dcline", findings)
+        dc_links, receiving = read_dc_links(dclines, wiring)
+        losses = fixed_draw(dclines, receiving, dclines.numbers("loss_mw", 0, least=0))
+        units, loads, stores = read_injections(case, wiring, losses, findings)
+    if not wiring.node_names:
+        findings.refuse(case.place("bus"), "no bus is in service.", "Put the grid in service.")
+    nodes = Nodes(tuple(wiring.node_names), np.array(wiring.capacity_mw, float))
+    return Grid(nodes, wiring.buses, branches, dc_links, units, loads, stores)

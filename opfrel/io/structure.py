@@ -1,0 +1,109 @@
+"""Checks on a net as a whole: its tables, what they may not hold, and misspelt columns."""
+
+from difflib import get_close_matches
+from functools import cache
+
+import pandas as pd
+from pandapower import pandapowerNet
+
+from opfrel.io.case import Case, Findings
+from opfrel.io.cells import key_of
+from opfrel.io.columns import CYBER_TABLES, GRID_TABLES, OUR_COLUMNS, frame, listed
+from opfrel.io.rows import Rows
+from opfrel.model.errors import InputError, Problem
+
+MAX_BUSES = 100_000
+MAX_ELEMENTS = 1_000_000
+
+_DC_GRID = "Model the DC grid as dcline elements, or take it out of service."
+_UNSUPPORTED = {
+    "tcsc": "Model it as an impedance with its present reactance, or take it out of service.",
+    **dict.fromkeys(("vsc", "vsc_stacked", "vsc_bipolar", "b2b_vsc", "bi_vsc"), _DC_GRID),
+    **dict.fromkeys(("line_dc", "load_dc", "source_dc"), _DC_GRID),
+}
+_OTHER_REMEDY = "Model it with pandapower's own elements, or take it out of service."
+_NO_EFFECT = {
+    "svc": "Reactive power is not modelled, so table svc has no effect.",
+    "ssc": "Reactive power is not modelled, so table ssc has no effect.",
+    "controller": "pandapower's controllers are not run; set points stay as they are.",
+}
+# What people call our columns, where no spelling test would find them.
+_USUAL_NAMES = {
+    **dict.fromkeys(("failure_rate", "lambda", "outage_rate"), "failure_rate_per_year"),
+    **dict.fromkeys(("mttr", "mttr_h", "repair_time", "repair_h"), "repair_time_h"),
+    **dict.fromkeys(("for", "efor", "eford", "unavailability"), "forced_outage_rate"),
+    **dict.fromkeys(("pmax", "p_max", "p_max_mw", "pmax_mw", "capacity_mw"), "max_p_mw"),
+    **{"mtbf_h": "mttf_h", "voll": "voll_per_mwh", "azimuth": "azimuth_deg", "dlr": "dtr"},
+}
+
+
+def check_shape(net: pandapowerNet, source: str) -> None:
+    """Refuse a net whose tables cannot be read at all, or that is past the limits."""
+    problems = []
+    for table in (*GRID_TABLES, *CYBER_TABLES, "poly_cost", "pwl_cost"):
+        rows, place = net.get(table), f"{source}, table {table}"
+        if rows is None:
+            continue
+        if not isinstance(rows, pd.DataFrame):
+            problems.append(Problem(place, "it is not a table.", "Make it a pandas DataFrame."))
+        elif not rows.columns.is_unique or rows.columns.nlevels > 1:
+            problems.append(Problem(place, "a column stands twice.", "Keep one of them."))
+        elif len(rows) and (rows.index.dtype.kind not in "iu" or not rows.index.is_unique):
+            cause = "its index is not a set of distinct whole numbers."
+            problems.append(Problem(place, cause, "Give each row an index of its own."))
+    buses, elements = len(frame(net, "bus")), sum(len(frame(net, t)) for t in GRID_TABLES)
+    if not buses and not problems:
+        problems.append(Problem(source, "the net has no buses.", "Give a net with a grid in it."))
+    if buses > MAX_BUSES or elements > MAX_ELEMENTS:
+        cause = (
+            f"the net has {buses:,} buses and {elements:,} elements, and the limits are "
+            f"{MAX_BUSES:,} and {MAX_ELEMENTS:,}."
+        )
+        remedy = "Study a part of it, or reduce the rest with pandapower.grid_equivalents."
+        problems.append(Problem(source, cause, remedy))
+    if problems:
+        raise InputError(*problems)
+
+
+def check_other_tables(case: Case, findings: Findings) -> None:
+    """Refuse what carries power and is not modelled; say what is passed over."""
+    for table, rows in case.net.items():
+        if not isinstance(rows, pd.DataFrame) or not len(rows) or table in GRID_TABLES:
+            continue
+        if table in _NO_EFFECT:
+            findings.assume(_NO_EFFECT[table])
+        elif (table in _UNSUPPORTED or _carries_power(table, rows)) and (
+            live := Rows(case, table, findings).elements()
+        ):
+            cause = f"opfrel does not model this kind of element: {listed(live)}."
+            findings.refuse(case.place(table), cause, _UNSUPPORTED.get(table, _OTHER_REMEDY))
+
+
+def _carries_power(table: str, rows: pd.DataFrame) -> bool:
+    headings = set(map(str, rows.columns))
+    connected = "in_service" in headings and headings & {"bus", "from_bus", "bus_dc"}
+    return bool(connected) and any(heading.endswith("_mw") for heading in headings)
+
+
+def hint_at_misspellings(case: Case, findings: Findings) -> None:
+    for table, ours in OUR_COLUMNS.items():
+        rows = frame(case.net, table)
+        for heading in rows.columns if len(rows) else ():
+            meant = _meant(str(heading), ours)
+            if meant and meant not in rows and rows[heading].notna().any():
+                findings.warn(f'Column "{heading}" of table {table} is not read. Is it {meant}?')
+
+
+@cache
+def _meant(heading: str, ours: tuple[str, ...]) -> str:
+    """Return the column of ours that a heading seems to stand for, or nothing."""
+    key = key_of(heading)
+    if heading in ours:
+        return ""
+    if key in ours:
+        return key
+    if _USUAL_NAMES.get(key) in ours:
+        return _USUAL_NAMES[key]
+    # pandapower's own limits differ from these by a letter or two, as max_e_mwh does.
+    distinct = [name for name in ours if name not in ("max_p_mw", "min_p_mw")]
+    return "".join(get_close_matches(key, distinct, n=1, cutoff=0.8))
