@@ -9,10 +9,12 @@ import numpy as np
 from opfrel.io.case import Case, Findings
 from opfrel.io.cyber import read_cyber, with_topology
 from opfrel.io.grid import read_grid
+from opfrel.io.microgrids import read_microgrids
 from opfrel.io.outages import read_outages
 from opfrel.io.overrides import with_overrides
 from opfrel.io.series import apply_series
 from opfrel.io.structure import check_shape
+from opfrel.io.wiring import named_parts
 from opfrel.model.errors import InputError
 from opfrel.model.grid import Grid
 from opfrel.model.settings import Settings, parse_settings
@@ -43,6 +45,7 @@ def build_system(case: Case, settings: Settings) -> System:
         grid = _scaled(grid, settings)
         cyber, cyber_components = read_cyber(variant, grid, settings, findings)
         components, outages = read_outages(variant, grid, settings, findings)
+        microgrids = read_microgrids(variant, grid, settings, findings)
     except InputError as error:
         findings.problems += error.problems
     findings.raise_problems()
@@ -64,16 +67,16 @@ def build_system(case: Case, settings: Settings) -> System:
         settings,
         tuple(dict.fromkeys(assumptions)),
         tuple(dict.fromkeys(findings.warnings)),
+        microgrids=microgrids,
     )
 
 
 def _grid(case: Case, settings: Settings, findings: Findings) -> Grid:
     """Read the grid, once for all the variants that cannot differ in it."""
-    changes = tuple(text for text in settings.set if not text.startswith(("cyber_n", "cyber_l")))
-    has_switches = "switch" in case.net and len(case.net["switch"]) > 0
-    key = (settings.scenario, changes, settings.down)
+    changes = tuple(text for text in settings.set if not text.startswith("cyber_"))
+    key = (settings.scenario, changes, named_parts(case, settings.down))
     grids = case.cache.setdefault("grids", {})
-    if has_switches or key not in grids:  # a cyber network can keep a switch from merging buses
+    if key not in grids:
         noted = Findings()
         grids[key] = read_grid(case, noted, settings.down), noted
     grid, noted = grids[key]

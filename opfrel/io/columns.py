@@ -24,22 +24,33 @@ FAILURE_COLUMNS = ("failure_rate_per_year", "mttf_h", "repair_time_h", "forced_o
 _UNIT = (
     *("max_p_mw", "min_p_mw", "ramp_mw_per_h", "resource", "weather", "tilt_deg", "azimuth_deg"),
     *("cut_in_m_per_s", "rated_m_per_s", "cut_out_m_per_s", "hub_height_m", "curve_exponent"),
+    *("droop_hz_per_mw", "trip_order"),
 )
-_LOAD = ("voll_per_mwh", "customers")
+_LOAD = ("voll_per_mwh", "customers", "shed_group")
 _BY_TABLE = {
-    "bus": ("capacity_mw", "microgrid"),
+    "bus": ("capacity_mw", "microgrid", "damping_mw_per_hz"),
     "line": (
         *("dtr", "dtr_failure_rate_per_year", "dtr_repair_time_h", "dtr_max_factor"),
         *("conductor", "azimuth_deg", "weather", "max_loading_percent"),
+        *("dtr_mttf_h", "dtr_forced_outage_rate"),
         *("max_temperature_c", "static_temp_air_c", "static_wind_m_per_s"),
     ),
     **dict.fromkeys(("trafo", "trafo3w", "impedance"), ("max_loading_percent",)),
     "dcline": ("max_p_mw", "min_p_mw"),
     **dict.fromkeys(UNIT_TABLES, _UNIT),
     **dict.fromkeys(LOAD_TABLES, _LOAD),
-    "storage": (*_UNIT, "charge_efficiency", "discharge_efficiency", "firm_probability"),
-    "cyber_node": ("role", "forwards", "topology"),
-    "cyber_link": ("from_node", "to_node", "topology"),
+    "storage": (
+        *_UNIT,
+        "charge_efficiency",
+        "discharge_efficiency",
+        "firm_probability",
+        "wear_per_mwh",
+    ),
+    "cyber_node": ("role", "forwards", "topology", "bus", "in_service"),
+    "cyber_link": (
+        *("from_node", "to_node", "topology", "in_service", "delay_mean_s", "delay_limit_s"),
+        *("header_error_probability", "payload_error_probability", "payload_error_std_pu"),
+    ),
 }
 # The columns that opfrel reads besides those that pandapower always has, by table.
 OUR_COLUMNS: dict[str, tuple[str, ...]] = {
@@ -47,7 +58,7 @@ OUR_COLUMNS: dict[str, tuple[str, ...]] = {
         table: (*FAILURE_COLUMNS, *_BY_TABLE.get(table, ()))
         for table in (*GRID_TABLES, "cyber_node", "cyber_link")
     },
-    "cyber_effect": ("node", "effect", "element_type", "element", "topology"),
+    "cyber_effect": ("node", "effect", "element_type", "element", "server", "topology"),
 }
 
 _YES = frozenset({"true", "yes", "y", "1", "1.0"})

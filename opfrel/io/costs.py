@@ -25,7 +25,7 @@ def read_costs(case: Case, units: Sequence[Element], findings: Findings) -> tupl
         priced = np.isin(kinds, _PRICED)
         if not priced.all():
             unused = listed(sorted(set(kinds[~priced])))
-            findings.assume(f"The rows of {table} for {unused} are not used.")
+            findings.warn(f"The rows of {table} for {unused} are not used: only units have costs.")
         rows.keep(priced)
         repeated = []
         for key, cost in zip(
@@ -37,13 +37,11 @@ def read_costs(case: Case, units: Sequence[Element], findings: Findings) -> tupl
             costs[key] = cost
         cause, remedy = "unit {value} has a cost already.", "Keep one cost for each unit."
         rows.refuse("element", np.array(repeated, bool), cause, remedy)
-    found = tuple(costs.get((unit.element_type, unit.index)) for unit in units)
-    if concave := [u for u, cost in zip(units, found, strict=True) if cost and _is_concave(cost)]:
-        findings.warn(
-            f"The marginal cost of {listed(concave)} falls as output rises, so operating costs and "
-            "prices are approximate. Curtailment is not affected."
-        )
-    return found
+    stores = Rows(case, "storage", findings)
+    for store, wear in zip(stores.elements(), stores.numbers("wear_per_mwh", least=0), strict=True):
+        if not np.isnan(wear):
+            costs["storage", store.index] = Cost(c1_per_mwh=float(wear))
+    return tuple(costs.get((unit.element_type, unit.index)) for unit in units)
 
 
 def _polynomials(rows: Rows) -> list[Cost]:
@@ -75,11 +73,3 @@ def _points(cell: Any, fixed_per_h: float) -> tuple[tuple[float, float], ...]:
     mw = np.append(start_mw[0], end_mw)
     rises = np.append(fixed_per_h + start_mw[0] * slope[0], np.diff(mw) * slope)
     return tuple(zip(mw.tolist(), np.cumsum(rises).tolist(), strict=True))
-
-
-def _is_concave(cost: Cost) -> bool:
-    if len(cost.points) < 3:
-        return cost.c2_per_mw2h < 0
-    mw, per_h = np.array(cost.points).T
-    slopes = np.diff(per_h) / np.diff(mw)
-    return bool((np.diff(slopes) < -1e-4 * np.abs(slopes).max()).any())  # beyond rounding

@@ -13,7 +13,7 @@ from opfrel.io import columns
 from opfrel.io.case import Case, Findings
 from opfrel.io.cells import number_of
 from opfrel.model.errors import closest, refusal
-from opfrel.model.settings import Settings
+from opfrel.model.settings import Settings, parse_settings
 
 _FORM = "Write TABLE.NAME.COLUMN=VALUE, such as line.L1.max_i_ka=0.5 or gen.*.repair_time_h=x2."
 _TEXT_COLUMNS = ("name", "from_node", "to_node", "node", "topology", "microgrid", "weather")
@@ -44,7 +44,7 @@ def _scenario(case: Case, settings: Settings, findings: Findings) -> Iterable[tu
         remedy = choice if known else "Leave the option out: the case names no scenarios."
         raise refusal("option scenario", f'the case has no scenario "{name}".', remedy)
     findings.assume(f'The scenario is "{name}".')
-    return [(f'scenario "{name}",', text) for text in Settings(set=known[name]).set]
+    return [(f'scenario "{name}",', text) for text in parse_settings({"set": known[name]}).set]
 
 
 def _apply(case: Case, place: str, text: str, findings: Findings) -> None:

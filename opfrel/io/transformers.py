@@ -55,7 +55,7 @@ def convert(rows: Rows, bus_kv: list[Floats]) -> tuple[Floats, Floats]:
         rows.findings.refuse(rows.case.place(rows.table), cause, remedy)
     cause = "the data of {element} give it no reactance or no phase shift."
     remedy = "Check its short-circuit voltages and its tap columns."
-    rows.refuse("", ~np.isfinite(values).all(axis=(0, 1)), cause, remedy)
+    rows.refuse("", ~np.isfinite(values.sum(axis=(0, 1))), cause, remedy)
     values[~np.isfinite(values)] = 1.0
     return values[0], values[1]
 

@@ -1,6 +1,7 @@
 """Buses and switches: which buses are one node, and which branch ends are open."""
 
 import json
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -11,13 +12,15 @@ from scipy.sparse.csgraph import connected_components
 
 from opfrel.io import columns
 from opfrel.io.case import Case, Findings
+from opfrel.io.cells import key_of
 from opfrel.io.rows import Rows
 from opfrel.model.arrays import Bools, Floats, Ints
 from opfrel.model.grid import Buses, Element
 
 SWITCHED = {"b": "bus", "l": "line", "t": "trafo", "t3": "trafo3w"}
 # Tables whose rows can act on a bus or a switch.
-_NAMING_TABLES = ("cyber_effect", "maintenance", "common_mode", "outage_level")
+_NAMING_TABLES = ("cyber_effect", "maintenance", "outage_level", "outage_transition")
+_PARTS = ("bus", "switch")
 
 
 @dataclass(eq=False)
@@ -66,7 +69,7 @@ def read_wiring(case: Case, down: Sequence[str], findings: Findings) -> Wiring:
     start, end, open_ends = _read_switches(switches, position)
     stays = np.zeros(len(switches), bool)
     if len(switches):
-        named = _named(case, down)
+        named = named_parts(case, down)
         apart = _acted_on(buses, named) | np.isfinite(capacity_mw)
         microgrid = buses.texts("microgrid")
         stays = apart[start] | apart[end] | (microgrid[start] != microgrid[end])
@@ -122,22 +125,27 @@ def _check_ends(switches: Rows, table: str, branch: Ints, opened: Bools) -> None
     switches.refuse("bus", astray, cause, f"Put the switch at an end of its {table}.")
 
 
-def _named(case: Case, down: Sequence[str]) -> set[Element]:
+def named_parts(case: Case, down: Sequence[str]) -> frozenset[Element]:
     """Return the buses and switches that an option or one of our tables may act on."""
+    if not len(columns.frame(case.net, "switch")):
+        return frozenset()
     wanted = list(down)
     for table in _NAMING_TABLES:
-        kinds = columns.texts(case.net, table, "element_type")
-        indices = columns.texts(case.net, table, "element")
-        for kind, index in zip(kinds, indices, strict=True):
-            if kind.casefold() in ("bus", "switch"):
-                wanted += [f"{kind.casefold()}.{mark}{index}" for mark in ("#", "")]
-    if not wanted:
-        return set()
-    lookup = columns.Lookup(case.net, ("bus", "switch"))
-    return {element for name in wanted for element in lookup.matches(name)}
+        cells = (columns.texts(case.net, table, c) for c in ("element_type", "element", "name"))
+        for kind, element, name in zip(*cells, strict=True):
+            if not kind:
+                wanted.append(element or name)
+            elif key_of(kind) in _PARTS:
+                mark = "#" if element.lstrip("-").isdigit() else ""
+                wanted.append(f"{key_of(kind)}.{mark}{element or name}")
+    for cell in columns.frame(case.net, "common_mode").get("members", ()):
+        is_list = isinstance(cell, list | tuple | set | np.ndarray)
+        wanted += [*cell] if is_list else [cell, *re.split("[,;]", str(cell))]
+    lookup = columns.Lookup(case.net, _PARTS if wanted else ())
+    return frozenset(element for name in wanted for element in lookup.matches(name))
 
 
-def _acted_on(rows: Rows, named: set[Element]) -> Bools:
+def _acted_on(rows: Rows, named: frozenset[Element]) -> Bools:
     found = np.array([element in named for element in rows.elements()], bool)
     for column in ("failure_rate_per_year", "mttf_h", "forced_outage_rate"):
         if column in rows.frame:
