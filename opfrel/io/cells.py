@@ -67,6 +67,8 @@ class Table:
             codes, distinct = pd.factorize(np.array(list(map(_plain, column)), object))
             known = [number_of(cell, self.decimal) for cell in distinct]
             values = np.array([*(np.inf if n is None else n for n in known), np.nan])[codes]
+        if heading.rstrip(")] ").endswith("%") and not any("%" in t for t in self.texts(heading)):
+            values = values / 100
         bad = np.isinf(values)
         return np.where(bad, np.nan, values), bad
 
@@ -86,6 +88,10 @@ class Table:
 def table_of(frame: pd.DataFrame, name: str) -> Table:
     """Return a DataFrame as a table. An index of times becomes the column `time`."""
     cells = frame.set_axis(checked_headings([text_of(c) for c in frame.columns], name), axis=1)
+    if cells.index.dtype.kind == "i" and len(cells) and 1e11 < cells.index[0] < 1e13:
+        # pandapower's to_json turns an index of times into milliseconds, of UTC if it had a zone.
+        zoned = bool(cells.index[0] % 86_400_000)
+        cells.index = pd.to_datetime(cells.index, unit="ms", utc=zoned, errors="coerce")
     if isinstance(cells.index, pd.PeriodIndex):
         cells = cells.to_timestamp()
     if isinstance(cells.index, pd.DatetimeIndex):

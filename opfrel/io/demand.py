@@ -1,6 +1,5 @@
 """Demand by step. Where it falls below zero, that part becomes a unit of the same element."""
 
-from collections.abc import Callable
 from dataclasses import fields, replace
 from functools import cache
 from typing import Any, TypeVar
@@ -89,10 +88,9 @@ def _extended(table: Rows, count: int, **added: Any) -> Rows:
         return table
     longer: dict[str, Any] = {}
     for name in (field.name for field in fields(table) if field.name in added):
-        old = getattr(table, name)
-        new = added[name] if isinstance(added[name], list) else [added[name]] * count
-        join: Callable[..., Any] = tuple if isinstance(old, tuple) else np.array
-        longer[name] = join([*old, *new])
+        old: Any = getattr(table, name)
+        new: Any = added[name] if isinstance(added[name], list) else [added[name]] * count
+        longer[name] = (*old, *new) if isinstance(old, tuple) else np.append(old, new)
     return replace(table, **longer)
 
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from datetime import timedelta, timezone
 
 import numpy as np
 import pandas as pd
@@ -48,9 +47,11 @@ def dated_frame(columns: dict[str, Floats], clock: Clock) -> pd.DataFrame:
             {} if clock.step_min == 60 else {"time": np.arange(clock.rows) * clock.step_min / 60}
         )
         return pd.DataFrame(hours | columns)
-    times = clock.times()
-    if clock.utc_offset_min is not None:
-        times = times.tz_localize(timezone(timedelta(minutes=clock.utc_offset_min)))
+    # Text, since pandapower's to_json does not keep datetimes.
+    times = np.datetime_as_string(clock.times().to_numpy(), "m")
+    if (offset := clock.utc_offset_min) is not None:
+        sign = "-" if offset < 0 else "+"
+        times = np.strings.add(times, f"{sign}{abs(offset) // 60:02}:{abs(offset) % 60:02}")
     return pd.DataFrame({"time": times, **columns})
 
 
@@ -68,12 +69,14 @@ def read_series(table: Table, lookup: Lookup, findings: Findings, is_load: bool)
     for heading in (heading for heading in table.headings if heading not in times):
         try:
             if is_load and key_of(split_unit(heading)[0]) == "factor":
-                factor = _complete(table, heading)[order]
+                factor = complete_numbers(table, heading)[order]
             elif found := _element_of(heading, table, lookup, findings):
                 if found[0] in mw:
                     cause = f"{found[0]} has two columns."
                     raise refusal(f"{table.name}, {heading}", cause, "Keep one of them.")
-                mw[found[0]] = _complete(table, heading, signed="line" not in lookup.tables)[order]
+                mw[found[0]] = complete_numbers(table, heading, signed="line" not in lookup.tables)[
+                    order
+                ]
                 mw[found[0]] *= found[1]
         except InputError as error:
             findings.problems += error.problems
@@ -98,13 +101,14 @@ def _element_of(
     return (element, _TO_MW[unit]) if element else None
 
 
-def _complete(table: Table, heading: str, signed: bool = True) -> Floats:
+def complete_numbers(table: Table, heading: str, signed: bool = True) -> Floats:
+    """Return a column that must have a finite number in every row."""
     values = table.numbers(heading)
     if np.isnan(values).any():
         count = int(np.isnan(values).sum())
         cause = f"the value is missing, which leaves a gap{f' ({count} in all)' * (count > 1)}."
         place = table.place(int(np.isnan(values).argmax()), heading)
-        raise refusal(place, cause, "Fill in every step.")
+        raise refusal(place, cause, "Fill in every row.")
     bad = (np.abs(values) > _LARGEST) | ((values < 0) & (not signed))
     if bad.any():
         cause = f"{values[bad][0]:g} is out of range."

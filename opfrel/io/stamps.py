@@ -135,6 +135,11 @@ def _from_column(table: Table, heading: str) -> Stamps:
 
 def _from_datetimes(table: Table, heading: str) -> Stamps:
     times = pd.DatetimeIndex(table.cells[heading])
+    if not times.hasnans and 1e11 < times.asi8[0] < 1e13 and times.unit != "ms":
+        # pandapower's from_json takes the milliseconds that it wrote for another unit.
+        times = pd.DatetimeIndex(times.asi8.astype("datetime64[ms]"))
+        zone = table.cells[heading].dt.tz
+        times = times.tz_localize("UTC").tz_convert(zone) if zone else times
     bad = ~np.isin(times.year, _YEARS)
     if bad.any():
         raise _unreadable(table, heading, int(bad.argmax()))
@@ -180,6 +185,8 @@ def _from_texts(table: Table, heading: str) -> Stamps:
 
 
 def _halves(text: str) -> tuple[str, str]:
+    if 15 < len(text) < 26 and text[4] == "-" and text[10] in "T " and text[13] == ":":
+        return text[:10], text[11:].upper()  # the usual spelling, found quickly
     text = text[:80].upper().partition(" - ")[0]  # an interval stands for its start
     if compact := _COMPACT.fullmatch(text):
         return compact[1], f"{compact[2]}:{compact[3] or '00'}{compact[4] or ''}"

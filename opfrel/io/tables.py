@@ -28,11 +28,14 @@ _LINE = re.compile(r"[^\n]*\n|[^\n]+")
 Rows = Sequence[Sequence[str]]
 
 
-def read_table(path: Path, known: Collection[str], numeric: bool = False) -> Table:
+def read_table(
+    path: Path, known: Collection[str], numeric: bool = False, names: Collection[str] = ()
+) -> Table:
     """Read a table whose headings should be among `known`, which tell them from a title.
 
     `book.xlsx#Sheet` chooses a sheet. With `numeric`, columns of plain numbers are parsed at once;
-    otherwise every cell of a CSV file stays text, so that a name like 007 is kept.
+    otherwise every cell of a CSV file stays text, so that a name like 007 is kept. `names` that the
+    cells may hold tell old encodings apart.
     """
     file_name, _, sheet = path.name.partition("#")
     if not file_name.lower().endswith((".xlsx", ".xlsm")):
@@ -43,7 +46,7 @@ def read_table(path: Path, known: Collection[str], numeric: bool = False) -> Tab
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         cause = "this is an old or password-protected Excel file."
         raise refusal(file_name, cause, "Save it as .xlsx or CSV, without a password.")
-    return parse_csv(decode(data, file_name, known), file_name, known, numeric)
+    return parse_csv(decode(data, file_name, [*known, *names]), file_name, known, numeric)
 
 
 def parse_csv(text: str, name: str, known: Collection[str], numeric: bool = False) -> Table:
@@ -143,7 +146,7 @@ def _table(name: str, top: Rows, body: pd.DataFrame, decimal: str) -> Table:
     if headings:
         headings[0] = headings[0].removeprefix("# ")
     filled = body.notna().to_numpy()
-    for position in np.flatnonzero(body.dtypes == np.dtype(object)):
+    for position in np.flatnonzero(body.dtypes == np.dtype(object)).tolist():
         texts = [text_of(cell) for cell in body.iloc[:, position]]
         filled[:, position] = [bool(text) for text in texts]
         if position == 0:

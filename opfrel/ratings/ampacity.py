@@ -6,7 +6,7 @@ one conductor in one weather, so `HeatBalance` holds everything else.
 """
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -101,16 +101,14 @@ def _roughness(wire: Conductor) -> float:
     return float(compute_conductor_roughness(wire.diameter_m, wire.strand_diameter_m))
 
 
-def _reynolds(wire: Conductor, air: Air, viscosity: Floats, standard: Standard) -> Floats:
+def _reynolds(wire: Conductor, air: Air, viscosity: Any, standard: Standard) -> Floats:
     from linerate.equations.dimensionless import compute_reynolds_number
 
     number = compute_reynolds_number(air.wind_m_per_s, wire.diameter_m, viscosity)
     return np.minimum(number, _MAX_REYNOLDS[standard])
 
 
-def _ieee_convection(
-    wire: Conductor, limit_c: float, air_c: Floats, air: Air
-) -> tuple[Floats, Floats]:
+def _ieee_convection(wire: Conductor, limit_c: float, air_c: Floats, air: Air) -> tuple[Any, Any]:
     """Return the forced convection in a crosswind, and the natural convection."""
     from linerate.equations.ieee738 import convective_cooling as ieee
 
@@ -125,9 +123,7 @@ def _ieee_convection(
     )
 
 
-def _cigre_convection(
-    wire: Conductor, limit_c: float, air_c: Floats, air: Air
-) -> tuple[Floats, Floats]:
+def _cigre_convection(wire: Conductor, limit_c: float, air_c: Floats, air: Air) -> tuple[Any, Any]:
     """Return the forced convection in a crosswind, and the natural convection of a level span."""
     from linerate.equations import dimensionless
     from linerate.equations.cigre601 import convective_cooling as cigre
