@@ -1,0 +1,83 @@
+"""The message-error columns of cyber links, as components without memory."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from opfrel.cyber.messages import late_probability, payload_levels
+from opfrel.io.case import Case, Findings
+from opfrel.io.columns import elements, listed, numbers, refuse_rows
+from opfrel.io.positions import Positions
+from opfrel.model.arrays import Floats
+from opfrel.model.components import Change, Component, Level, Target
+from opfrel.model.grid import Element, Grid
+
+_TABLE = "cyber_link"
+
+
+def read_message_errors(
+    case: Case, grid: Grid, positions: Positions, units: Sequence[Sequence[int]], findings: Findings
+) -> list[Component]:
+    """Return the links' errors. `units` holds, by link, the units that its terminal controls."""
+    known = len(findings.problems)
+    mean_s = numbers(case, _TABLE, "delay_mean_s", findings, 0.0, least=0)
+    limit_s = numbers(case, _TABLE, "delay_limit_s", findings, positive=True, infinite=True)
+    header = numbers(case, _TABLE, "header_error_probability", findings, 0.0, least=0, most=1)
+    payload = numbers(case, _TABLE, "payload_error_probability", findings, 0.0, least=0, most=1)
+    std_pu = numbers(case, _TABLE, "payload_error_std_pu", findings, least=0)
+    if len(findings.problems) == known:
+        remedy = "Give the longest delay, in seconds, at which a message still counts."
+        _require(case, "delay_limit_s", limit_s, "delay_mean_s", mean_s, remedy, findings)
+        remedy = "Give the error's standard deviation, as a share of the unit's rating."
+        first = "payload_error_probability"
+        _require(case, "payload_error_std_pu", std_pu, first, payload, remedy, findings)
+
+    links, components, idle = elements(case.net, _TABLE), [], []
+    for row in np.flatnonzero(mean_s + header + payload).tolist():
+        link = links[row]
+        if not (cut := positions.outage(link)):
+            continue
+        late = late_probability(float(mean_s[row]), float(limit_s[row]))
+        for part, label, chance in (("delay", "too long", late), ("header", "wrong", header[row])):
+            if chance > 0:
+                levels = Level("fine", 1 - float(chance)), Level(label, float(chance), cut)
+                components.append(Component(replace(link, element_type=part), levels))
+        if payload[row] > 0 and std_pu[row] > 0:
+            rated = [k for k in sorted(set(units[row])) if grid.units.capacity.base_mw[k] < np.inf]
+            if rated:
+                components.append(_payload(link, float(payload[row]), float(std_pu[row]), rated))
+            else:
+                idle.append(f'"{link.name}"')
+    if idle:
+        findings.assume(
+            f"Payload errors on {listed(idle)} change nothing: they act only on the rated units "
+            "that a link's own terminal controls."
+        )
+    return components
+
+
+def _require(
+    case: Case,
+    column: str,
+    values: Floats,
+    first_column: str,
+    first: Floats,
+    remedy: str,
+    findings: Findings,
+) -> None:
+    cause = f"{{element}} has a {first_column} but no {column}."
+    refuse_rows(case, _TABLE, column, (first > 0) & np.isnan(values), findings, cause, remedy)
+
+
+def _payload(link: Element, probability: float, std_pu: float, units: Sequence[int]) -> Component:
+    (_, fine), *errors = payload_levels(probability, std_pu)
+    levels = (
+        Level(
+            f"off by {error * 100:+g} %",
+            share,
+            tuple(Change(Target.UNIT_ERROR, unit, error) for unit in units),
+        )
+        for error, share in errors
+    )
+    return Component(replace(link, element_type="payload"), (Level("fine", fine), *levels))
