@@ -1,0 +1,6 @@
+"""`python -m opfrel`."""
+
+from opfrel.cli import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,159 @@
+"""The commands: thin fronts over the public functions."""
+
+import inspect
+import shlex
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import opfrel
+from opfrel.cli.options import option, setting_parameters, take_settings
+from opfrel.cli.outputs import check_outputs, deliver
+from opfrel.cli.session import console, working
+
+app = typer.Typer(
+    help="Adequacy of a power grid and the cyber network that controls it.",
+    epilog="Try: opfrel compare rbts-growth --ratings str,dtr --cyber bus,ring,star",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+CaseArgument = Annotated[
+    str, typer.Argument(metavar="CASE", help="A bundled name, a network file or a study file.")
+]
+Command = Callable[..., Any]
+_OUTPUTS = (
+    option("as_json", bool, "--json", help="Print JSON and nothing else."),
+    option(
+        "out",
+        list[str],
+        "--out",
+        metavar="PATH",
+        help="Also write a .json, .csv, .xlsx or .html file. May be repeated.",
+    ),
+)
+
+
+def case_command(variants: bool = False, gives_result: bool = True) -> Callable[[Command], Command]:
+    """Make a command of `function(case, its own options, **settings)`.
+
+    It gains an option for each setting; with `variants`, those of the case take lists. What it
+    returns is printed and saved as --json and --out say.
+    """
+
+    def register(function: Command) -> Command:
+        def command(as_json: bool = False, out: list[str] | None = None, **arguments: Any) -> None:
+            settings = take_settings(arguments, variants)
+            if not gives_result:
+                function(**arguments, **settings)
+                return
+            check_outputs(out or [], arguments | settings)
+            with working():
+                answer = function(**arguments, **settings)
+            deliver(answer, as_json, out or [])
+
+        own = [
+            x for x in inspect.signature(function).parameters.values() if x.kind != x.VAR_KEYWORD
+        ]
+        parameters = [*own, *(_OUTPUTS if gives_result else ()), *setting_parameters(variants)]
+        command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        command.__annotations__ = {each.name: each.annotation for each in parameters}
+        app.command(function.__name__, help=inspect.getdoc(function))(command)
+        return function
+
+    return register
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"opfrel {opfrel.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Show the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+@case_command()
+def run(case: CaseArgument, **settings: Any) -> Any:
+    """Find how often, and by how much, load goes unserved."""
+    return opfrel.assess(case, **settings)
+
+
+@case_command(variants=True)
+def compare(case: CaseArgument, **settings: Any) -> Any:
+    """Run variants on the same states, and show their differences.
+
+    Give a list for each option that varies, as in --ratings str,dtr --cyber bus,ring,star.
+    Every combination is run. With no list, STR is compared with DTR.
+    """
+    return opfrel.compare(case, **settings)
+
+
+@app.command()
+def cases() -> None:
+    """List the bundled cases."""
+    with working():
+        from opfrel.results.outline import table
+        from opfrel.results.terminal import print_table
+        from opfrel_networks import CASES
+
+    rows = [
+        {"Name": name, "What it is": (inspect.getdoc(build) or "").partition("\n")[0]}
+        for name, build in CASES.items()
+    ]
+    print_table(console(), table("cases", "Bundled cases", rows))
+
+
+@case_command(gives_result=False)
+def check(case: CaseArgument, **settings: Any) -> None:
+    """List every problem in a case at once, or sum up what was understood."""
+    with working():
+        from opfrel.io.build import build_system, settings_for
+        from opfrel.io.check import summary
+        from opfrel.io.files import read_case
+        from opfrel.methods.pipeline import Pipeline
+        from opfrel.methods.run import intact_warnings, prepared
+        from opfrel.results.terminal import print_list, print_notes, print_text
+
+        read = read_case(case)
+        system = build_system(read, settings_for(read, settings))
+        seen = prepared(system, system.settings.method)
+        warnings = [*system.warnings, *intact_warnings(Pipeline(seen))]
+        understood = summary(read, system)
+    out = console()
+    count = f", with {len(warnings)} warning{'s' * (len(warnings) > 1)}" if warnings else ""
+    print_text(out, f"{system.name} can be run{count}.", "bold")
+    print_list(out, "Understood", understood)
+    print_notes(out, system.assumptions, warnings)
+
+
+@app.command()
+def init(
+    network: Annotated[
+        str, typer.Argument(metavar="NETWORK", help="A pandapower or MATPOWER file.")
+    ],
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="FOLDER", help="Where to write. Default: beside the network."),
+    ] = None,
+) -> None:
+    """Write a study file, and an outage table with typical rates. Overwrites nothing."""
+    with working():
+        from opfrel.io.starter import write_starter
+        from opfrel.results.terminal import printable
+
+        study, outages = write_starter(Path(network), out)
+    print(printable(f"Wrote {study} and {outages}."))
+    print("The typical rates describe test systems, not your grid: put in your own. Then run")
+    for command in ("check", "run"):
+        print(printable(f"  opfrel {command} {shlex.quote(str(study))}"))

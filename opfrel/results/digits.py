@@ -1,0 +1,95 @@
+"""Figures as text, with as many digits as their errors justify."""
+
+import math
+from collections.abc import Callable
+from decimal import Decimal
+from typing import Any
+
+from opfrel.model.estimates import Index
+
+# Significant digits of a figure that has no error, and the most for one that has.
+_EXACT_DIGITS = 6
+_MOST_DIGITS = 9
+
+
+def _magnitude(number: float) -> int:
+    return math.floor(math.log10(abs(number))) if number else 0
+
+
+def _exponent(size: float) -> int:
+    """Return the power of ten that is written apart, or 0 where plain decimals are short enough."""
+    return 0 if -5 <= _magnitude(size) < 12 else _magnitude(size)
+
+
+def _fixed(number: float, place: int, rounding: Callable[[float], int] = round) -> str:
+    """Write a number down to the digit for 10 ** place."""
+    # The inner rounding keeps binary noise from moving a bound by a whole digit.
+    units = rounding(round(number / 10.0**place, 6))
+    return f"{Decimal(units).scaleb(place):,f}" if units else "0"
+
+
+def number(value: float, digits: int = _EXACT_DIGITS) -> str:
+    """Write a plain number. A whole one keeps every digit up to a trillion."""
+    if abs(value) >= 1e12 and isinstance(value, int):
+        return f"{Decimal(value):.2e}".replace("e+", "e")
+    if not math.isfinite(value):
+        return "n/a" if math.isnan(value) else "unlimited" if value > 0 else "-unlimited"
+    if exponent := _exponent(value):
+        return f"{value / 10.0**exponent:.{digits}g}e{exponent}"
+    text = _fixed(value, min(0, _magnitude(value) - digits + 1))
+    return text.rstrip("0").rstrip(".") if "." in text else text
+
+
+def _scale(size: float, error: float) -> tuple[float, int, str]:
+    """Return the divisor, the last place and the suffix that show two digits of the error."""
+    exponent = _exponent(size)
+    place = max(_magnitude(error) - 1, _magnitude(size) - _MOST_DIGITS + 1) - exponent
+    return 10.0**exponent, min(place, 0), f"e{exponent}" if exponent else ""
+
+
+def interval(index: Index) -> str:
+    """Write the bounds, rounded outward so that they stay bounds."""
+    lower, upper = index.lower, index.upper
+    if not (math.isfinite(lower) and math.isfinite(upper)):
+        return f"{number(lower)} to {number(upper)}"
+    if lower == upper:
+        return number(lower)
+    unit, place, suffix = _scale(max(abs(lower), abs(upper)), index.stderr or upper - lower)
+    ends = (_fixed(lower / unit, place, math.floor), _fixed(upper / unit, place, math.ceil))
+    return " to ".join(end if end == "0" else end + suffix for end in ends)
+
+
+def figure(index: Index) -> str:
+    """Write "value ± standard error"; or with no such error the bounds, if they differ visibly."""
+    value, error = index.value, index.stderr
+    if not math.isfinite(value):
+        return number(value)
+    if 0 < error < math.inf:
+        unit, place, suffix = _scale(max(abs(value), error), error)
+        text = f"{_fixed(value / unit, place)} ± {_fixed(error / unit, place)}"
+        return f"({text}){suffix}" if suffix else text
+    for digits in (_EXACT_DIGITS, _EXACT_DIGITS - 1):
+        if number(index.lower, digits) == number(index.upper, digits):
+            return number(value, digits)
+    if value == 0 and index.lower < 0 < index.upper:
+        return f"0 ({interval(index)})"
+    return interval(index).replace("0 to ", "< ", 1) if index.lower == 0 else interval(index)
+
+
+def percent(share: float) -> str:
+    return f"{100 * share:.1f} %".replace("-0.0 ", "0.0 ") if math.isfinite(share) else ""
+
+
+def cell(value: Any) -> str:
+    """Write any value of a section."""
+    if isinstance(value, Index):
+        return figure(value)
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, int | float):
+        return number(value)
+    if isinstance(value, list | tuple):
+        return ", ".join(map(cell, value))
+    if isinstance(value, dict):
+        return ", ".join(f"{key}: {cell(item)}" for key, item in value.items())
+    return "" if value is None else str(value)

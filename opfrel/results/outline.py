@@ -1,0 +1,166 @@
+"""Which tables a result shows, as text. The terminal, a notebook and the report share them."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from opfrel.model.estimates import Index
+from opfrel.results import wording
+from opfrel.results.digits import cell, interval, percent
+from opfrel.results.result import Answer, Comparison, Result
+from opfrel.results.rows import FACTS, Row, columns_of, section_rows
+from opfrel.results.wording import label
+
+MAIN = ("lolp", "lole_h", "eens_mwh")
+# Sections that are drawn or quoted, and not listed.
+_UNLISTED = ("headline", "month_hours", "convergence", "cyber_states")
+# Sections listed from their largest figure down, without the rows where it is zero.
+_RANKED = {
+    "buses": ("eens_mwh", "Buses at risk"),
+    "loads": ("eens_mwh", "Loads at risk"),
+    "cyber_nodes": ("out_of_reach", "Cyber nodes most often out of reach"),
+}
+_DETAIL = ("loads", "lp_share")
+
+
+@dataclass(frozen=True)
+class Table:
+    key: str
+    title: str
+    columns: list[str]
+    rows: list[list[str]]
+    numeric: list[bool]  # by column
+    note: str = ""
+
+
+def table(key: str, title: str, rows: list[Row], note: str = "") -> Table:
+    """Return the rows as text, under their keys."""
+    columns = columns_of(rows)
+    numeric = [any(_is_figure(row.get(column)) for row in rows) for column in columns]
+    texts = [[cell(row.get(column)) for column in columns] for row in rows]
+    return Table(key, title, columns, texts, numeric, note)
+
+
+class _Figure(str):
+    """A figure that is text already."""
+
+
+def _is_figure(value: Any) -> bool:
+    return isinstance(value, Index | int | float | _Figure) and not isinstance(value, bool)
+
+
+def tables(answer: Answer, most_rows: int, detail: bool) -> list[Table]:
+    """Return the tables, each cut to its top rows. Without `detail`, only the main ones."""
+    if isinstance(answer, Comparison):
+        found = [*_variants(answer, detail), _differences(answer), _savings(answer)]
+        return [each for each in (*found, _cyber_states(answer)) if each.rows]
+    found = [_indices(answer), *section_tables(answer, most_rows, detail), _cyber_states(answer)]
+    return [each for each in found if each.rows]
+
+
+def _indices(run: Result) -> Table:
+    certain, rows = wording.is_certain(run), []
+    for key, index in run.indices.items():
+        row: Row = {"Index": label(key), "Value": index}
+        if not certain:
+            row["95 % interval"] = _Figure(interval(index))
+        rows.append(row)
+    return table("indices", "Indices", rows)
+
+
+def section_tables(run: Result, most_rows: int, detail: bool) -> list[Table]:
+    hidden = _UNLISTED if detail else _UNLISTED + _DETAIL
+    found = section_rows({name: x for name, x in run.sections.items() if name not in hidden})
+    # What answers a question of its own comes before what every run has.
+    names = sorted(found, key=lambda name: (name == FACTS, name in _RANKED))
+    return [_section(name, found[name], most_rows) for name in names]
+
+
+def _section(name: str, rows: list[Row], most_rows: int) -> Table:
+    title, count = label(name), len(rows)
+    if name in _RANKED:
+        key, title = _RANKED[name]
+        rows = sorted((row for row in rows if float(row[key])), key=lambda row: -float(row[key]))
+        rows = [{k: x for k, x in row.items() if k != "edns_mw"} for row in rows[:most_rows]]
+    shown = [
+        {
+            label(key): label(value) if key == "quantity" else value
+            for key, value in row.items()
+            if key != "index"
+        }
+        for row in rows[:most_rows]
+    ]
+    note = f"{len(shown)} of {count:,} rows; the JSON and the spreadsheet hold all."
+    return table(name, title, shown, note if len(shown) < count else "")
+
+
+def _figures(indices: dict[str, Index], keys: list[str] | tuple[str, ...]) -> Row:
+    return {label(key): indices.get(key) for key in keys}
+
+
+def _variants(found: Comparison, detail: bool) -> list[Table]:
+    def listed(key: str, title: str, keys: list[str]) -> Table:
+        named = zip(wording.variant_names(found), found, strict=True)
+        rows = [{"Variant": name, **_figures(run.indices, keys)} for name, run in named]
+        return table(key, title, rows if keys else [])
+
+    given = (*MAIN, "edns_mw", "availability")  # the last two follow from the others
+    further = [key for key in columns_of([run.indices for run in found]) if key not in given]
+    return [
+        listed("indices", "Indices", list(MAIN)),
+        listed("further", "Further indices", further * detail),
+    ]
+
+
+def _differences(found: Comparison) -> Table:
+    first, *others = wording.variant_names(found)
+    rows = [
+        {"Variant": name, **_figures(run.difference or {}, MAIN)}
+        for name, run in zip(others, found.runs[1:], strict=True)
+    ]
+    paired = "Variants share their states, so a difference has an error of its own."
+    note = "" if wording.is_certain(found) else paired
+    return table("differences", f"Difference from the first ({first})", rows, note)
+
+
+def _savings(found: Comparison) -> Table:
+    """List what DTR saves, and what each network gives back of the saving with the best one."""
+
+    def setting(run: Result) -> dict[str, Any]:
+        return {name: x for name, x in run.variant.items() if name not in ("cyber", "ratings")}
+
+    named = zip(wording.variant_names(found), found, strict=True)
+    dynamic = [(name, run) for name, run in named if run.difference_from_str]
+    rows, note = [], ""
+    for name, run in dynamic:
+        saved, share = wording.saving(run)
+        row: Row = {"Variant": name, "EENS saved (MWh/yr)": saved}
+        row["Share of STR"] = _Figure(percent(share))
+        peers = [other for _, other in dynamic if setting(other) == setting(run)]
+        best = max(peers, key=lambda peer: (peer.cyber == "none", wording.saving(peer)[0].value))
+        most = wording.saving(best)[0]
+        if len(peers) > 1 and most.lower > 0:
+            row["Given back"] = _Figure(
+                "base" if run is best else percent(1 - saved.value / most.value)
+            )
+            note = "Given back: the share of the base's saving that this cyber network loses."
+        rows.append(row)
+    return table(
+        "savings", "What dynamic ratings save, against STR on the same network", rows, note
+    )
+
+
+def _cyber_states(found: Answer) -> Table:
+    if isinstance(found, Result):
+        named = [(found.cyber, found)]
+    else:
+        named = list(zip(wording.variant_names(found), found, strict=True))
+    rows = [
+        {
+            "Variant" if isinstance(found, Comparison) else "Network": name,
+            "States": _Figure(cell(counts.get("before"))),
+            "After merging equal effects": _Figure(cell(counts.get("after")) or "not merged"),
+        }
+        for name, run in named
+        if (counts := run.sections.get("cyber_states"))
+    ]
+    return table("cyber_states", "Cyber states", rows)

@@ -1,0 +1,10 @@
+"""Plots of a result or a comparison.
+
+Each returns a matplotlib Figure that pyplot knows nothing of, and raises InputError where the
+result holds nothing for it to show.
+"""
+
+from opfrel.results.plots._charts import convergence, differences, indices, month_hour, section
+from opfrel.results.plots._maps import cyber, grid
+
+__all__ = ["convergence", "cyber", "differences", "grid", "indices", "month_hour", "section"]

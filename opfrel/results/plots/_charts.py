@@ -1,0 +1,170 @@
+"""Bars, curves and heat maps. Every error bar or band is a 95 % interval or certain bounds."""
+
+from calendar import month_abbr
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from opfrel.model.arrays import Floats
+from opfrel.model.estimates import Index
+from opfrel.results import wording
+from opfrel.results.plots import _style as style
+from opfrel.results.result import Answer, Comparison, Result
+from opfrel.results.rows import Row, section_rows
+from opfrel.results.wording import label
+
+_MOST_BARS = 12
+
+
+def _ends(figures: Sequence[Index]) -> Floats:
+    """Return rows of values, lower ends and upper ends, with a gap for what is not finite."""
+    ends = np.array([(x.value, x.lower, x.upper) for x in figures], float).T
+    return np.where(np.isfinite(ends), ends, np.nan)
+
+
+def _bars(
+    axes: Axes, title: str, names: Sequence[str], figures: Sequence[Index], colours: Sequence[str]
+) -> None:
+    (value, lower, upper), places = _ends(figures), np.arange(len(figures))
+    axes.barh(places, value, height=0.62, color=colours)
+    spans = np.maximum([value - lower, upper - value], 0)
+    axes.errorbar(value, places, xerr=spans, fmt="none", color=style.INK, lw=1.1, capsize=3)
+    axes.axvline(0, color=style.MUTED, lw=0.8)
+    axes.set_yticks(places, [style.literal(name) for name in names])
+    axes.set_ylim(len(places) - 0.4, -0.6)
+    axes.tick_params(axis="y", length=0)
+    axes.spines["left"].set_visible(False)
+    style.value_axis(axes, "x")
+    style.heading(axes, title)
+
+
+def _height_in(bars: int) -> float:
+    return 0.8 + 0.3 * bars
+
+
+def _colour(run: Result) -> str:
+    return style.GREEN if run.ratings == "dtr" else style.SLATE
+
+
+def indices(result: Answer) -> Figure:
+    """EENS and LOLE with their errors: of each variant, or of the system and its worst buses."""
+    rows: list[Row]
+    if isinstance(result, Comparison):
+        names, rows = wording.variant_names(result), [run.indices for run in result]
+        colours = [_colour(run) for run in result]
+    else:
+        at_risk = (bus for bus in result.sections.get("buses", []) if bus["eens_mwh"].value)
+        buses = sorted(at_risk, key=lambda bus: -bus["eens_mwh"].value)[: _MOST_BARS - 2]
+        names = ["Whole system", *(wording.bus_name(bus["name"]) for bus in buses)]
+        rows, colours = [result.indices, *buses], [style.BLUE] + [style.SLATE] * len(buses)
+    figure, axes = style.panels(2, _height_in(len(rows)), sharey=True)
+    for panel, key in zip(axes, ("eens_mwh", "lole_h"), strict=True):
+        _bars(panel, label(key), names, [row[key] for row in rows], colours)
+    return figure
+
+
+def differences(result: Answer) -> Figure:
+    """Each variant's EENS minus the first one's, and the EENS that dynamic ratings save."""
+    named, drawn = style.having(result), []
+    if others := [(x, run.difference["eens_mwh"], run) for x, run in named[1:] if run.difference]:
+        drawn.append(("EENS minus the first variant's (MWh/yr)", others))
+    if saved := [(x, wording.saving(run)[0], run) for x, run in named if run.difference_from_str]:
+        drawn.append(("EENS saved by DTR (MWh/yr)", saved))
+    if not drawn:
+        raise style.lacking("differences", "Plot a comparison of two variants or more.")
+    figure, axes = style.panels(len(drawn), _height_in(max(len(bars) for _, bars in drawn)))
+    for panel, (title, bars) in zip(axes, drawn, strict=True):
+        names, figures, runs = zip(*bars, strict=True)
+        _bars(panel, title, names, figures, [_colour(run) for run in runs])
+    return figure
+
+
+def month_hour(result: Answer) -> Figure:
+    """EENS by month and hour of the day, on one scale for all variants."""
+    runs = style.having(result, "month_hours")[: style.MOST_PANELS]
+    energy_mwh = np.zeros((len(runs), 12, 24))
+    for table, (_, run) in zip(energy_mwh, runs, strict=True):
+        for row in run.sections["month_hours"]:
+            table[row["month"] - 1, row["hour"]] = row["eens_mwh"].value
+    if not energy_mwh.any():
+        raise style.lacking("loss by month and hour", "Run the case with a load series.")
+    norm = Normalize(0, energy_mwh.max())
+    figure, axes = style.panels(len(runs), 3.2 if len(runs) == 1 else 2.4, sharey=True)
+    for panel, table, (name, _) in zip(axes, energy_mwh, runs, strict=True):
+        shown = np.ma.masked_equal(table, 0)
+        panel.imshow(
+            shown, style.RISK, norm, aspect="auto", interpolation="none", extent=(0, 24, 12.5, 0.5)
+        )
+        panel.set_facecolor("#f4f6f8")
+        panel.set_yticks(range(1, 13), month_abbr[1:], fontsize=8)
+        panel.set_xticks(range(0, 25, 3 if len(runs) == 1 else 6))
+        style.heading(panel, name)
+    figure.supxlabel("Hour of the day", fontsize=9, color=style.INK)
+    style.colour_bar(figure, axes, norm, label("eens_mwh"))
+    return figure
+
+
+def _curve(axes: Axes, x: Sequence[float], figures: Sequence[Index], colour: str) -> None:
+    value, lower, upper = _ends(figures)
+    axes.plot(x, value, color=colour, lw=1.6, marker="o" if len(x) <= 40 else "", markersize=3.5)
+    axes.fill_between(x, lower, upper, color=colour, alpha=0.15, lw=0)
+    style.value_axis(axes, "y")
+
+
+def convergence(result: Answer) -> Figure:
+    """The estimate of EENS as the samples grew."""
+    runs = [x for x in style.having(result, "convergence") if len(x[1].sections["convergence"]) > 1]
+    if not runs:
+        raise style.lacking("record of convergence", "Plot a sampled run of several batches.")
+    figure, (axes,) = style.panels(1, max(3.0, 0.22 * len(runs)))
+    for k, (_, run) in enumerate(runs):
+        rows = run.sections["convergence"]
+        colour = f"C{k}" if len(runs) > 1 else style.BLUE
+        _curve(axes, [row["samples"] for row in rows], [row["eens_mwh"] for row in rows], colour)
+    # The first intervals can be far wider than all that follows.
+    last = _ends([run.sections["convergence"][-1]["eens_mwh"] for _, run in runs])
+    low, high = axes.get_ylim()
+    axes.set_ylim(max(low, 0), min(high, 2 * np.nanmax(last)) or None)
+    axes.set_xscale("log")
+    unit = "Years" if runs[0][1].method == "sequential" else "States"
+    axes.set_xlabel(f"{unit} sampled", fontsize=9, color=style.INK)
+    style.heading(axes, label("eens_mwh"))
+    if len(runs) > 1:
+        names = [style.literal(name) for name, _ in runs]
+        figure.legend(axes.lines, names, loc="outside right center", frameon=False, fontsize=9)
+    return figure
+
+
+def section(result: Result, name: str, column: str | None = None) -> Figure:
+    """One figure of any section: a curve if its rows start with a number, else its top rows' bars.
+
+    `column` is by default EENS, or else the first figure that has an error.
+    """
+    rows = section_rows({name: result.sections.get(name, [])}).get(name, [])
+    first = rows[0] if rows else {}
+    keys = [key for key in first if all(isinstance(row.get(key), Index) for row in rows)]
+    column = column or ("eens_mwh" if "eens_mwh" in keys else next(iter(keys), ""))
+    along = next(iter(first), "")
+    if column not in keys or along in keys or "quantity" in first:
+        remedy = f"Choose one of: {', '.join(keys or section_rows(result.sections))}."
+        raise style.lacking(f"figures {column!r} in a section {name!r}", remedy)
+    if all(type(row.get(along)) in (int, float) for row in rows) and "name" not in first:
+        figure, (axes,) = style.panels(1, 2.8)
+        x, figures = zip(
+            *sorted(((row[along], row[column]) for row in rows), key=lambda x: x[0]), strict=True
+        )
+        _curve(axes, x, figures, style.BLUE)
+        if all(isinstance(each, int) for each in x):
+            axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+        axes.set_xlabel(style.literal(label(along)), fontsize=9, color=style.INK)
+        style.heading(axes, label(column))
+        return figure
+    rows = rows[:_MOST_BARS]
+    names = [wording.row_name(row) for row in rows]
+    figure, (axes,) = style.panels(1, _height_in(len(rows)))
+    _bars(axes, label(column), names, [row[column] for row in rows], [style.SLATE] * len(rows))
+    return figure

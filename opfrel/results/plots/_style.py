@@ -1,0 +1,91 @@
+"""The look that all plots share. It is set on each figure, never in matplotlib's own settings."""
+
+from collections.abc import Sequence
+from io import BytesIO
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import ListedColormap, Normalize
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from opfrel.model.errors import InputError, refusal
+from opfrel.results.digits import number
+from opfrel.results.result import Answer, Comparison, Result, runs_of
+from opfrel.results.terminal import printable
+from opfrel.results.wording import variant_names
+
+WIDTH_IN = 9.6
+INK, MUTED, FAINT = "#1d2733", "#8a96a3", "#e3e8ed"
+BLUE, GREEN, SLATE = "#2a6fb0", "#1c9479", "#7f93a8"
+RISK = ListedColormap(colormaps["YlOrRd"](np.linspace(0.08, 1, 256)))
+TICKS = FuncFormatter(lambda value, _: number(float(value), 9))
+MOST_PANELS = 12
+
+
+class _Shown(Figure):
+    """A figure that a notebook shows although pyplot was never imported."""
+
+    def _repr_png_(self) -> bytes:
+        picture = BytesIO()
+        self.savefig(picture, format="png")
+        return picture.getvalue()
+
+
+def literal(text: Any, longest: int = 44) -> str:
+    """Return users' text as a label: short, on one line, and never read as mathematics."""
+    text = printable(" ".join(str(text).split()))
+    return (text if len(text) <= longest else text[: longest - 1] + "…").replace("$", r"\$")
+
+
+def lacking(what: str, remedy: str) -> InputError:
+    return refusal("plot", f"this result has no {what}.", remedy)
+
+
+def having(result: Answer, *sections: str) -> list[tuple[str, Result]]:
+    """Return the runs that hold these sections, by name. A single run needs no name."""
+    names = variant_names(result) if isinstance(result, Comparison) else [""]
+    named = zip(names, runs_of(result), strict=True)
+    return [(name, run) for name, run in named if all(run.sections.get(x) for x in sections)]
+
+
+def panels(count: int, height_in: float, **shared: Any) -> tuple[Figure, list[Axes]]:
+    """Return a figure with this many panels, three to a row."""
+    columns = 2 if count == 4 else min(count, 3)
+    rows = -(-count // columns)
+    figure = _Shown(figsize=(WIDTH_IN, height_in * rows), layout="constrained")
+    axes = figure.subplots(rows, columns, squeeze=False, **shared).ravel().tolist()
+    for spare in axes[count:]:
+        spare.remove()
+    for each in axes[:count]:
+        each.spines[["top", "right"]].set_visible(False)
+        each.spines[["left", "bottom"]].set_color(MUTED)
+        each.tick_params(color=MUTED, labelcolor=INK, labelsize=9)
+        each.set_axisbelow(True)
+    return figure, axes[:count]
+
+
+def heading(axes: Axes, text: str) -> None:
+    axes.set_title(literal(text, 60), loc="left", fontsize=10, fontweight="bold", color=INK)
+
+
+def value_axis(axes: Axes, which: str) -> None:
+    axis = axes.xaxis if which == "x" else axes.yaxis
+    axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 2.5, 5, 10]))
+    axis.set_major_formatter(TICKS)
+    axis.grid(color=FAINT)
+
+
+def colour_bar(figure: Figure, axes: Sequence[Axes], norm: Normalize, label: str) -> None:
+    tall = figure.get_figheight()
+    bar = figure.colorbar(
+        ScalarMappable(norm, RISK), ax=list(axes), shrink=min(1, 3 / tall), pad=0.02
+    )
+    bar.set_label(label, fontsize=9, color=INK)
+    bar.ax.tick_params(labelsize=8, color=MUTED, labelcolor=INK)
+    bar.ax.yaxis.set_major_formatter(TICKS)
+    bar.ax.minorticks_off()
+    bar.ax.spines["outline"].set_visible(False)

@@ -1,0 +1,152 @@
+"""A result as one page that needs no network, and as a fragment for a notebook."""
+
+import io
+import warnings
+from base64 import b64encode
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from opfrel.model.errors import InputError
+from opfrel.model.settings import parse_settings
+from opfrel.results import outline, wording
+from opfrel.results.digits import cell, figure
+from opfrel.results.outline import Table
+from opfrel.results.result import Answer, Comparison, Result, runs_of
+from opfrel.results.terminal import printable
+
+_MOST_ROWS = 15
+# The tables that have a chapter of their own. Any other gets one under its title.
+_PLACED = {"indices", "further", "differences", "savings", "facts"}
+_PLACED |= {"buses", "loads", "cyber_nodes", "cyber_states"}
+
+
+@dataclass(frozen=True)
+class _Chapter:
+    title: str
+    picture: str  # a data address, or nothing
+    caption: str
+    tables: list[Table]
+
+
+@cache
+def _templates() -> Environment:
+    return Environment(
+        loader=PackageLoader("opfrel.results"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        finalize=lambda value: printable(value) if type(value) is str else value,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+
+
+def _picture(plot: Callable[..., Any], *arguments: Any) -> str:
+    """Return a plot as a data address, or nothing where the result has nothing for it."""
+    from matplotlib import rc_context
+
+    try:
+        drawn, svg = plot(*arguments), io.BytesIO()
+    except InputError:
+        return ""
+    # Text stays text, so the browser finds the glyphs that matplotlib's font lacks.
+    with rc_context({"svg.fonttype": "none", "svg.hashsalt": "opfrel"}), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")
+        drawn.savefig(svg, format="svg", dpi=170, metadata={"Date": None})
+    return "data:image/svg+xml;base64," + b64encode(svg.getvalue()).decode()
+
+
+def _chapters(answer: Answer) -> Iterator[_Chapter]:
+    from opfrel.results import plots
+
+    tables = {table.key: table for table in outline.tables(answer, _MOST_ROWS, detail=True)}
+    errors = "certain bounds" if wording.is_certain(answer) else "95 % intervals"
+
+    def chapter(title: str, plot: Any, caption: str, *keys: str) -> _Chapter:
+        listed = [tables[key] for key in keys if key in tables]
+        return _Chapter(title, _picture(plot, answer), caption, listed)
+
+    def further() -> Iterator[_Chapter]:
+        for key, table in tables.items():
+            if key not in _PLACED:
+                drawn = isinstance(answer, Result) and len(table.rows) > 1
+                picture = _picture(plots.section, answer, key) if drawn else ""
+                yield _Chapter(table.title, picture, f"Errors are {errors}.", [table])
+
+    # A result with a headline answers a question of its own, and that comes first.
+    leads = isinstance(answer, Result) and "headline" in answer.sections
+    yield from further() if leads else ()
+    yield chapter("Indices", plots.indices, f"Error bars are {errors}.", "indices", "further")
+    caption = f"Error bars are {errors} of the differences themselves."
+    yield chapter(
+        "Differences between variants", plots.differences, caption, "savings", "differences"
+    )
+    caption = "Buses by energy not supplied. A white bus lost nothing."
+    yield chapter("Where load is lost", plots.grid, caption, "buses", "loads")
+    yield chapter("When load is lost", plots.month_hour, "Energy not supplied by month and hour.")
+    caption = "Nodes by their probability of being down or cut off from the servers."
+    yield chapter("The cyber network", plots.cyber, caption, "cyber_nodes", "cyber_states")
+    yield from () if leads else further()
+    caption = "The estimate as the samples grew, with its 95 % interval."
+    yield chapter("Convergence", plots.convergence, caption)
+    if "facts" in tables:
+        yield _Chapter(tables["facts"].title, "", "", [tables["facts"]])
+
+
+def _cards(answer: Answer) -> list[dict[str, str]]:
+    """Return the main indices of a single run, each with its name, unit and meaning."""
+    if isinstance(answer, Comparison):
+        return []
+    return [
+        dict(zip(("name", "unit"), wording.name_and_unit(key), strict=True))
+        | {"figure": figure(answer.indices[key]), "meaning": wording.MEANINGS[key]}
+        for key in outline.MAIN
+    ]
+
+
+def _settings(answer: Answer) -> list[tuple[str, str, bool]]:
+    """Return each setting that has a value, and whether it differs from the default."""
+    runs, defaults, listed = runs_of(answer), parse_settings({}).record(), []
+    for name in runs[0].settings:
+        values = [run.settings.get(name) for run in runs]
+        texts = dict.fromkeys(str(x) if type(x) in (int, float) else cell(x) for x in values)
+        if any(texts):
+            changed = any(value != defaults.get(name) for value in values)
+            listed.append((name.replace("_", "-"), " | ".join(x or "none" for x in texts), changed))
+    return listed
+
+
+def _shared(answer: Answer) -> dict[str, Any]:
+    return {
+        "title": wording.title(answer),
+        "subtitle": wording.subtitle(answer),
+        "answer": wording.answer(answer),
+        "legend": wording.legend(answer),
+        "warnings": wording.remarks(answer, "warnings"),
+        "assumptions": wording.remarks(answer, "assumptions"),
+    }
+
+
+def as_html(answer: Answer) -> str:
+    variants = []
+    if isinstance(answer, Comparison):
+        named = zip(wording.variant_names(answer), answer, strict=True)
+        variants = [(name, outline.tables(run, _MOST_ROWS, detail=True)) for name, run in named]
+    page = _templates().get_template("report.html")
+    return page.render(
+        **_shared(answer),
+        cards=_cards(answer),
+        chapters=[each for each in _chapters(answer) if each.picture or each.tables],
+        variants=variants,
+        settings=_settings(answer),
+        terms={wording.name_and_unit(key)[0]: text for key, text in wording.MEANINGS.items()},
+        version=runs_of(answer)[0].version,
+    )
+
+
+def fragment(answer: Answer) -> str:
+    tables = outline.tables(answer, 10, detail=False)
+    return _templates().get_template("notebook.html").render(**_shared(answer), tables=tables)

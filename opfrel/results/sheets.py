@@ -1,0 +1,109 @@
+"""A result as a spreadsheet or as CSV. Users' text never becomes a formula."""
+
+import csv
+import io
+import re
+from typing import Any
+
+from openpyxl import Workbook
+from openpyxl.cell import WriteOnlyCell
+from openpyxl.styles import Font
+from openpyxl.utils import get_column_letter
+
+from opfrel.results import wording
+from opfrel.results.digits import cell
+from opfrel.results.frames import spread, summary_rows
+from opfrel.results.result import Answer, Comparison, runs_of
+from opfrel.results.rows import Row, columns_of, section_rows
+from opfrel.results.stored import plain
+from opfrel.results.terminal import printable
+
+# Spreadsheets take a CSV cell that starts with one of these for a formula.
+_FORMULA = re.compile(r"\s*[=+\-@]|\t")
+_LONGEST_SHEET_NAME = 31
+
+
+def _by_run(answer: Answer) -> list[tuple[Row, Any]]:
+    """Return each run with the cells that name it, which a single run does not need."""
+    named = zip(wording.variant_names(answer), runs_of(answer), strict=True)
+    return [
+        ({"variant": name} if isinstance(answer, Comparison) else {}, run) for name, run in named
+    ]
+
+
+def _sheets(answer: Answer) -> dict[str, list[Row]]:
+    first, runs = runs_of(answer)[0], _by_run(answer)
+    about = [
+        ("case", first.case),
+        ("answer", wording.answer(answer)),
+        ("run", wording.subtitle(answer)),
+        ("errors", wording.legend(answer)),
+        ("partial", answer.partial),
+        ("version", first.version),
+        *(("warning", text) for text in wording.remarks(answer, "warnings")),
+        *(("assumption", text) for text in wording.remarks(answer, "assumptions")),
+    ]
+    sheets = {"indices": summary_rows(answer), "about": [{"item": k, "text": x} for k, x in about]}
+    if isinstance(answer, Comparison):
+        sheets["indices"] = [x | row for (x, _), row in zip(runs, sheets["indices"], strict=True)]
+    for names, run in runs:
+        for name, rows in section_rows(run.sections).items():
+            sheets.setdefault(name, []).extend(names | spread(row) for row in rows)
+    sheets["settings"] = [
+        {"setting": key} | {x.get("variant", "value"): run.settings.get(key) for x, run in runs}
+        for key in first.settings
+    ]
+    return sheets
+
+
+def _value(value: Any) -> Any:
+    value = plain(value)
+    if isinstance(value, list | dict):
+        value = cell(value)
+    return printable(value) if isinstance(value, str) else value
+
+
+def as_xlsx(answer: Answer) -> bytes:
+    book, bold = Workbook(write_only=True), Font(bold=True)
+
+    def stored(sheet: Any, value: Any, font: Font | None = None) -> Any:
+        # A cell keeps 15 digits, which would change a large seed.
+        if isinstance(value, int) and abs(value) >= 10**15:
+            value = str(value)
+        if not isinstance(value, str):
+            return value
+        text = WriteOnlyCell(sheet, value)
+        text.data_type = "s"
+        if font:
+            text.font = font
+        return text
+
+    for name, rows in _sheets(answer).items():
+        sheet = book.create_sheet(re.sub(r"[^\w ]", "_", name)[:_LONGEST_SHEET_NAME])
+        sheet.freeze_panes = "A2"
+        columns = columns_of(rows)
+        for k, column in enumerate(columns):
+            texts = (x for row in rows[:100] if isinstance(x := row.get(column), str))
+            width = max(10, len(column), *map(len, texts)) + 3
+            sheet.column_dimensions[get_column_letter(k + 1)].width = min(width, 120)
+        sheet.append([stored(sheet, _value(column), bold) for column in columns])
+        for row in rows:
+            sheet.append([stored(sheet, _value(row.get(column))) for column in columns])
+    content = io.BytesIO()
+    book.save(content)
+    return content.getvalue()
+
+
+def as_csv(answer: Answer) -> bytes:
+    """Return the sheets one below the other, with a first column that says which a row is from."""
+    rows = [{"table": name} | row for name, rows in _sheets(answer).items() for row in rows]
+    columns, text = columns_of(rows), io.StringIO()
+
+    def guarded(value: Any) -> Any:
+        return f"'{value}" if isinstance(value, str) and _FORMULA.match(value) else value
+
+    writer = csv.writer(text)
+    writer.writerow(guarded(_value(column)) for column in columns)
+    writer.writerows([guarded(_value(row.get(column))) for column in columns] for row in rows)
+    # The mark at the start is what makes Excel read UTF-8.
+    return text.getvalue().encode("utf-8-sig")
