@@ -1,1 +1,38 @@
-"""Adequacy of a power grid and the cyber network that controls it."""
+"""Adequacy of a power grid and the cyber network that controls it.
+
+Only the names listed here are public. Each is imported on first use, so that start-up stays quick.
+"""
+
+from importlib import import_module
+from typing import Any
+
+_HOMES = {
+    "assess": "_api",
+    "compare": "_api",
+    "dispatch": "_api",
+    "schedule": "_api",
+    "create_cyber_effect": "io.create",
+    "create_cyber_link": "io.create",
+    "create_cyber_node": "io.create",
+    "Comparison": "results.result",
+    "Dispatch": "analysis.dispatch",
+    "Schedule": "analysis.dispatch",
+    "Result": "results.result",
+    "Index": "model.estimates",
+    "InputError": "model.errors",
+    "OpfrelError": "model.errors",
+    "SolveError": "model.errors",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version("opfrel")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'opfrel' has no attribute {name!r}")
+    return getattr(import_module(f"opfrel.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

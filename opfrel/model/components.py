@@ -70,6 +70,9 @@ class Outage:
     start_h: float = 0.0
     end_h: float = float("inf")
 
+    def lasts_all_year(self, year_h: float) -> bool:
+        return self.start_h <= 0 and self.end_h >= year_h
+
 
 def unavailability(failure_rate_per_year: float, repair_time_h: float) -> float:
     """Return the long-run share of time that a two-state component is down: λr / (8760 + λr)."""

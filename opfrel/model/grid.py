@@ -20,7 +20,8 @@ class Element:
     name: str
 
     def __str__(self) -> str:
-        return f'{self.element_type} "{self.name}"'
+        nameless = self.name == f"{self.element_type} {self.index}"
+        return self.name if nameless else f'{self.element_type} "{self.name}"'
 
 
 @dataclass(frozen=True, eq=False)

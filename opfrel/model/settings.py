@@ -103,7 +103,7 @@ class Settings(BaseModel):
         None, ge=0, lt=1, description="Enumerate only microgrid modes at least this probable."
     )
     misoperation_threshold: float | None = Field(
-        None, ge=0, lt=1, description="Enumerate mis-operation only in states this probable."
+        None, ge=0, lt=1, description="Enumerate only sets of stuck breakers this probable."
     )
     at_days: float | None = Field(
         None, ge=0, description="Evaluate this many days after the start, not the steady state."

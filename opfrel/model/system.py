@@ -8,7 +8,9 @@ import numpy as np
 
 from opfrel.model.components import Component, Outage
 from opfrel.model.cyber import CyberNetwork
+from opfrel.model.droop import Droop
 from opfrel.model.grid import Grid
+from opfrel.model.microgrids import Microgrids
 from opfrel.model.settings import Settings
 from opfrel.model.states import EventTable
 from opfrel.model.time import Calendar
@@ -27,6 +29,8 @@ class System:
     settings: Settings = field(default_factory=Settings)
     assumptions: tuple[str, ...] = ()  # how the case was understood
     warnings: tuple[str, ...] = ()  # what may make the result misleading
+    microgrids: Microgrids | None = None
+    droop: Droop | None = None
 
     @cached_property
     def events(self) -> EventTable:

@@ -41,7 +41,9 @@ def copper_plate(system: System) -> System:
     )
     components = tuple(c for c in system.components if c.element.element_type != "bus")
     return keep_changes(
-        replace(system, grid=one_node, components=components, cyber=None),
+        replace(
+            system, grid=one_node, components=components, cyber=None, microgrids=None, droop=None
+        ),
         lambda change: change.target in (Target.UNIT, Target.DEMAND),
     )
 
@@ -70,3 +72,11 @@ def without_chronology(system: System) -> System:
         assumptions=(*system.assumptions, *assumptions),
         warnings=(*system.warnings, *warnings),
     )
+
+
+def with_dated_steps(system: System) -> System:
+    """Give a system in which nothing else varies the hours that its maintenance needs."""
+    calendar = system.calendar
+    if calendar.steps > 1 or all(x.lasts_all_year(calendar.year_h) for x in system.outages):
+        return system
+    return replace(system, calendar=replace(calendar, steps=calendar.steps_per_year))

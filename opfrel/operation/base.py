@@ -54,6 +54,7 @@ class Pieces:
     owner: Ints
     share: Floats
     measures: Measures
+    steps: Ints | None = None  # where each piece is as one step
 
 
 class Operation(ABC):
@@ -101,7 +102,9 @@ class Operation(ABC):
             pairs = np.arange(start, min(start + size, len(states) * len(first)))
             owner, k = np.divmod(pairs, len(first))
             outcome = self.evaluate(states.take(owner, steps[first[k]]))
-            yield Pieces(owner, shares[k], self._measure(outcome, when[k[outcome.rows]]))
+            yield Pieces(
+                owner, shares[k], self._measure(outcome, when[k[outcome.rows]]), steps[first[k]]
+            )
 
     def effort(self) -> float:
         """Return roughly how many evaluations `over_time` spends on a state."""

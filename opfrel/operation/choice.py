@@ -6,4 +6,13 @@ from opfrel.operation.opf.operation import Opf
 
 
 def operation_for(system: System) -> Operation:
+    # Each of these compiles kernels when it is imported, which other studies need not wait for.
+    if system.microgrids:
+        from opfrel.operation.microgrids.operation import MicrogridOperation
+
+        return MicrogridOperation(system)
+    if len(system.grid.stores.unit) and system.settings.method == "sequential":
+        from opfrel.operation.storage.operation import Storage
+
+        return Storage(system)
     return Opf(system)

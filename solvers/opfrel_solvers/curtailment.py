@@ -21,6 +21,7 @@ class CurtailmentLp:
         add_power_flow(self.model, network)
         if even_shares:
             add_even_shares(self.model)
+        self.extend(self.model)
         self.lp = CompiledModel(self.model)
         self.columns = {
             variable.local_name: self.lp.columns(variable)
@@ -29,6 +30,9 @@ class CurtailmentLp:
         self._shares = self.lp.rows(self.model.share) if even_shares else None
         self._free = (self.lp.lower.copy(), self.lp.upper.copy())
         self._intact = references(network, np.ones(len(network.from_node), bool))
+
+    def extend(self, model: pyo.ConcreteModel) -> None:
+        """Add a subclass's variables and constraints, before the model is compiled."""
 
     def load(self, limits: Limits) -> None:
         """Set the bounds of a state."""
@@ -60,6 +64,14 @@ class CurtailmentLp:
             if rank == goals.even_after:
                 self._spread(limits.demand_mw, goals)
         return self._dispatch(limits)
+
+    def limit_prices(self, limits: Limits, goals: Goals) -> Floats:
+        """Return what one more MW on each branch takes off the last goal, even shares aside."""
+        self.load(limits)
+        for costs in goals.costs:
+            self.minimise(costs)
+            self.lp.keep_optimal()
+        return abs(self.lp.reduced_costs()[self.columns["flow"]]) * limits.closed
 
     def _spread(self, demand_mw: Floats, goals: Goals) -> None:
         """Raise the lowest served fraction, fix the loads that hold it down, and repeat."""

@@ -38,15 +38,19 @@ class Network:
     capped_nodes: Ints  # those with a limit on the power that enters
 
 
-def references(network: Network, closed: Bools) -> Bools:
-    """Return one node of each island."""
+def islands(network: Network, closed: Bools) -> Ints:
+    """Return the island of each node, numbered from 0."""
     graph = coo_array(
         (np.ones(closed.sum()), (network.from_node[closed], network.to_node[closed])),
         shape=(network.nodes, network.nodes),
     )
-    island = connected_components(graph, directed=False)[1]
+    return connected_components(graph, directed=False)[1].astype(np.int64)
+
+
+def references(network: Network, closed: Bools) -> Bools:
+    """Return one node of each island."""
     chosen = np.zeros(network.nodes, bool)
-    chosen[np.unique(island, return_index=True)[1]] = True
+    chosen[np.unique(islands(network, closed), return_index=True)[1]] = True
     return chosen
 
 

@@ -1,5 +1,7 @@
 """Curtailment of a batch of states: memory, then the screen, and HiGHS for what they leave."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -12,10 +14,10 @@ from opfrel.model.system import System
 from opfrel.operation.base import MOST_CELLS, Outcome
 from opfrel.operation.opf.limits import Batch, Rules, Shapes, StateLimits, fill
 from opfrel.operation.opf.memory import Memory, new_memory
-from opfrel.operation.opf.problem import goals_of, network_of
+from opfrel.operation.opf.problem import goals_of, network_of, total_goals
 from opfrel_solvers.jit import entry, kernel
 from opfrel_solvers.problem import Goals, Limits, Matrix, SolverError
-from opfrel_solvers.screening.proof import PROVED, SERVED, UNPROVED, prove
+from opfrel_solvers.screening.proof import PROVED, SERVED, UNPROVED, limit_prices, prove
 from opfrel_solvers.screening.redispatch import Screen, new_screen
 
 if TYPE_CHECKING:
@@ -31,6 +33,14 @@ class Desk(NamedTuple):
     pool: Ints  # by unit
     pooled: Limits
     goals: Goals
+
+
+class Found(NamedTuple):
+    """States that may lose load."""
+
+    rows: Ints
+    shed_mw: Matrix
+    prices: Matrix  # by branch, or with no columns where nobody asks
 
 
 @entry
@@ -86,15 +96,14 @@ def _screen_batch(
     shapes: Shapes,
     batch: Batch,
     row: int,
-    found: Ints,
-    shed_mw: Matrix,
+    found: Found,
 ) -> tuple[int, int]:
     """Go on from `row` until `found` is full. Return the next row and the number found.
 
     A state that is left for HiGHS is listed with NaN as its curtailment.
     """
     count, slot = 0, -1
-    while count < len(found):
+    while count < len(found.rows):
         if remember:
             row, slot = _skip_known(m, batch, row)
         if row == len(batch.demand_rows):
@@ -114,11 +123,14 @@ def _screen_batch(
             if slot >= 0 and m.floor_is_exact:
                 _learn(m, slot, m.level[step], verdict == SERVED)
         if cut or verdict != SERVED:
-            found[count] = row
+            found.rows[count] = row
             for j in range(len(d.cut_mw)):
                 shed = s.work.level_mw[len(d.pooled.unit_mw) + j] if verdict == PROVED else 0.0
                 shed = min(max(shed, 0.0), d.pooled.demand_mw[j])
-                shed_mw[count, j] = np.nan if verdict == UNPROVED else d.cut_mw[j] + shed
+                found.shed_mw[count, j] = np.nan if verdict == UNPROVED else d.cut_mw[j] + shed
+            found.prices[count, :] = 0.0
+            if verdict == PROVED:
+                limit_prices(s, found.prices[count])
             count += 1
         row += 1
     return row, count
@@ -135,9 +147,6 @@ class Curtailer:
         goals = goals_of(system, len(pool_node))
         self._desk = Desk(limits.rules, limits.limits, limits.cut_mw, pool, pooled, goals)
         self._memory = new_memory(system, self.shapes, limits.rules)
-        loads = len(limits.cut_mw)
-        size = min(8192, max(1, MOST_CELLS // 8 // max(1, loads)))
-        self._found, self._shed_mw = np.zeros(size, np.int64), np.zeros((size, loads))
         self._hot = False
         try:
             self._screen = None if system.settings.plain else new_screen(self._network)
@@ -162,32 +171,54 @@ class Curtailer:
         """Return the losses, on the system's own series or on other rows of `shapes`."""
         remember = shapes is None and len(self._memory.level) > 0
         shapes, batch = shapes or self.shapes, Batch.of(states, supply_rows)
-        rows, shed_mw = self._screened(shapes, batch, remember)
+        rows, shed_mw, _ = self._screened(self._desk, shapes, batch, remember, 0)
         for k in np.flatnonzero(np.isnan(shed_mw).any(axis=1)):
-            shed_mw[k] = self._by_lp(shapes, batch, rows[k])
+            with self._state(shapes, batch, rows[k]) as limits:
+                shed_mw[k] = self._desk.cut_mw + self._lp.solve(limits, self._desk.goals).shed_mw
         shed_mw[:, self.system.grid.loads.is_shunt] = 0.0
         return Outcome.of(rows, shed_mw)
 
-    def _screened(self, shapes: Shapes, batch: Batch, remember: bool) -> tuple[Ints, Floats]:
-        size = len(batch.demand_rows)
-        if self._screen is None:
-            return np.arange(size), np.full((size, len(self._desk.cut_mw)), np.nan)
-        fixed = (self._screen, self._desk, self._memory, remember, shapes, batch)
-        rows, sheds, row = [self._found[:0]], [self._shed_mw[:0]], 0
-        while row < size:
-            row, count = _screen_batch(*fixed, row, self._found, self._shed_mw)
-            rows.append(self._found[:count].copy())
-            sheds.append(self._shed_mw[:count].copy())
-        return np.concatenate(rows), np.concatenate(sheds)
+    def limit_prices(self, states: States) -> tuple[Ints, Floats]:
+        """Return some rows, and in them the least curtailment that a MW more on each branch saves."""
+        batch, goals = Batch.of(states), total_goals(self.system, len(self._desk.pooled.unit_mw))
+        desk, branches = self._desk._replace(goals=goals), len(self._network.from_node)
+        rows, shed_mw, prices = self._screened(desk, self.shapes, batch, False, branches)
+        for k in np.flatnonzero(np.isnan(shed_mw).any(axis=1)):
+            with self._state(self.shapes, batch, rows[k]) as limits:
+                prices[k] = self._lp.limit_prices(limits, goals)
+        return rows, prices
 
-    def _by_lp(self, shapes: Shapes, batch: Batch, row: int) -> Floats:
+    def _screened(
+        self, desk: Desk, shapes: Shapes, batch: Batch, remember: bool, branches: int
+    ) -> Found:
+        size, loads = len(batch.demand_rows), len(desk.cut_mw)
+        if self._screen is None:
+            return Found(
+                np.arange(size), np.full((size, loads), np.nan), np.zeros((size, branches))
+            )
+        room = min(size, 1 + MOST_CELLS // 16 // (1 + loads + branches))
+        parts: list[Found] = []
+        row = 0
+        while row < size or not parts:
+            found = Found(
+                np.empty(room, np.int64), np.empty((room, loads)), np.empty((room, branches))
+            )
+            row, count = _screen_batch(
+                self._screen, desk, self._memory, remember, shapes, batch, row, found
+            )
+            parts.append(Found(*(each[:count] for each in found)))
+        return Found(*map(np.concatenate, zip(*parts, strict=True)))
+
+    @contextmanager
+    def _state(self, shapes: Shapes, batch: Batch, row: int) -> Iterator[Limits]:
+        """Load a state for HiGHS, and name it if HiGHS fails."""
         desk, step = self._desk, batch.demand_rows[row]
         events = batch.events[batch.starts[row] : batch.starts[row + 1]]
         _load(desk, desk.rules, shapes, step, batch.supply_rows[row], events)
         self.lp_states += 1
         self._hot = True
         try:
-            return desk.cut_mw + self._lp.solve(desk.pooled, desk.goals).shed_mw
+            yield desk.pooled
         except SolverError as error:
             raise unsolved(self.system, events, error) from error
 

@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator
 
-from opfrel.model.arrays import Ints
+from opfrel.model.arrays import Floats, Ints
 from opfrel.model.states import States
 from opfrel.model.system import System
+from opfrel.model.time import Profile
 from opfrel.operation.base import Operation, Outcome, Pieces
 from opfrel.operation.opf.batch import Curtailer
-from opfrel.operation.opf.limits import StateLimits
+from opfrel.operation.opf.limits import Shape, StateLimits
 from opfrel.operation.opf.memory import load_level, varies
 from opfrel.operation.opf.stretches import Tree, plant, walk
 
@@ -31,6 +32,13 @@ class Opf(Operation):
         self.solved += len(states)
         self.lp_states += self._curtailer.lp_states - before
         return outcome
+
+    def evaluate_with(self, states: States, dynamic: Profile) -> Outcome:
+        """Run states with other limits for the branches whose sensors work."""
+        return self._curtailer.shed(states, self.limits.shapes._replace(branches=Shape.of(dynamic)))
+
+    def limit_prices(self, states: States) -> tuple[Ints, Floats]:
+        return self._curtailer.limit_prices(states)
 
     def restart(self) -> None:
         self._curtailer.restart()

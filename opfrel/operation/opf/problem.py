@@ -41,3 +41,10 @@ def goals_of(system: System, units: int) -> Goals:
     if loads.is_shunt.any():
         ranks.insert(0, 1.0 * loads.is_shunt)
     return Goals(np.hstack((np.zeros((len(ranks), units)), ranks)), counted, len(ranks))
+
+
+def total_goals(system: System, units: int) -> Goals:
+    """Return the goals up to the least total curtailment, with no split among the loads."""
+    shunt = system.grid.loads.is_shunt
+    ranks = [shunt, ~shunt] if shunt.any() else [~shunt]
+    return Goals(np.hstack((np.zeros((len(ranks), units)), ranks)), ~shunt, 0)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from opfrel_solvers.jit import kernel
-from opfrel_solvers.problem import Goals, Limits
+from opfrel_solvers.problem import Floats, Goals, Limits
 from opfrel_solvers.screening.flows import set_topology
 from opfrel_solvers.screening.redispatch import Screen, find_excess, mend, open_tableau, share_out
 from opfrel_solvers.screening.tableau import (
@@ -177,3 +177,12 @@ def prove(s: Screen, limits: Limits, goals: Goals, served_is_enough: bool) -> in
         if rank + 1 == goals.even_after and not _spread(s, limits, goals):
             return UNPROVED
     return PROVED if rows_hold(s.tableau) else UNPROVED
+
+
+@kernel
+def limit_prices(s: Screen, out: Floats) -> None:
+    """Write what one more MW on each branch takes off the last goal that `prove` met."""
+    t = s.tableau
+    for r in range(t.sizes[1]):
+        if 0 <= s.work.limit_of_row[r] < len(out):
+            out[s.work.limit_of_row[r]] += abs(t.prices[t.sizes[0] + r])

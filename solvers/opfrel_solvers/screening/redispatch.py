@@ -56,7 +56,8 @@ class Work(NamedTuple):
     supply_mw: Floats  # by island
     demand_mw: Floats  # by island
     flow_mw: Floats
-    excess_mw: Floats  # by branch, then by capped node
+    excess_mw: Floats  # by limit: the branches, then the capped nodes
+    limit_of_row: Ints  # −1 for an island's balance
 
 
 class Screen(NamedTuple):
@@ -82,6 +83,7 @@ def new_screen(network: Network) -> Screen:
         network.capped_nodes,
         cap_of_node,
     )
+    rows = min(_MOST_ROWS, nodes + branches + 16 * capped)
     work = Work(
         start_mw=np.zeros(items),
         level_mw=np.zeros(items),
@@ -95,8 +97,9 @@ def new_screen(network: Network) -> Screen:
         demand_mw=np.zeros(nodes),
         flow_mw=np.zeros(branches),
         excess_mw=np.zeros(branches + capped),
+        limit_of_row=np.zeros(rows, np.int64),
     )
-    tableau = new_tableau(moves, min(_MOST_ROWS, nodes + branches + 16 * capped))
+    tableau = new_tableau(moves, rows)
     return Screen(factorise(network), new_topology(network), sites, work, tableau)
 
 
@@ -196,6 +199,7 @@ def open_tableau(s: Screen, limits: Limits) -> bool:
             for node in range(len(w.by_node)):
                 w.by_node[node] = s.top.island[node] == i
             _write_row(s, -1)
+            w.limit_of_row[t.sizes[1]] = -1
             add_row(t, min(0.0, w.supply_mw[i] - w.demand_mw[i]), 0.0, 0.0)
     return True
 
@@ -222,6 +226,7 @@ def _add_limit(s: Screen, limits: Limits, broken: int) -> None:
                 w.by_node[node] -= net.susceptance[k]
     solve_angles(net, s.top, w.by_node)
     _write_row(s, node)
+    w.limit_of_row[s.tableau.sizes[1]] = broken
     add_row(s.tableau, value, lower, upper)
 
 

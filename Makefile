@@ -1,0 +1,34 @@
+PYTHON ?= python3
+BIN := .venv/bin
+VARIANTS := --ratings str,dtr --cyber bus,ring,star
+
+.PHONY: demo test lint benchmark
+
+demo: .venv/installed
+	@mkdir -p out
+	$(BIN)/opfrel compare rbts-growth $(VARIANTS) --out out/report.html
+	$(BIN)/opfrel compare microgrid4 $(VARIANTS)
+	@echo "The report of the first comparison is out/report.html"
+
+test: .venv/installed-dev
+	$(BIN)/pytest -q -n 2 --dist worksteal
+
+lint: .venv/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+benchmark: .venv/installed
+	$(BIN)/python studies/benchmark.py
+
+.venv/installed: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install -q -e .
+	@echo "Compiling the kernels, once: about a minute."
+	@$(BIN)/python -c "import opfrel; opfrel.assess"
+	@touch $@
+
+.venv/installed-dev: .venv/installed
+	$(BIN)/python -m pip install -q -e ".[dev]"
+	@touch $@

@@ -1,0 +1,131 @@
+"""Which method runs, and the system as that method sees it."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from opfrel.methods import convolution, enumeration, importance, sampling, sequential
+from opfrel.methods.evidence import Evidence, Observer, Pairs
+from opfrel.methods.pipeline import Pipeline
+from opfrel.model.errors import refusal
+from opfrel.model.segments import season_hours
+from opfrel.model.system import System
+from opfrel.model.views import copper_plate, with_dated_steps, without_chronology
+
+_SAMPLERS: dict[str, Callable[..., Evidence]] = {
+    "sample": sampling.estimate,
+    "importance": importance.estimate,
+    "sequential": sequential.estimate,
+}
+_ENUMERATING = ("threshold", "segments", "mode_threshold", "misoperation_threshold")
+# The options that only some methods have a use for.
+_USED_BY = {
+    "years": ("sequential",),
+    "samples": ("sample", "importance"),
+    "segments": ("enumerate", "sample", "importance", "convolution"),
+    "at_days": ("enumerate", "sample", "importance", "convolution"),
+    **dict.fromkeys(("threshold", "mode_threshold", "misoperation_threshold"), ("enumerate",)),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Choice:
+    method: str
+    pipelines: list[Pipeline]
+    estimate: Callable[[], Evidence]
+    notes: list[str]
+
+
+def choose(systems: Sequence[System], pairs: Pairs, observers: Sequence[Observer] = ()) -> Choice:
+    """Return the method that the first system's settings name, or the best one for `auto`."""
+    settings = systems[0].settings
+    method, reason = (settings.method, "") if settings.method != "auto" else _required(systems)
+    if method != "auto":
+        _check_options(systems, method, reason)
+    pipelines = [Pipeline(prepared(system, method)) for system in systems]
+    listings = []
+    if method == "auto" and not observers and _convolves(pipelines):
+        method, reason = "convolution", "it is exact here"
+    if method in ("auto", "enumerate"):
+        listings = [_enumeration(pipeline, observers) for pipeline in pipelines]
+    if method == "auto":
+        method, reason = "importance", "there are too many states to enumerate"
+        if all(listing.is_quick() for listing in listings):
+            method, reason = "enumerate", "few states hold nearly all the probability"
+    notes = [f"Method auto picked {method}, since {reason}."] if reason else []
+    if method in _SAMPLERS:
+        return Choice(
+            method, pipelines, partial(_SAMPLERS[method], pipelines, pairs, observers), notes
+        )
+    if settings.workers > 1 or settings.scheduler is not None or settings.checkpoint:
+        notes.append(f"Method {method} runs in one process, and keeps no checkpoint.")
+    if method == "enumerate":
+        return Choice(method, pipelines, partial(enumeration.finish, listings, pairs), notes)
+    return Choice(method, pipelines, partial(convolution.estimate, pipelines, pairs), notes)
+
+
+def _required(systems: Sequence[System]) -> tuple[str, str]:
+    """Return the method that the options or the case call for, if any, and why."""
+    settings = systems[0].settings
+    if settings.years:
+        return "sequential", "--years was given"
+    if settings.samples:
+        return "sample", "--samples was given"
+    for name in _ENUMERATING:
+        if getattr(settings, name) is not None:
+            return "enumerate", f"{_flag(name)} was given"
+    for system in systems:
+        if system.droop and not system.settings.copper_plate:
+            return "sequential", "droop operation depends on what came before"
+        if np.isnan(system.grid.stores.firm_probability).any():
+            return "sequential", "a store has no firm_probability"
+        if len(system.grid.stores.unit) and system.settings.storage_policy == "economic":
+            return "sequential", "the stores follow a schedule"
+    return "auto", ""
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def _check_options(systems: Sequence[System], method: str, reason: str) -> None:
+    for name, methods in _USED_BY.items():
+        if getattr(systems[0].settings, name) is not None and method not in methods:
+            picked = f" (picked since {reason})" if reason else ""
+            raise refusal(
+                f"option {_flag(name)[2:]}",
+                f"the method {method}{picked} has no use for it.",
+                f"Leave it out, or use --method {' or '.join(methods)}.",
+            )
+
+
+def _convolves(pipelines: Sequence[Pipeline]) -> bool:
+    """On a network, convolution gives no bus indices, so `auto` keeps it for multi-state chains."""
+    systems = [pipeline.system for pipeline in pipelines]
+    return all(
+        system.settings.copper_plate
+        or any(len(x.levels) > 2 and x.rates_per_h for x in system.components)
+        for system in systems
+    ) and all(map(convolution.applies, systems))
+
+
+def _enumeration(pipeline: Pipeline, observers: Sequence[Observer]) -> Any:
+    if pipeline.system.microgrids and not observers:
+        # It compiles kernels when it is imported, which other studies need not wait for.
+        from opfrel.methods.modes import ModeEnumeration
+
+        return ModeEnumeration(pipeline)
+    return enumeration.Enumeration(pipeline, observers)
+
+
+def prepared(system: System, method: str) -> System:
+    """Return the system as the method sees it."""
+    settings = system.settings
+    system = with_dated_steps(copper_plate(system) if settings.copper_plate else system)
+    if method == "sequential":
+        return replace(system, settings=settings.model_copy(update={"method": method}))
+    system = convolution.at_days(without_chronology(system))
+    return season_hours(system, settings.segments) if settings.segments else system

@@ -1,0 +1,56 @@
+"""What a method hands back."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from opfrel.methods.pipeline import Pipeline
+from opfrel.model.estimates import Estimate, Index
+from opfrel.model.measures import Estimates, Measures
+from opfrel.model.states import States
+
+Pairs = Sequence[tuple[int, int]]
+# Adds measures of its own, given the states of the components and the usual measures of them.
+Observer = Callable[[Pipeline, States, Measures], Measures]
+
+
+def observed(
+    observers: Sequence[Observer], pipeline: Pipeline, states: States, measures: Measures
+) -> Measures:
+    """Return the measures with those of the observers."""
+    for observe in observers:
+        measures = measures | observe(pipeline, states, measures)
+    return measures
+
+
+@dataclass(eq=False)
+class Variant:
+    """The expectations for one system, and what the method has to add to its result."""
+
+    estimates: Estimates
+    states: int
+    indices: dict[str, Index] = field(default_factory=dict)
+    sections: dict[str, Any] = field(default_factory=dict)
+    assumptions: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+
+@dataclass(eq=False)
+class Evidence:
+    variants: list[Variant]
+    differences: dict[tuple[int, int], Estimates]
+    partial: bool = False
+    # Paired differences of the indices in `Variant.indices`.
+    index_differences: dict[tuple[int, int], dict[str, Index]] = field(default_factory=dict)
+
+
+def bounded_differences(variants: Sequence[Variant], pairs: Pairs) -> dict[Any, Estimates]:
+    """Return the differences of estimates whose bounds are certain."""
+    return {
+        (a, b): {
+            key: Estimate(x.value - y.value, 0 * x.stderr, x.lower - y.upper, x.upper - y.lower)
+            for key, x in variants[a].estimates.items()
+            if (y := variants[b].estimates.get(key)) and len(x.value) == len(y.value) == 1
+        }
+        for a, b in pairs
+    }
