@@ -7,6 +7,7 @@ import networkx as nx
 import numpy as np
 import pandapower as pp
 import pandas as pd
+import pytest
 
 from opfrel.io.case import Case, Findings
 from opfrel.io.cyber import read_cyber, with_topology
@@ -14,6 +15,7 @@ from opfrel.io.grid import read_grid
 from opfrel.io.outages import read_outages
 from opfrel.model.components import Change, Component, Level, Target, two_state
 from opfrel.model.cyber import CyberNetwork, Effect
+from opfrel.model.errors import InputError
 from opfrel.model.grid import Element
 from opfrel.model.settings import Settings
 from opfrel.model.system import System
@@ -61,6 +63,13 @@ def read(net, **options):
         assumptions=notes[0],
         warnings=notes[1],
     )
+
+
+def refused(net, **options):
+    """Return the message with which the readers refuse a net."""
+    with pytest.raises(InputError) as error:
+        read(net, **options)
+    return str(error.value)
 
 
 def described(system, changes):

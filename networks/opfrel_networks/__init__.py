@@ -7,6 +7,9 @@ from pandapower import pandapowerNet
 from opfrel_networks._microgrid4 import microgrid4
 from opfrel_networks._rbts import rbts, rbts_growth
 from opfrel_networks._rts79 import rts79
+from opfrel_networks._smart_microgrid import smart_microgrid
+from opfrel_networks.mmg import mmg5, mmg11
+from opfrel_networks.radial9 import radial9
 
 # The first line of each function's docstring is what `opfrel cases` shows.
 CASES: dict[str, Callable[[], pandapowerNet]] = {
@@ -14,6 +17,20 @@ CASES: dict[str, Callable[[], pandapowerNet]] = {
     "rbts-growth": rbts_growth,
     "rts79": rts79,
     "microgrid4": microgrid4,
+    "smart-microgrid": smart_microgrid,
+    "mmg5": mmg5,
+    "mmg11": mmg11,
+    "radial9": radial9,
 }
 
-__all__ = ["CASES", "microgrid4", "rbts", "rbts_growth", "rts79"]
+__all__ = [
+    "CASES",
+    "microgrid4",
+    "mmg5",
+    "mmg11",
+    "radial9",
+    "rbts",
+    "rbts_growth",
+    "rts79",
+    "smart_microgrid",
+]

@@ -35,10 +35,8 @@ def read_cyber(
                 findings.refuse(case.place(table), "there are no cyber nodes to refer to.", remedy)
         return None, ()
 
-    roles, live = (
-        _roles(case, nodes, findings),
-        flags(case, "cyber_node", "in_service", findings, True),
-    )
+    roles = _roles(case, nodes, findings)
+    live = flags(case, "cyber_node", "in_service", findings, True)
     is_server = (roles == "server") & live
     if not is_server.any() and len(findings.problems) == known:
         remedy = 'Give the role "server" to the node that controls the others.'
@@ -121,6 +119,8 @@ def _describe(network: CyberNetwork, findings: Findings) -> None:
     servers = int(network.is_server.sum())
     rule = "every one" if network.needs_all_servers else "any one"
     wanted = f"{rule} of the {servers} servers" if servers > 1 else "the server"
+    if any(effect.servers for effect in network.effects):
+        wanted += ", unless an effect names its own"
     findings.assume(
         f'The cyber network "{network.name}" has {len(network.nodes)} nodes and '
         f"{len(network.links)} links. A node is in reach while it has a path to {wanted}."

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import compress
 
 from opfrel.io.case import Case, Findings
 from opfrel.io.columns import (
@@ -10,6 +11,7 @@ from opfrel.io.columns import (
     GRID_TABLES,
     LOAD_TABLES,
     elements,
+    flags,
     frame,
     listed,
     texts,
@@ -34,6 +36,7 @@ EFFECTS: dict[str, tuple[str, ...]] = {
     "secondary_control": (),
 }
 _ON_BUSES = {"island": Target.ISLAND, "shutdown": Target.SHUTDOWN}
+_MICROGRID_TARGETS = (*_ON_BUSES.values(), Target.STUCK_BREAKER, Target.UNCONTROLLED_LOAD)
 _IMPLIED_TYPE = {"static_rating": "line", "island": "bus", "shutdown": "bus"}
 _ON_LOSS = {"generation": Target.UNIT, "load": Target.LOAD, "ratings": Target.SENSOR}
 
@@ -77,6 +80,13 @@ def read_effects(
         for trigger, changes in by_trigger.items()
         if changes
     )
+    used = {change.target for effect in effects for change in effect.changes}
+    idle = [target.name.lower() for target in _MICROGRID_TARGETS if target in used]
+    if idle and not any(texts(case.net, "bus", "microgrid")):
+        findings.warn(
+            f"The cyber effect {listed(idle)} changes nothing, since it acts on microgrids. "
+            "Give the buses a column microgrid, or use the effect trip."
+        )
     return effects, controlled
 
 
@@ -128,13 +138,11 @@ def _of_table(
         each = [references.named(name, place, "cyber_node") for name in names]
         return tuple(sorted({position[node] for node in each if node}))
 
-    columns = [
-        texts(case.net, _TABLE, name) for name in ("effect", "element_type", "element", "name")
-    ]
-    columns += [cells(case, _TABLE, "node"), cells(case, _TABLE, "server")]
-    for index, word, kind, number, name, node_cell, server_cell in zip(
-        frame(case.net, _TABLE).index, *columns, strict=True
-    ):
+    words = (texts(case.net, _TABLE, x) for x in ("effect", "element_type", "element", "name"))
+    lists = (cells(case, _TABLE, column) for column in ("node", "server"))
+    rows = zip(frame(case.net, _TABLE).index, *words, *lists, strict=True)
+    live = flags(case, _TABLE, "in_service", findings, True)
+    for index, word, kind, number, name, node_cell, server_cell in compress(rows, live):
         place = case.place(_TABLE, index, "node")
         if not references.names_in(node_cell, "cyber_node"):
             findings.refuse(place, "the effect has no node.", "Name the node whose loss causes it.")
@@ -144,9 +152,8 @@ def _of_table(
         for other in (k for k in servers if not is_server[k] and roles[k].casefold() != "server"):
             findings.refuse(place, f"{nodes[other]} is no server.", "Name a server, or nothing.")
 
-        effect = choice(
-            word, list(EFFECTS), "effect", case.place(_TABLE, index, "effect"), findings
-        )
+        place = case.place(_TABLE, index, "effect")
+        effect = choice(word, list(EFFECTS), "effect", place, findings)
         if effect == "secondary_control":
             yield (members, servers), (Change(Target.SECONDARY_CONTROL, 0),)
         elif effect in _ON_BUSES and not number and not name:

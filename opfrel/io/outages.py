@@ -1,9 +1,22 @@
 """What can fail in the grid, and what is held out for certain."""
 
+from itertools import compress
+
 import numpy as np
 
 from opfrel.io.case import Case, Findings
-from opfrel.io.columns import GRID_TABLES, elements, frame, listed, numbers, parsed, refuse_rows
+from opfrel.io.columns import (
+    FAILURE_COLUMNS,
+    GRID_TABLES,
+    elements,
+    flags,
+    frame,
+    listed,
+    numbers,
+    parsed,
+    refuse_rows,
+    texts,
+)
 from opfrel.io.failures import failing_components
 from opfrel.io.levels import read_levels
 from opfrel.io.positions import Positions, united
@@ -72,7 +85,12 @@ def _common_modes(
     case: Case, positions: Positions, references: References, findings: Findings
 ) -> list[Component]:
     table, changes = "common_mode", {}
-    for mode, cell in zip(elements(case.net, table), cells(case, table, "members"), strict=True):
+    live = flags(case, table, "in_service", findings, True)
+    blank = ~np.any([np.array(texts(case.net, table, x), bool) for x in FAILURE_COLUMNS], axis=0)
+    cause, remedy = "{element} has no failure data.", "Give its failure rate and repair time."
+    refuse_rows(case, table, FAILURE_COLUMNS[0], blank & live, findings, cause, remedy)
+    rows = zip(elements(case.net, table), cells(case, table, "members"), strict=True)
+    for mode, cell in compress(rows, live):
         place, names = case.place(table, mode.index, "members"), references.names_in(cell)
         if not names:
             remedy = 'List the elements that fail together, as in "L1, L6".'
@@ -80,7 +98,7 @@ def _common_modes(
         here = (name for name in names if not references.is_elsewhere(name, "", place))
         members = [references.named(name, place) for name in here]
         changes[mode] = united(positions.outage(member) for member in members if member)
-    return failing_components(case, table, changes.__getitem__, findings)
+    return failing_components(case, table, lambda mode: changes.get(mode, ()), findings)
 
 
 def _held_out(
@@ -130,12 +148,11 @@ def _maintenance(
             ),
         ):
             refuse_rows(case, table, column, bad, findings, cause, remedy)
-    each = zip(
-        references.of_rows(table, ELEMENT_TYPES), start_h.tolist(), end_h.tolist(), strict=True
-    )
+    maintained = references.of_rows(table, ELEMENT_TYPES)
+    rows = zip(maintained, start_h.tolist(), end_h.tolist(), strict=True)
     return [
         outage
-        for element, start, end in each
+        for element, start, end in compress(rows, flags(case, table, "in_service", findings, True))
         if element and end > start and (changes := positions.outage(element))
         for outage in _each_year(f"{element} in maintenance", changes, start, end)
     ]

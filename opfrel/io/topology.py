@@ -47,7 +47,10 @@ def with_topology(case: Case, settings: Settings, findings: Findings) -> Case:
         return _holding(case, tables, name)
     word = word.casefold()
     if word in TOPOLOGIES:
-        return _holding(case, _generated(case.net, word, findings), word, f"the generated {word}")
+        tables = _generated(case.net, word, findings)
+        if not len(frame(case.net, "cyber_node")):
+            tables["cyber_effect"] = own["cyber_effect"]  # they can only mean the generated nodes
+        return _holding(case, tables, word, f"the generated {word}")
     # Effects alone are there for the named topologies to share.
     has_own = any(len(own[table]) for table in CYBER_TABLES[: 2 if named else 3])
     if word == OWN and has_own:

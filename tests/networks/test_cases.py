@@ -87,7 +87,8 @@ def test_case_is_a_plain_net_that_survives_saving(name):
     assert again["opfrel"] == net["opfrel"]
     for key, table in net.items():
         if isinstance(table, pd.DataFrame) and len(table):
-            pd.testing.assert_frame_equal(again[key], table, check_like=True, check_dtype=False)
+            saved, built = (each.where(each.notna(), np.nan) for each in (again[key], table))
+            pd.testing.assert_frame_equal(saved, built, check_like=True, check_dtype=False)
     pp.rundcpp(again, numba=False)
     assert again.converged
 
