@@ -12,7 +12,9 @@ from pandapower import pandapowerNet
 from opfrel.io import matpower, screening
 from opfrel.io.case import Case, Findings
 from opfrel.io.cells import text_of
+from opfrel.io.gmlc import is_gmlc, read_gmlc
 from opfrel.io.structure import check_shape
+from opfrel.io.study import read_study
 from opfrel.io.text import read_bytes
 from opfrel.model.errors import closest, refusal
 from opfrel_networks import CASES
@@ -38,8 +40,6 @@ def read_case(source: Any) -> Case:
         cause = f"a {type(source).__name__} is not a case."
         raise refusal("case", cause, f"Give a pandapower net, a bundled name, {_KINDS}.")
     if Path(source).suffix.lower() == ".toml":
-        from opfrel.io.study import read_study
-
         return read_study(Path(source), read_network)
     return read_network(source)
 
@@ -51,8 +51,6 @@ def read_network(source: str | os.PathLike[str]) -> Case:
     path = Path(source)
     suffix = path.suffix.lower()
     if os.path.isdir(path):  # noqa: PTH112 (Path.is_dir raises for a name that is too long)
-        from opfrel.io.gmlc import is_gmlc, read_gmlc
-
         if is_gmlc(path):
             return read_gmlc(path)
         cause = "this folder does not have the RTS-GMLC layout."

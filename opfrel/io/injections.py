@@ -148,7 +148,12 @@ def _stores(group: Group, unit: Ints) -> Stores:
     if (unrated := np.isnan(charge_mw)).any():
         names = listed(rows.elements(unrated))
         rows.findings.assume(f"With no max_p_mw, the charge limit of {names} is that of discharge.")
-    min_mwh, max_mwh = rows.numbers("min_e_mwh", 0, least=0), rows.needed("max_e_mwh", least=0)
+    min_mwh, max_mwh = rows.numbers("min_e_mwh", 0, least=0), rows.numbers("max_e_mwh", least=0)
+    if (unsized := np.isnan(max_mwh)).any():
+        rows.findings.warn(
+            f"With no max_e_mwh, {listed(rows.elements(unsized))} can hold no energy."
+        )
+    max_mwh = np.where(unsized, min_mwh, max_mwh)
     cause, remedy = "{value} is above max_e_mwh.", "Mend the energy limits of {element}."
     rows.refuse("min_e_mwh", min_mwh > max_mwh, cause, remedy)
     percent = rows.numbers("soc_percent", least=0, most=100)
