@@ -1,0 +1,1 @@
+"""Operation under frequency control: secondary while its cyber path is up, else droop."""

@@ -1,0 +1,196 @@
+"""The operation of a grid whose units have droop."""
+
+from collections.abc import Hashable, Iterable
+from dataclasses import replace
+from functools import cached_property
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from opfrel.model.arrays import Floats, Ints
+from opfrel.model.estimates import Index
+from opfrel.model.measures import Estimates, Measure, Measures
+from opfrel.model.states import States
+from opfrel.model.system import System
+from opfrel.model.time import Profile
+from opfrel.operation.base import Operation, Outcome, Years
+from opfrel.operation.droop.site import check, new_site
+from opfrel.operation.droop.year import (
+    CYBER_EFFECT,
+    NO_SECONDARY,
+    Run,
+    Site,
+    begin,
+    finish,
+    run_year,
+)
+from opfrel.operation.economic.measures import CostMeasures
+from opfrel.operation.economic.step import Step
+from opfrel.operation.economic.stores import plan_rows
+from opfrel.operation.opf.limits import Batch, StateLimits
+
+# The band is cut into this many bins on each side of the one at the nominal frequency.
+_BINS = 10
+_DARK = 2 * _BINS + 1
+_KEYS = ("droop", "under_frequency", "over_frequency", "frequency")
+
+
+class DroopOperation(Operation):
+    causes = ("physical", "direct_cyber", "indirect_cyber")
+    has_past = True
+    splits_steps = False
+
+    def __init__(self, system: System) -> None:
+        super().__init__(system)
+        check(system)
+        if system.settings.plain:
+            self.year_effort = 1e4
+        branches = system.grid.branches
+        endless_mw, ones = (
+            np.full(len(branches.static_mw), np.inf),
+            np.ones(len(branches.static_mw)),
+        )
+        branches = replace(
+            branches,
+            reactance_rad_per_mw=ones,
+            shift_rad=0 * ones,
+            static_mw=endless_mw,
+            dynamic=Profile.constant(endless_mw),
+        )
+        self._unlimited = replace(system, grid=replace(system.grid, branches=branches))
+        self._limits = StateLimits(self._unlimited, self.most_demand_mw.sum())
+        self._step = Step(self._unlimited, self._limits)
+        self._costs = CostMeasures(system, self._limits, self.most_demand_mw.sum())
+
+    @cached_property
+    def site(self) -> Site:
+        return new_site(self._unlimited, self._step, self.most_demand_mw.sum())
+
+    def restart(self) -> None:
+        self._step.restart()
+
+    def evaluate(self, states: States) -> Outcome:
+        """Run each state as the first of a year."""
+        spans = pairwise(range(len(states) + 1))
+        return self._run(states, np.array(states.steps, np.int64), spans, 1, whole=False)
+
+    def simulate(self, states: States, years: Years) -> Outcome:
+        rows, spans = plan_rows(self.system, states, years), pairwise(years.starts.tolist())
+        return self._run(states, rows, spans, np.diff(years.starts).max(initial=0), whole=True)
+
+    def _run(
+        self,
+        states: States,
+        plan_row: Ints,
+        spans: Iterable[tuple[int, int]],
+        most: int,
+        whole: bool,
+    ) -> Outcome:
+        settings, loads = self.system.settings, self.system.grid.loads
+        log = (
+            np.zeros(most, np.int64),
+            np.zeros(most, np.int64),
+            np.zeros((most, len(loads.node))),
+            np.zeros((most, 2)),
+        )
+        costs = np.zeros((len(states) * settings.costs, 2))
+        run = Run(Batch.of(states), plan_row, settings.costs, np.zeros(1, np.int64), *log, costs)
+        logs = [[each[:0] for each in log]]
+        for first, end in spans:
+            run.logged[0] = 0
+            if settings.plain:
+                self._by_lp(run, states, first, end)
+            else:
+                run_year(self.site, run, first, end, whole)
+            logs.append([each[: run.logged[0]].copy() for each in log])
+        self.solved += len(states)
+        rows, kinds, shed_mw, deviation_hz = map(np.concatenate, zip(*logs, strict=True))
+        shed_mw[:, loads.is_shunt] = 0.0
+        drifting = kinds & NO_SECONDARY > 0
+        extra = self._frequency(rows[drifting], *deviation_hz[drifting].T)
+        if settings.costs:
+            extra |= self._costs.of(costs)
+        return Outcome.of(rows, shed_mw, extra, np.where(drifting, 2, kinds & CYBER_EFFECT > 0))
+
+    def _by_lp(self, run: Run, states: States, first: int, end: int) -> None:
+        """Run a year with HiGHS in place of the merit order, and with no step skipped."""
+        site = self.site
+        control, limits, fleet = site.control, site.desk.limits, site.desk.fleet
+        for row in range(first, end):
+            begin(site, run, row, first)
+            demand_mw, unit_mw = limits.demand_mw.copy(), limits.unit_mw.copy()
+            limits.demand_mw[control.is_shed] = limits.unit_mw[control.tripped] = 0.0
+            for each in (fleet.lowest_mw, fleet.highest_mw, fleet.power_mw):
+                each[control.tripped[fleet.unit]] = 0.0
+            self._step.solve(states.events_of(row), priced=True, in_order=True)
+            limits.demand_mw[:], limits.unit_mw[:] = demand_mw, unit_mw
+            finish(site, run, row, first)
+        self.lp_states += end - first
+
+    def _frequency(self, rows: Ints, before_hz: Floats, after_hz: Floats) -> Measures:
+        band_hz = self.system.settings.frequency_band_hz
+        bins = np.nan_to_num(np.round(after_hz / band_hz * _BINS) + _BINS, nan=_DARK).astype(int)
+        cells = (np.ones(len(rows)), bins, np.arange(len(rows) + 1))
+        beyond = abs(before_hz) > band_hz + 1e-9
+        counted = {
+            "droop": rows,
+            "under_frequency": rows[beyond & (before_hz < 0)],
+            "over_frequency": rows[beyond & (before_hz > 0)],
+        }
+        measures: Measures = {key: Measure(x, np.ones((len(x), 1))) for key, x in counted.items()}
+        return measures | {"frequency": Measure(rows, csr_array(cells, (len(rows), _DARK + 1)))}
+
+    def ceiling(self, key: Hashable) -> Floats | float:
+        if key in _KEYS:
+            return 1.0
+        return self._costs.ceilings[key] if key in self._costs.ceilings else super().ceiling(key)
+
+    def describe(self, estimates: Estimates) -> tuple[dict[str, Index], dict[str, Any]]:
+        calendar, droop = self.system.calendar, self.system.droop
+        assert droop is not None
+        drifting = estimates["droop"][0]
+        indices = {
+            "droop_h": drifting.scaled(calendar.year_h),
+            **{
+                f"{key}_trips_per_year": estimates[key][0].scaled(calendar.steps_per_year)
+                for key in ("under_frequency", "over_frequency")
+            },
+            **self._costs.indices(estimates),
+        }
+        if "frequency" not in estimates:
+            return indices, {}
+        bin_hz, shares = self.system.settings.frequency_band_hz / _BINS, estimates["frequency"]
+        rows = [
+            ("secondary", droop.nominal_hz, drifting.complement()),
+            *(
+                ("droop", round(droop.nominal_hz + (k - _BINS) * bin_hz, 9), shares[k])
+                for k in range(_DARK)
+            ),
+            ("dark", None, shares[_DARK]),
+        ]
+        table = [
+            {"control": control, "frequency_hz": hz, "duration_h": share.scaled(calendar.year_h)}
+            for control, hz, share in rows
+        ]
+        return indices, {"frequency": table}
+
+    def assumptions(self) -> tuple[str, ...]:
+        band_hz = self.system.settings.frequency_band_hz
+        found = [
+            "Under frequency control each island is a copper plate: outages split the network, "
+            "and branch limits do not bind.",
+            f"With no secondary control, relays act beyond ±{band_hz:g} Hz, and what they cut "
+            "stays out until control returns.",
+        ]
+        if self.system.droop and self.system.droop.is_grouped.any():
+            found.append(
+                "A group that is shed during a fault of supply stays out until the repair."
+            )
+        if len(self.system.grid.stores.unit):
+            found.append(
+                "Stores follow each day's cheapest schedule with nothing failed, and leave it "
+                "only to avoid a loss."
+            )
+        return (*found, *(self._costs.assumptions() if self.system.settings.costs else ()))

@@ -1,0 +1,198 @@
+"""A year under frequency control, step by step."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from opfrel.model.arrays import LOSS_MW, Bools, Floats, Ints
+from opfrel.operation.droop.island import (
+    Control,
+    connected_mw,
+    dispatch,
+    ride,
+    set_ranges,
+    shed_groups,
+)
+from opfrel.operation.economic.step import Desk
+from opfrel.operation.economic.stores import advance, aim, hold
+from opfrel.operation.opf.limits import Batch, fill
+from opfrel_solvers.jit import entry, kernel
+from opfrel_solvers.merit import cost_and_spill
+from opfrel_solvers.problem import Matrix
+from opfrel_solvers.screening.flows import Factors, Topology, set_topology
+
+# What an event can be, as bits.
+RANDOM, IMPAIRS_SUPPLY, CYBER_EFFECT, NO_SECONDARY = 1, 2, 4, 8
+
+
+class Site(NamedTuple):
+    """A system under frequency control."""
+
+    desk: Desk
+    control: Control
+    net: Factors
+    top: Topology
+    unit_node: Ints
+    load_node: Ints
+    holds_frequency: Bools  # by unit
+    damping_mw_per_hz: Floats  # by node; empty where it follows the load
+    event_kind: Ints
+    plan_mwh: Matrix
+    # By row of the plan: with nothing down, the step is known to lose nothing and keep to the plan.
+    is_quiet: Bools
+
+
+class Run(NamedTuple):
+    """Consecutive states, and what is found about those of one year."""
+
+    batch: Batch
+    plan_row: Ints
+    priced: bool
+    logged: Ints  # [how many rows]
+    rows: Ints  # those with a loss or with no secondary control
+    kinds: Ints
+    shed_mw: Matrix
+    deviation_hz: Matrix  # before and after the relays act
+    costs: Matrix  # by state, if priced: cost per hour and spilled MW
+
+
+@kernel
+def _kind(site: Site, batch: Batch, row: int) -> int:
+    kind = 0
+    for k in range(batch.starts[row], batch.starts[row + 1]):
+        kind |= site.event_kind[batch.events[k]]
+    return kind
+
+
+@kernel
+def _stays_cut(site: Site, batch: Batch, row: int) -> bool:
+    """Return whether what was shed or tripped in the step before stays out in this one."""
+    before = _kind(site, batch, row - 1)
+    if before & NO_SECONDARY:
+        return _kind(site, batch, row) & NO_SECONDARY > 0
+    if not (before & RANDOM and before & IMPAIRS_SUPPLY):
+        return False
+    for k in range(batch.starts[row - 1], batch.starts[row]):
+        lasts = not site.event_kind[batch.events[k]] & IMPAIRS_SUPPLY
+        for other in range(batch.starts[row], batch.starts[row + 1]):
+            lasts |= batch.events[other] == batch.events[k]
+        if not lasts:
+            return False
+    return True
+
+
+@kernel
+def _select(site: Site, island: int) -> bool:
+    """Make an island the one at hand. Return whether an external grid holds its frequency."""
+    c, held = site.control, False
+    for u in range(len(site.unit_node)):
+        c.has_unit[u] = site.top.island[site.unit_node[u]] == island
+        held |= c.has_unit[u] and site.holds_frequency[u] and site.desk.limits.unit_mw[u] > 0.0
+    for j in range(len(site.load_node)):
+        c.has_load[j] = site.top.island[site.load_node[j]] == island
+    return held
+
+
+@kernel
+def _adrift(site: Site, batch: Batch, row: int, first: int) -> bool:
+    """Return whether secondary control was lost before this step, and still is."""
+    return row > first and _kind(site, batch, row) & _kind(site, batch, row - 1) & NO_SECONDARY > 0
+
+
+@entry
+def begin(site: Site, run: Run, row: int, first: int) -> None:
+    """Lay out a step, and shed groups where an island under control is short."""
+    c, d, batch = site.control, site.desk, run.batch
+    if row == first:
+        hold(d.fleet, d.fleet.start_mwh)
+    if row == first or not _stays_cut(site, batch, row):
+        c.is_shed[:] = False
+        c.tripped[:] = False
+    step, events = batch.demand_rows[row], batch.events[batch.starts[row] : batch.starts[row + 1]]
+    fill(d.rules, d.shapes, step, step, events, d.limits, d.cut_mw)
+    set_topology(site.net, site.top, d.limits.closed)
+    aim(d.fleet, d.limits.unit_mw, site.plan_mwh[run.plan_row[row]])
+    d.output_mw[:] = 0.0
+    d.shed_mw[:] = 0.0
+    adrift = _adrift(site, batch, row, first)
+    for island in range(site.top.counts[0]):
+        if _select(site, island) or not adrift:
+            shed_groups(c, d)
+            # Load that is merely cut off from all supply returns with the supply.
+            for j in range(len(c.is_shed) if set_ranges(c, d) <= 0.0 else 0):
+                c.is_shed[j] &= not c.has_load[j]
+
+
+@kernel
+def _damping_mw_per_hz(site: Site, island: int) -> float:
+    total = 0.0 if len(site.damping_mw_per_hz) else -1.0
+    for node in range(len(site.damping_mw_per_hz)):
+        total += site.damping_mw_per_hz[node] * (site.top.island[node] == island)
+    return total
+
+
+@kernel
+def _leave_to_droop(site: Site, adrift: bool) -> tuple[float, float]:
+    """Run the islands with no secondary control. Return Δf in the live one with most load."""
+    c, d = site.control, site.desk
+    most_mw, deviations_hz = -1.0, (np.nan, np.nan)
+    for island in range(site.top.counts[0]):
+        held, found_hz = _select(site, island), (0.0, 0.0)
+        for u in range(len(c.has_unit) if held or not adrift else 0):
+            c.set_point_mw[u] = d.output_mw[u] if c.has_unit[u] else c.set_point_mw[u]
+        for s in range(len(d.fleet.unit) if held or not adrift else 0):
+            if c.has_unit[d.fleet.unit[s]]:
+                c.set_point_mw[d.fleet.unit[s]] = d.fleet.power_mw[s]
+        load_mw = connected_mw(c, d.limits.demand_mw)
+        if not held:
+            found_hz = ride(c, d, _damping_mw_per_hz(site, island))
+        if load_mw > most_mw and not np.isnan(found_hz[0]):
+            most_mw, deviations_hz = load_mw, found_hz
+    return deviations_hz
+
+
+@entry
+def finish(site: Site, run: Run, row: int, first: int) -> bool:
+    """Follow the dispatch with droop if need be, and log the step. Return whether it was quiet."""
+    c, d, kind, count = site.control, site.desk, _kind(site, run.batch, row), run.logged[0]
+    deviations_hz = (0.0, 0.0)
+    if kind & NO_SECONDARY:
+        deviations_hz = _leave_to_droop(site, _adrift(site, run.batch, row, first))
+    lost_mw = 0.0
+    for j in range(len(d.shed_mw)):
+        shed_mw = d.limits.demand_mw[j] if c.is_shed[j] else d.shed_mw[j]
+        run.shed_mw[count, j] = d.cut_mw[j] + shed_mw
+        lost_mw += run.shed_mw[count, j]
+    logged = lost_mw > LOSS_MW or kind & NO_SECONDARY > 0
+    if logged:
+        run.rows[count], run.kinds[count], run.logged[0] = row, kind, count + 1
+        run.deviation_hz[count, 0], run.deviation_hz[count, 1] = deviations_hz
+    if run.priced:
+        found = cost_and_spill(d.merit.curves, d.output_mw, d.limits.unit_mw)
+        run.costs[row, 0], run.costs[row, 1] = found
+    for j in range(len(c.is_shed)):
+        logged |= c.is_shed[j]
+    return advance(d.fleet, site.plan_mwh[run.plan_row[row]]) and not logged
+
+
+@entry
+def run_year(site: Site, run: Run, first: int, end: int, whole: bool) -> None:
+    """Run the rows from `first`. Only in a `whole` year do the stores start on their plan."""
+    fleet, batch, on_plan, skipped = site.desk.fleet, run.batch, whole, False
+    for row in range(first, end):
+        at, kind = run.plan_row[row], _kind(site, batch, row)
+        planned = on_plan and kind & (RANDOM | CYBER_EFFECT) == 0
+        if planned and site.is_quiet[at] and not run.priced:
+            skipped = True
+            continue
+        if skipped:
+            hold(fleet, site.plan_mwh[run.plan_row[row - 1]])
+            site.control.is_shed[:] = False
+            site.control.tripped[:] = False
+        begin(site, run, row, first)
+        for island in range(site.top.counts[0]):
+            _select(site, island)
+            dispatch(site.control, site.desk, run.priced or kind & NO_SECONDARY > 0)
+        on_plan, skipped = finish(site, run, row, first), False
+        if planned:
+            site.is_quiet[at] = on_plan

@@ -1,0 +1,120 @@
+"""Schedules of a system: one horizon, and the stores' plan for every day of its years."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from opfrel.model.arrays import Floats, Ints
+from opfrel.model.errors import SolveError
+from opfrel.model.states import States
+from opfrel.model.system import System
+from opfrel.operation.economic.curves import curves_of, top_mw
+from opfrel.operation.economic.stores import charge_limit_mw, new_fleet
+from opfrel.operation.opf.limits import StateLimits
+from opfrel.operation.opf.problem import goals_of, network_of
+from opfrel_solvers.costs import Curves
+from opfrel_solvers.economic import PricedDispatch
+from opfrel_solvers.horizon import Coupling, HorizonLp, joined
+from opfrel_solvers.problem import Goals, Limits, SolverError
+
+DAY_H = 24
+# A plan only steers the stores, so a few chords do for a quadratic cost.
+PLAN_CHORDS = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Horizon:
+    """A solved horizon. The stores' charging comes after the loads of each step."""
+
+    limits: Limits
+    found: PricedDispatch
+    cut_mw: Floats  # by step and load: demand that is cut off, and so left out of the limits
+    energy_mwh: Floats  # by step and store, at the step's end
+
+
+class Planner:
+    """Solves horizons of one length."""
+
+    def __init__(self, system: System, limits: StateLimits, steps: int, *, exact: bool) -> None:
+        """Without `exact`, costs are chords and curtailment is not split evenly."""
+        self.system, self.limits, self.steps = system, limits, steps
+        grid, stores = system.grid, system.grid.stores
+        units, loads, count = len(grid.units.node), len(grid.loads.node), len(stores.unit)
+        self.curves: Curves = curves_of(grid, top_mw(system, limits), 0 if exact else PLAN_CHORDS)
+        coupling = Coupling(
+            system.calendar.step_h,
+            np.array(grid.units.ramp_mw_per_h, float),
+            stores.unit,
+            loads + np.arange(count),
+            stores.min_mwh,
+            stores.max_mwh,
+            stores.charge_efficiency,
+            stores.discharge_efficiency,
+        )
+        costs, even, even_after = goals_of(system, units)
+        goals = Goals(
+            np.pad(costs, ((0, 0), (0, count))), np.pad(even, (0, count)), even_after * exact
+        )
+        network = network_of(grid)
+        load_node = np.append(network.load_node, network.unit_node[stores.unit])
+        self._fleet = new_fleet(system)
+        self.lp = HorizonLp(
+            replace(network, load_node=load_node), self.curves, coupling, steps, goals
+        )
+
+    def solve(self, states: States, start_mwh: Floats, minimum_mw: Floats | float = 0.0) -> Horizon:
+        """Schedule consecutive states. Any steps that the horizon has beyond them stand idle."""
+        stores = self.system.grid.stores
+        steps, cut_mw = [], []
+        for row in range(len(states)):
+            limits, cut = self.limits.at(states, row)
+            charge_mw = [
+                charge_limit_mw(self._fleet, s, limits.unit_mw) for s in range(len(stores.unit))
+            ]
+            steps.append(limits._replace(demand_mw=np.concatenate((limits.demand_mw, charge_mw))))
+            cut_mw.append(cut)
+        idle = steps[-1]._replace(unit_mw=0 * steps[-1].unit_mw, demand_mw=0 * steps[-1].demand_mw)
+        limits = joined(steps + [idle] * (self.steps - len(steps)))
+        found, energy_mwh = self.lp.schedule(limits, start_mwh, stores.start_mwh, minimum_mw)
+        return Horizon(limits, found, np.array(cut_mw), energy_mwh)
+
+
+def foreseen(system: System, steps: Ints) -> States:
+    """Return the states of the steps with nothing down but the certain outages."""
+    calendar, first = system.calendar, system.events.first_outage
+    hours = (steps % calendar.steps_per_year * calendar.step_h).tolist()
+    numbered = list(enumerate(system.outages, first))
+    events: Sequence[list[int]] = [
+        [k for k, x in numbered if x.start_h <= h < x.end_h] for h in hours
+    ]
+    return States.of(events, steps % calendar.steps)
+
+
+def plan_energy(system: System, limits: StateLimits, ahead_h: float = 0.0) -> Floats:
+    """Return the energy that each store should hold at the end of each step, if nothing fails.
+
+    Each day is scheduled in turn, seeing `ahead_h` past its end, but never past the year's.
+    """
+    calendar, stores = system.calendar, system.grid.stores
+    year = calendar.steps_per_year
+    plan_mwh = np.tile(stores.start_mwh, (max(calendar.steps, year), 1)).astype(float)
+    if not len(stores.unit):
+        return plan_mwh
+    day = max(1, round(DAY_H / calendar.step_h))
+    planner = Planner(system, limits, day + round(ahead_h / calendar.step_h), exact=False)
+    for first in range(0, len(plan_mwh), year):
+        start_mwh = stores.start_mwh
+        for start in range(first, first + year, day):
+            steps = np.arange(start, min(start + planner.steps, first + year))
+            try:
+                energy_mwh = planner.solve(foreseen(system, steps), start_mwh).energy_mwh
+            except SolverError as error:
+                raise SolveError(
+                    f"The schedule from hour {start * calendar.step_h:g} could not be solved: "
+                    f"{error}.\n    Check the reactances, and the stores' limits."
+                ) from error
+            kept = steps[:day]
+            plan_mwh[kept] = np.clip(energy_mwh[: len(kept)], stores.min_mwh, stores.max_mwh)
+            start_mwh = plan_mwh[kept[-1]]
+    return plan_mwh

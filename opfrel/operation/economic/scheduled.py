@@ -1,0 +1,119 @@
+"""The economic storage policy: stores follow each day's schedule, and leave it to avoid loss."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from opfrel.model.arrays import LOSS_MW, Floats, Ints
+from opfrel.model.measures import Measure
+from opfrel.model.states import States
+from opfrel.model.system import System
+from opfrel.operation.base import Outcome, Years
+from opfrel.operation.economic.planning import DAY_H, plan_energy
+from opfrel.operation.economic.step import Desk, Step, accept, offer
+from opfrel.operation.economic.stores import advance, aim, hold, plan_rows
+from opfrel.operation.opf.limits import Batch, fill
+from opfrel.operation.opf.operation import Opf
+from opfrel.operation.storage.operation import Storage
+from opfrel_solvers.jit import entry
+from opfrel_solvers.problem import Goals, Matrix
+from opfrel_solvers.screening.proof import PROVED, prove
+from opfrel_solvers.screening.redispatch import Screen
+
+# A day's schedule sees this far into the next, so that midnight is no reason to fill a store.
+AHEAD_H = 12
+
+
+class Year(NamedTuple):
+    batch: Batch
+    plan_row: Ints
+    plan_mwh: Matrix
+    power_mw: Matrix  # by state and store
+    shed_mw: Matrix  # by step of the year and load
+
+
+@entry
+def _begin(d: Desk, year: Year, row: int) -> None:
+    batch = year.batch
+    step, events = batch.demand_rows[row], batch.events[batch.starts[row] : batch.starts[row + 1]]
+    fill(d.rules, d.shapes, step, step, events, d.limits, d.cut_mw)
+    aim(d.fleet, d.limits.unit_mw, year.plan_mwh[year.plan_row[row]])
+
+
+@entry
+def _finish(d: Desk, year: Year, row: int, first: int) -> None:
+    for j in range(len(d.shed_mw)):
+        year.shed_mw[row - first, j] = d.cut_mw[j] + d.shed_mw[j]
+    for s in range(len(d.fleet.unit)):
+        year.power_mw[row, s] = d.fleet.power_mw[s] if abs(d.fleet.power_mw[s]) > 1e-9 else 0.0
+    advance(d.fleet, year.plan_mwh[year.plan_row[row]])
+
+
+@entry
+def _run(s: Screen, d: Desk, goals: Goals, year: Year, start: int, first: int, end: int) -> int:
+    """Go on from `start`. Return the first row that the screen cannot prove, or `end`."""
+    for row in range(start, end):
+        _begin(d, year, row)
+        offer(d)
+        if prove(s, d.offers, goals, False) != PROVED:
+            return row
+        accept(d, s.work.level_mw)
+        _finish(d, year, row, first)
+    return end
+
+
+class Scheduled(Storage):
+    splits_steps = False
+    year_effort = 100.0
+
+    def __init__(self, system: System) -> None:
+        super().__init__(system)
+        self._step = Step(system, self.limits)
+
+    @cached_property
+    def plan_mwh(self) -> Floats:
+        return plan_energy(self.system, self.limits, AHEAD_H)
+
+    def follow(self, states: States, years: Years) -> tuple[Outcome, Measure]:
+        desk, screen, loads = self._step.desk, self._step.screen, self.system.grid.loads
+        year = Year(
+            Batch.of(states),
+            plan_rows(self.system, states, years),
+            self.plan_mwh,
+            np.zeros((len(states), len(desk.fleet.unit))),
+            np.zeros((self.system.calendar.steps_per_year, len(loads.node))),
+        )
+        rows, shed_mw = [np.zeros(0, np.int64)], [year.shed_mw[:0]]
+        for first, end in zip(years.starts[:-1].tolist(), years.starts[1:].tolist(), strict=True):
+            hold(desk.fleet, desk.fleet.start_mwh)
+            row = first
+            while row < end:
+                if screen is not None:
+                    row = _run(screen, desk, self._step.goals, year, row, first, end)
+                if row < end:
+                    _begin(desk, year, row)
+                    self._step.solve(states.events_of(row), priced=False)
+                    _finish(desk, year, row, first)
+                    self.lp_states += 1
+                    row += 1
+            year.shed_mw[:, loads.is_shunt] = 0.0
+            lost = np.flatnonzero(year.shed_mw[: end - first].sum(axis=1) > LOSS_MW)
+            rows.append(first + lost)
+            shed_mw.append(year.shed_mw[lost])
+        self.solved += len(states)
+        moved = np.flatnonzero(year.power_mw.any(axis=1))
+        outcome = Outcome(np.concatenate(rows), np.concatenate(shed_mw))
+        return outcome, Measure(moved, year.power_mw[moved])
+
+    def restart(self) -> None:
+        super().restart()
+        self._step.restart()
+
+    def assumptions(self) -> tuple[str, ...]:
+        return (
+            *Opf.assumptions(self),
+            "Stores start each year at soc_percent and follow each day's cheapest schedule, which "
+            f"foresees {DAY_H + AHEAD_H} hours of the series and of maintenance, and no failure. "
+            "They leave it only to avoid a loss, and return to it as soon as they can.",
+        )

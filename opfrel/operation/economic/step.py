@@ -1,0 +1,164 @@
+"""One step of economic operation, for the screen and for HiGHS alike.
+
+The goals, in order: curtailment, the stores' distance from the power asked of them, cost, spill.
+Each piece of a unit's cost is a unit of its own here. A store is two units and two loads: the
+first of each covers the power that is asked of it, and the second the rest of its range.
+"""
+
+from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from opfrel.model.arrays import Floats, Ints
+from opfrel.model.system import System
+from opfrel.operation.economic.curves import curves_of, top_mw
+from opfrel.operation.economic.stores import Fleet, new_fleet
+from opfrel.operation.opf.batch import unsolved
+from opfrel.operation.opf.limits import Rules, Shapes, StateLimits
+from opfrel.operation.opf.problem import goals_of, network_of
+from opfrel_solvers.costs import Curves
+from opfrel_solvers.economic import EconomicLp
+from opfrel_solvers.jit import entry
+from opfrel_solvers.merit import Merit, new_merit, piece_mw
+from opfrel_solvers.problem import Goals, Limits, Network, SolverError
+from opfrel_solvers.screening.redispatch import Screen, new_screen
+
+
+class Desk(NamedTuple):
+    """One state: its limits, the same as offers, and the answer."""
+
+    rules: Rules
+    shapes: Shapes
+    limits: Limits
+    cut_mw: Floats
+    merit: Merit
+    fleet: Fleet
+    store_piece: Ints
+    offers: Limits
+    output_mw: Floats  # by unit
+    shed_mw: Floats  # by load, without what is cut off
+
+
+@entry
+def offer(d: Desk) -> None:
+    """Write the offers from the limits and the stores' ranges."""
+    curves, f, offers = d.merit.curves, d.fleet, d.offers
+    pieces, loads, stores = len(curves.unit), len(d.shed_mw), len(f.unit)
+    for j in range(loads):
+        offers.demand_mw[j] = d.limits.demand_mw[j]
+    for s in range(stores):
+        offers.demand_mw[loads + s] = max(-f.power_mw[s], 0.0)
+        offers.demand_mw[loads + stores + s] = min(f.power_mw[s], 0.0) - f.lowest_mw[s]
+    useful_mw = np.sum(offers.demand_mw) + np.sum(offers.link_mw)
+    for k in range(pieces):
+        offers.unit_mw[k] = piece_mw(curves, k, min(d.limits.unit_mw[curves.unit[k]], useful_mw))
+    for s in range(stores):
+        offers.unit_mw[d.store_piece[s]] = max(f.power_mw[s], 0.0)
+        offers.unit_mw[pieces + s] = f.highest_mw[s] - max(f.power_mw[s], 0.0)
+
+
+@entry
+def accept(d: Desk, level_mw: Floats) -> None:
+    """Read the answer from the output of each offer, followed by the curtailment of each."""
+    curves, f, offers = d.merit.curves, d.fleet, d.offers
+    pieces, loads, stores = len(curves.unit), len(d.shed_mw), len(f.unit)
+    shed_mw = level_mw[pieces + stores :]
+    d.output_mw[:] = 0.0
+    for k in range(pieces):
+        d.output_mw[curves.unit[k]] += level_mw[k]
+    for j in range(loads):
+        d.shed_mw[j] = min(max(shed_mw[j], 0.0), offers.demand_mw[j])
+    for s in range(stores):
+        mw = level_mw[d.store_piece[s]] + level_mw[pieces + s]
+        for j in (loads + s, loads + stores + s):
+            mw -= offers.demand_mw[j] - shed_mw[j]
+        f.power_mw[s], d.output_mw[f.unit[s]] = mw, max(mw, 0.0)
+
+
+class Step:
+    """The one-step problem of a system."""
+
+    def __init__(self, system: System, limits: StateLimits) -> None:
+        self.system, grid = system, system.grid
+        self.curves = curves = curves_of(grid, top_mw(system, limits))
+        fleet, loads = new_fleet(system), len(grid.loads.node)
+        pieces, stores = len(curves.unit), len(fleet.unit)
+        offers = limits.limits._replace(
+            unit_mw=np.zeros(pieces + stores), demand_mw=np.zeros(loads + 2 * stores)
+        )
+        self.desk = Desk(
+            limits.rules,
+            limits.shapes,
+            limits.limits,
+            limits.cut_mw,
+            new_merit(curves),
+            fleet,
+            np.searchsorted(curves.unit, fleet.unit).astype(np.int64),
+            offers,
+            np.zeros(len(grid.units.node)),
+            np.zeros(loads),
+        )
+        store_node = grid.units.node[fleet.unit]
+        network = network_of(grid, np.append(grid.units.node[curves.unit], store_node))
+        load_node = np.concatenate((network.load_node, store_node, store_node)).astype(np.int64)
+        self.network: Network = replace(network, load_node=load_node)
+        self.goals = self._goals()
+        self._hot = False
+
+    def _goals(self) -> Goals:
+        """Return the goals up to the stores' power, where the first listed gives way first."""
+        pieces, stores = len(self.curves.unit), len(self.desk.store_piece)
+        costs, even, even_after = goals_of(self.system, pieces + stores)
+        costs, even = np.pad(costs, ((0, 0), (0, 2 * stores))), np.pad(even, (0, 2 * stores))
+        if stores:
+            weights, distance = 1 + np.arange(stores) / stores, np.zeros(costs.shape[1])
+            distance[self.desk.store_piece], distance[pieces : pieces + stores] = -weights, weights
+            distance[-2 * stores :] = np.append(weights, -weights)
+            costs = np.vstack((costs, distance))
+        return Goals(costs, even, even_after)
+
+    @cached_property
+    def offer_curves(self) -> Curves:
+        c, stores = self.curves, len(self.desk.store_piece)
+        count = len(c.unit) + stores
+        price, curvature = np.pad(c.price_per_mwh, (0, stores)), np.pad(c.curvature, (0, stores))
+        renewable = np.pad(c.renewable[c.unit], (0, stores))
+        zeros, endless = np.zeros(count), np.full(count, np.inf)
+        return Curves(np.arange(count), zeros, endless, price, curvature, zeros, renewable)
+
+    @cached_property
+    def screen(self) -> Screen | None:
+        """None where every state goes to HiGHS."""
+        try:
+            return None if self.system.settings.plain else new_screen(self.network)
+        except RuntimeError:  # no shift factors exist, but the LP needs none
+            return None
+
+    @cached_property
+    def _lp(self) -> EconomicLp:
+        return EconomicLp(self.network, self.offer_curves)
+
+    def restart(self) -> None:
+        if self._hot:
+            self._lp.lp.forget()
+        self._hot = False
+
+    def solve(self, events: Ints, *, priced: bool, in_order: bool = False) -> None:
+        """Answer the desk's state by HiGHS. `in_order` loads units of equal cost as listed."""
+        desk, lp, self._hot = self.desk, self._lp, True
+        offer(desk)
+        try:
+            found = (
+                lp.cheapest(desk.offers, self.goals)
+                if priced
+                else lp.solve(desk.offers, self.goals)
+            )
+            output_mw = found.output_mw
+            if in_order:
+                lp.settle(lp.columns["output"], 1 + np.arange(len(output_mw)) / len(output_mw))
+                output_mw = lp.lp.values[lp.columns["output"]]
+        except SolverError as error:
+            raise unsolved(self.system, events, error) from error
+        accept(desk, np.concatenate((output_mw, found.shed_mw)))

@@ -1,0 +1,166 @@
+"""The cheapest dispatch among those that curtail least.
+
+Output is split into segments, each with one price, so that the model stays an LP. A quadratic cost
+is cut into chords, finer and finer around the answer, until the LP's own duals prove it optimal.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pyomo.environ as pyo
+
+from opfrel_solvers.costs import Curves, filled_mw
+from opfrel_solvers.curtailment import CurtailmentLp
+from opfrel_solvers.problem import (
+    TIE,
+    Bools,
+    Dispatch,
+    Floats,
+    Goals,
+    Limits,
+    Network,
+    SolverError,
+    islands,
+)
+
+# Where a quadratic is cut, in steps from the last answer. Two more chords reach the unit's limits.
+_CUTS = np.array([-16.0, -4, -3, -2, -1, 0, 1, 2, 3, 4, 16])
+_SHRINK = 5.0
+_CLOSE_MW = 1e-5
+_MOST_ROUNDS = 200
+NOTHING_MW = 1e-7
+
+
+@dataclass(frozen=True, eq=False)
+class PricedDispatch(Dispatch):
+    price_per_mwh: Floats  # by node; NaN where one more MW changes the curtailment
+    gap_per_h: float  # the cost is proved to be within this of the least
+
+
+class EconomicLp(CurtailmentLp):
+    """Meets the goals in their order, then costs least, then spills least."""
+
+    def __init__(self, network: Network, curves: Curves, even_shares: bool = True) -> None:
+        self.curves = curves
+        self._curved = curves.curvature > 0
+        self._piece = np.repeat(np.arange(len(curves.unit)), 1 + len(_CUTS) * self._curved)
+        super().__init__(network, even_shares)
+        segments, is_chord = self.columns["segment"], self._curved[self._piece]
+        self._straight = segments[~is_chord]
+        self._chords = segments[is_chord].reshape(-1, len(_CUTS) + 1)
+        self._curved_units = curves.unit[self._curved]
+        self._sums = self.lp.rows(self.model.segments)[self._curved_units]
+        self._balances = self.lp.rows(self.model.balance)
+        self._balanced = np.array(list(self.model.balance), np.int64)
+        self._minimum_mw: Floats | float = 0.0
+        self._scarce = np.zeros(len(self._balanced), bool)
+
+    def extend(self, model: pyo.ConcreteModel) -> None:
+        model.segment = pyo.Var(range(len(self._piece)), within=pyo.NonNegativeReals)
+        first = np.searchsorted(
+            self.curves.unit[self._piece], range(len(model.output) + 1)
+        ).tolist()
+        model.segments = pyo.Constraint(
+            model.output.index_set(),
+            rule=lambda m, u: sum(m.segment[k] for k in range(*first[u : u + 2])) == m.output[u],
+        )
+
+    def load(self, limits: Limits) -> None:
+        super().load(limits)
+        self.lp.lower[self.columns["output"]] = np.minimum(self._minimum_mw, limits.unit_mw)
+        self.lp.upper[self._straight] = (self.curves.end_mw - self.curves.start_mw)[~self._curved]
+        self._scarce[:] = False
+
+    def minimise(self, costs: Floats) -> None:
+        super().minimise(costs)
+        self._scarce |= abs(self.lp.duals()[self._balances]) > 100 * TIE
+
+    def cheapest(
+        self, limits: Limits, goals: Goals, minimum_mw: Floats | float = 0.0
+    ) -> PricedDispatch:
+        """Return the dispatch. A unit with less capacity than its minimum runs at its capacity."""
+        self._minimum_mw = minimum_mw
+        self.solve(limits, goals)
+        self.lp.keep_optimal()
+        self.before_cost()
+        scale, gap_per_h = self._minimise_cost(limits)
+        prices = np.full(self.network.nodes, np.nan)
+        duals = self.lp.duals()[self._balances]
+        prices[self._balanced] = np.where(self._scarce, np.nan, scale * duals)
+        self.lp.keep_optimal()
+        self.after_cost()
+        renewable = self.columns["output"][self.curves.renewable]
+        if (self.lp.upper[renewable] - self.lp.values[renewable] > NOTHING_MW).any():
+            self.settle(renewable, -1.0)
+        return PricedDispatch(
+            **vars(self._dispatch(limits)), price_per_mwh=prices, gap_per_h=gap_per_h
+        )
+
+    def before_cost(self) -> None:
+        """Meet a subclass's goals that rank between curtailment and cost."""
+
+    def after_cost(self) -> None:
+        """Meet a subclass's goals that rank between cost and spill."""
+
+    def settle(self, columns: np.ndarray, weights: Floats | float) -> None:
+        """Minimise a weighted sum of variables, and keep only its optima."""
+        if (self.lp.lower[columns] < self.lp.upper[columns]).any():
+            self.lp.cost[:] = 0.0
+            self.lp.cost[columns] = weights
+            self.lp.solve()
+            self.lp.keep_optimal()
+
+    def _minimise_cost(self, limits: Limits) -> tuple[float, float]:
+        """Return the price that the LP counts as 1, and the proved gap."""
+        lp, curves = self.lp, self.curves
+        price, curvature = curves.price_per_mwh[self._curved], curves.curvature[self._curved]
+        useful_mw = limits.demand_mw.sum() + limits.link_mw.sum()
+        top_mw = np.minimum(limits.unit_mw[self._curved_units], useful_mw)
+        steepest = abs(price + 2 * curvature * top_mw).max(initial=0.0)
+        # Costs near 1 suit HiGHS; near 100, they also keep close prices clear of its tolerance.
+        scale = max(abs(curves.price_per_mwh).max(initial=0.0), steepest) / 100 or 1.0
+        lp.cost[:] = 0.0
+        lp.cost[self._straight] = curves.price_per_mwh[~self._curved] / scale
+        if not len(price):
+            lp.solve()
+            return scale, 0.0
+        centre_mw, step_mw = top_mw / 2, top_mw / 10
+        for _ in range(_MOST_ROUNDS):
+            cuts = np.clip(centre_mw[:, None] + step_mw[:, None] * _CUTS, 0.0, top_mw[:, None])
+            ends = np.column_stack((0 * top_mw, cuts, top_mw))
+            lp.upper[self._chords] = np.diff(ends)
+            slopes = price[:, None] + curvature[:, None] * (ends[:, 1:] + ends[:, :-1])
+            lp.cost[self._chords] = slopes / scale
+            output_mw = lp.solve()[self.columns["output"][self._curved_units]]
+            # Paid its dual, each unit would choose `best_mw`. What it would gain bounds the error.
+            margin = scale * lp.duals()[self._sums] - price
+            best_mw = np.clip(margin / (2 * curvature), 0.0, top_mw)
+            gains = (best_mw - output_mw) * (margin - curvature * (best_mw + output_mw))
+            if (abs(best_mw - output_mw) <= _CLOSE_MW + scale * TIE / curvature).all():
+                return scale, max(float(gains.sum()), 0.0)
+            near = abs(output_mw - centre_mw) < 5 * step_mw
+            step_mw = np.maximum(np.where(near, step_mw / _SHRINK, 2 * step_mw), _CLOSE_MW / 4)
+            centre_mw = output_mw
+        raise SolverError(f"the quadratic costs did not settle in {_MOST_ROUNDS} rounds")
+
+
+def island_prices(
+    network: Network, curves: Curves, limits: Limits, found: PricedDispatch, coupled: Bools
+) -> Floats:
+    """Return the prices, mended in the islands that are idle or have no capacity to spare.
+
+    There the duals are not unique, and only one of them is the cost of one more MW. An
+    island with a unit marked in `coupled` trades with other steps, and keeps its duals.
+    """
+    island, prices = islands(network, limits.closed), found.price_per_mwh.copy()
+    count, home = island.max(initial=-1) + 1, island[network.unit_node]
+    room_mw = filled_mw(curves, limits.unit_mw) - filled_mw(curves, found.output_mw)
+    has_room: Bools = room_mw > NOTHING_MW
+    cheapest = np.full(count, np.nan)
+    np.fmin.at(cheapest, home[curves.unit[has_room]], curves.price_per_mwh[has_room])
+    idle = np.bincount(home, found.output_mw, count) <= NOTHING_MW
+    linked = np.isin(np.arange(count), island[network.link_to[limits.link_mw > 0]])
+    linked[home[coupled]] = True
+    mend = ((idle | np.isnan(cheapest)) & ~linked)[island]
+    prices[mend] = cheapest[island[mend]]
+    return prices
