@@ -1,0 +1,254 @@
+"""Generation against demand on one node, by convolution.
+
+Components that share a unit or a load form a block. Blocks of constant units make one table. The
+others are listed as scenarios beside it, or, where those are too many, join a table for each step.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from opfrel.methods.convolution.levels import cannot, count_levels, joint_levels
+from opfrel.methods.convolution.shares import Means, Shares, add_to, distinct_rows, over_steps
+from opfrel.methods.convolution.table import Rounding, Table, convolve, down, sum_by, up
+from opfrel.methods.evidence import Variant
+from opfrel.methods.pipeline import Pipeline
+from opfrel.model.arrays import Floats, Ints
+from opfrel.model.components import Target
+from opfrel.model.estimates import Estimate
+from opfrel.model.system import System
+
+_UNLIMITED_MW = 1e15
+_MOST_BLOCK_LEVELS = 512
+_MOST_CONDITIONS = 2048
+# Cases × loads that are worth listing, and table entries × parts that are worth convolving.
+_MOST_LISTED = 1e8
+_MOST_CONVOLVED = 1e9
+_MOST_ENTRIES = 2**20
+_FEW_TABLES = 100
+
+
+@dataclass(frozen=True, eq=False)
+class _Block:
+    """Joint levels as factors on some items. The items are the units and then the loads."""
+
+    items: Ints
+    factors: Floats
+    probability: Floats
+
+
+def _touched(system: System) -> list[set[int]]:
+    first = {Target.UNIT: 0, Target.DEMAND: len(system.grid.units.node)}
+    return [
+        {first[x.target] + x.position for level in component.levels for x in level.changes}
+        for component in system.components
+    ]
+
+
+def _block(system: System, members: Sequence[int], touched: list[set[int]]) -> _Block:
+    items = sorted(set().union(*(touched[c] for c in members)))
+    place, units = {item: k for k, item in enumerate(items)}, len(system.grid.units.node)
+    levels, probability = joint_levels(system, members)
+    factors = np.ones((len(levels), len(items)))
+    for c, column in zip(members, levels.T, strict=True):
+        own = np.ones((len(system.components[c].levels), len(items)))
+        for k, level in enumerate(system.components[c].levels):
+            for x in level.changes:
+                own[k, place[x.position + units * (x.target == Target.DEMAND)]] *= x.value
+        factors *= own[column]
+    possible = probability > 0
+    return _Block(np.array(items, np.int64), factors[possible], probability[possible])
+
+
+def _groups(members: Sequence[int], touched: list[set[int]]) -> Iterator[list[int]]:
+    """Yield the sets of components that are linked by the items they share."""
+    users, seen = defaultdict(list), set()
+    for c in members:
+        for item in touched[c]:
+            users[item].append(c)
+    for c in members:
+        if c not in seen:
+            group = [c]
+            seen.add(c)
+            for member in group:
+                for item in touched[member]:
+                    group += [other for other in users[item] if other not in seen]
+                    seen.update(users.pop(item))
+            yield group
+
+
+def _split(system: System) -> tuple[list[_Block], _Block]:
+    """Return the small blocks, and the wide common modes that must be fixed to keep them small."""
+    touched, blocks, wide = _touched(system), [], []
+    groups = list(_groups([c for c, items in enumerate(touched) if items], touched))
+    for group in groups:
+        if len(group) == 1 or count_levels(system, group) <= _MOST_BLOCK_LEVELS:
+            blocks.append(_block(system, group, touched))
+            continue
+        # Among equals, the one in the middle of a chain of common modes halves it.
+        middle = len(group) // 2
+        pick = max(range(len(group)), key=lambda k: (len(touched[group[k]]), -abs(k - middle)))
+        wide.append(group.pop(pick))
+        if count_levels(system, wide) > _MOST_CONDITIONS:
+            raise cannot("too many common modes overlap")
+        groups += _groups(group, touched)
+    return blocks, _block(system, wide, touched)
+
+
+class _Plate:
+    """One pass over a system, with supplies rounded one way wherever they must be rounded."""
+
+    def __init__(self, pipeline: Pipeline, rounding: Rounding) -> None:
+        self.system, self.rounding = pipeline.system, rounding
+        grid, steps = self.system.grid, self.system.calendar.steps
+        self.shares, self.units = Shares(grid), len(grid.units.node)
+        supply, demand = grid.units.capacity, grid.loads.demand
+        self.shapes = np.hstack(
+            [np.broadcast_to(x.factors, (steps, x.factors.shape[1])) for x in (supply, demand)]
+        )
+        self.column = np.r_[supply.column, demand.column + supply.factors.shape[1]]
+        self.risk, self.means = np.zeros((2, steps)), Means()
+        self.rounded, self.split, self.cases = False, True, 0
+
+        blocks, wide = _split(self.system)
+        period, outages = pipeline.periods
+        targets = ((Target.UNIT, self.units), (Target.DEMAND, len(grid.loads.node)))
+        held = np.hstack([self.system.events.factors(outages, *each) for each in targets])
+        held *= np.r_[np.minimum(supply.base_mw, _UNLIMITED_MW), demand.base_mw]
+        periods = np.flatnonzero(np.bincount(period))
+        self.tables = len(periods) * len(wide.probability)
+        for k in periods:
+            for factors, probability in zip(wide.factors, wide.probability, strict=True):
+                base_mw = held[k].copy()
+                base_mw[wide.items] *= factors
+                self._add(blocks, base_mw, np.flatnonzero(period == k), probability)
+        self.means = (self.means if self.split else {}) | over_steps(pipeline.operation, self.risk)
+
+    def _table(self, parts: Sequence[Table], tables: int) -> Table:
+        size = int(np.clip(_MOST_CONVOLVED / tables / (len(parts) + 4), 2**10, _MOST_ENTRIES))
+        limited = [(part, part.mw < 1e-6 * _UNLIMITED_MW) for part in parts]
+        parts = [Table(x.mw[kept], x.probability[kept], x.rounded) for x, kept in limited]
+        table = convolve(parts, size, self.rounding, len(parts) * tables <= 200 * _FEW_TABLES)
+        self.rounded |= table.rounded
+        return table
+
+    def _add(self, blocks: list[_Block], base_mw: Floats, steps: Ints, chance: float) -> None:
+        """Add the steps of one period, with the wide common modes at fixed levels."""
+        first, kind = distinct_rows(self.shapes[steps])
+        shapes = self.shapes[steps[first]]
+        weights = chance * sum_by(kind, self.system.calendar.probabilities[steps])
+        is_load = np.arange(len(base_mw)) >= self.units
+        moves = (np.array([np.ptp(x) > 0 for x in shapes.T])[self.column] & (base_mw > 0)) | is_load
+        steady, moving = list[_Block](), list[_Block]()
+        for block in blocks:
+            (moving if moves[block.items].any() else steady).append(block)
+        now_mw = base_mw * shapes[0, self.column]
+        parts = [Table(x.factors @ now_mw[x.items], x.probability) for x in steady]
+        table = self._table(parts, self.tables)
+
+        most = _MOST_LISTED / self.tables / max(len(first), 50) / (is_load.sum() + 4)
+        of_loads = [block for block in moving if is_load[block.items].any()]
+        for listed in (moving, of_loads, []):
+            if scenarios := self._scenarios(blocks, listed, base_mw, max(most, 1)):
+                break
+        assert scenarios
+        rest = [block for block in moving if block not in listed]
+        if not rest:
+            risk = self._expected(table, shapes, weights, *scenarios)
+        else:
+            risk = np.zeros((2, len(first)))
+            if of_loads and not listed:
+                self._forgo_shares()
+            for k in range(len(first)):
+                now_mw = base_mw * shapes[k, self.column]
+                parts = [self._as_supply(block, now_mw) for block in rest]
+                own = self._table([table, *parts], self.tables * len(first))
+                risk[:, [k]] = self._expected(own, shapes[[k]], weights[[k]], *scenarios)
+        self.risk[:, steps] += chance * risk[:, kind]
+
+    def _forgo_shares(self) -> None:
+        loads = self.system.grid.loads
+        if loads.demand.base_mw[loads.is_shunt].any():
+            raise cannot("it has shunts beside very many multi-state loads")
+        self.split = False
+
+    def _as_supply(self, block: _Block, now_mw: Floats) -> Table:
+        """Return a block's supply, in which demand below its highest level counts as supply."""
+        is_load = block.items >= self.units
+        factors = np.where(is_load, block.factors.max(axis=0) - block.factors, block.factors)
+        return Table(factors @ now_mw[block.items], block.probability)
+
+    def _scenarios(
+        self, blocks: list[_Block], listed: list[_Block], base_mw: Floats, most: float
+    ) -> tuple[Floats, Floats] | None:
+        """Return rows of firm MW by shape and then MW by load, and their probabilities."""
+        shapes = self.shapes.shape[1]
+        place = np.r_[self.column[: self.units], shapes + np.arange(len(base_mw) - self.units)]
+        width, certain_mw = shapes + len(base_mw) - self.units, base_mw.copy()
+        for block in blocks:
+            most_of_loads = block.factors.max(axis=0) * (block.items >= self.units)
+            certain_mw[block.items] *= 0.0 if block in listed else most_of_loads
+        rows, probability = sum_by(place, certain_mw, width)[None], np.ones(1)
+        for block in listed:
+            own = np.zeros((len(block.probability), width))
+            np.add.at(own.T, place[block.items], (block.factors * base_mw[block.items]).T)
+            if len(rows) * own.size > 4e7:
+                return None
+            rows = (rows[:, None] + own).reshape(-1, width)
+            first, kind = distinct_rows(rows.round(9))
+            if len(first) > most:
+                return None
+            rows = rows[first]
+            probability = sum_by(kind, np.outer(probability, block.probability).ravel())
+        return rows, probability
+
+    def _expected(
+        self, table: Table, shapes: Floats, weights: Floats, rows: Floats, probability: Floats
+    ) -> Floats:
+        """Add every scenario at each kind of step to the means, and return each kind's risk."""
+        risk, count, size = np.zeros((2, len(shapes))), len(shapes) * len(rows), shapes.shape[1]
+        for start in range(0, count, self.shares.cases_at_once):
+            cases = np.arange(start, min(start + self.shares.cases_at_once, count))
+            scenario, kind = np.divmod(cases, len(shapes))
+            firm_mw = np.einsum("ij,ij->i", shapes[kind], rows[scenario, :size])
+            demand_mw = shapes.T[self.column[self.units :]][:, kind] * rows.T[size:, scenario]
+            chance = probability[scenario]
+            own, means = self.shares.expected(table, demand_mw, firm_mw, weights[kind] * chance)
+            add_to(self.means, means)
+            risk += [sum_by(kind, chance * each, len(shapes)) for each in own]
+        self.cases += count * max(len(table.mw), 1)
+        return risk
+
+
+def is_plate(system: System) -> bool:
+    """Return whether the system is one node on which only supply and demand vary."""
+    grid, targets = system.grid, system.events.target
+    one_node = len(grid.nodes.names) == 1 and np.isinf(grid.nodes.capacity_mw).all()
+    simple = np.isin(targets, (Target.UNIT, Target.DEMAND)).all() and system.cyber is None
+    return bool(one_node and simple and not len(grid.dc_links.max_mw))
+
+
+def convolve_plate(pipeline: Pipeline) -> Variant:
+    """Return the indices of a system for which `is_plate` holds."""
+    worst = _Plate(pipeline, down)
+    best = _Plate(pipeline, up) if worst.rounded else worst
+    estimates = {
+        key: Estimate((lower + upper) / 2, 0 * lower, np.minimum(lower, upper), upper)
+        for key, lower in best.means.items()
+        for upper in [worst.means[key]]
+    }
+    variant = Variant(estimates, worst.cases)
+    variant.assumptions.append(
+        "The capacities have too many distinct sums for an exact table. They were rounded down and "
+        "up for certain bounds, and each value is the middle of its bounds."
+        if worst.rounded
+        else "Every state is accounted for, by convolution of the capacities."
+    )
+    if not worst.split:
+        variant.warnings.append(
+            "There are no indices by bus or load: the loads have too many joint levels. "
+            "Use --method importance for them."
+        )
+    return variant

@@ -1,0 +1,176 @@
+"""Distributions passed up a tree, and the pass back down that finds the causes of failure.
+
+In a tree, supply is best used where it first meets demand. So all that matters of a part of the
+grid is its net offer (or request, below zero), the capacity left at its top node, and whether it
+has lost load already. Powers are whole numbers of `QUANTUM_MW`, so that equal sums merge.
+"""
+
+from dataclasses import dataclass, field
+
+import numba
+import numpy as np
+
+from opfrel.methods.convolution.table import sum_by
+from opfrel.model.arrays import LOSS_MW, Bools, Floats, Ints, offsets, spans
+
+QUANTUM_MW = 1e-10
+_LOSS = round(LOSS_MW / QUANTUM_MW)
+
+
+class OverBudgetError(Exception):
+    """The distributions have grown beyond the work allowed."""
+
+
+@dataclass(eq=False)
+class Message:
+    """Distinct states, by rising scenario. Probabilities are conditional on the scenario."""
+
+    scenario: Ints
+    room: Ints
+    offer: Ints
+    # With no load lost so far. Column 0 is the study's time, and any others are the curve's.
+    sound: Floats
+    failed: Floats  # with load lost, at the study's time
+    # The chance that the system fails given a sound state; the pass back down sets it.
+    danger: Floats = field(init=False)
+
+
+@dataclass(frozen=True, eq=False)
+class _Step:
+    """Entry k joins state `left[k]` of `first` and `right[k]` of `second` into `into[k]`."""
+
+    first: Message
+    second: Message
+    result: Message
+    left: Ints
+    right: Ints
+    into: Ints
+    lost: Bools
+
+
+@numba.njit("UniTuple(int64[::1], 2)(int64[::1], int64[::1], int64[::1])", cache=True)
+def _number(a: Ints, b: Ints, c: Ints) -> tuple[Ints, Ints]:
+    """Number distinct triples as they come. Return where each first comes, and every number."""
+    bits = 1
+    while 1 << bits < 2 * len(a):
+        bits += 1
+    slots = np.full(1 << bits, -1, np.int32)
+    firsts, numbers, count = np.empty(len(a), np.int64), np.empty(len(a), np.int64), 0
+    for k in range(len(a)):
+        mixed = (
+            (a[k] * 0x2545F4914F6CDD1D + b[k]) * 0x5851F42D4C957F2D + c[k]
+        ) * 0x14057B7EF767814F
+        slot = ((mixed ^ (mixed >> 29)) * 0x2545F4914F6CDD1D >> (64 - bits)) & (len(slots) - 1)
+        j = slots[slot]
+        while j >= 0 and (a[j] != a[k] or b[j] != b[k] or c[j] != c[k]):
+            slot = (slot + 1) & (len(slots) - 1)
+            j = slots[slot]
+        if j < 0:
+            slots[slot], firsts[count], numbers[k] = k, k, count
+            count += 1
+        else:
+            numbers[k] = numbers[j]
+    return firsts[:count].copy(), numbers
+
+
+@numba.njit(
+    "void(f8[:, ::1], f8[:, ::1], f8[:, ::1], i8[::1], i8[::1], i8[::1], b1[::1])", cache=True
+)
+def _gather(
+    total: Floats, first: Floats, second: Floats, left: Ints, right: Ints, into: Ints, lost: Bools
+) -> None:
+    for k in range(len(into)):
+        if not lost[k]:
+            row, a, b = into[k], left[k], right[k]
+            for t in range(total.shape[1]):
+                total[row, t] += first[a, t] * second[b, t]
+
+
+class Sweep:
+    """Joins messages, adds up the curtailment that each join makes certain, and keeps the steps."""
+
+    def __init__(self, scenarios: int, most_pairs: float) -> None:
+        self.scenarios, self.most_pairs, self.pairs = scenarios, most_pairs, 0
+        self.shed_mw = np.zeros(scenarios)
+        self._steps: list[_Step] = []
+
+    def _paired(self, first: Message, second: Message) -> tuple[Ints, Ints]:
+        starts = offsets(np.bincount(second.scenario, minlength=self.scenarios))
+        counts = np.diff(starts)[first.scenario]
+        self.pairs += int(counts.sum())
+        if self.pairs > self.most_pairs:
+            raise OverBudgetError
+        return np.repeat(np.arange(len(counts)), counts), spans(starts[first.scenario], counts)
+
+    def join(self, node: Message, part: Message, ahead: int) -> Message:
+        """Add a unit, a load or a child to a node, on which at most `ahead` more can be drawn."""
+        left, right = self._paired(node, part)
+        own, more, room = node.offer[left], part.offer[right], node.room[left]
+        supply = np.minimum(np.maximum(own, 0) + np.maximum(more, 0), room)
+        demand = -np.minimum(own, 0) - np.minimum(more, 0)
+        fits = np.minimum(demand, room)
+        # What nothing can use or fill is cut off, so that states which differ only there merge.
+        offer = np.minimum(supply - fits, ahead)
+        room = np.minimum(room - np.minimum(supply, fits), ahead - np.minimum(offer, 0))
+        return self._record(node, part, left, right, room, offer, demand - fits)
+
+    def limit(self, node: Message, edge: Message) -> Message:
+        """Pass a node's offer or request through an edge, whose `room` is its limit."""
+        left, right = self._paired(node, edge)
+        wanted, most = node.offer[left], edge.room[right]
+        offer = np.clip(wanted, -most, most)
+        return self._record(
+            node, edge, left, right, 0 * offer, offer, np.maximum(offer - wanted, 0)
+        )
+
+    def pool(self, node: Message) -> Message:
+        """Merge requests into their mean, which is exact where each is met whole or not at all.
+
+        A node that holds a request then has ample room, so the greatest will do for them all.
+        """
+        asks, offer, room = node.offer < -_LOSS, node.offer.copy(), node.room.copy()
+        scenario, chance = node.scenario[asks], _whole(node)[asks] + 1e-300
+        total = sum_by(scenario, chance * offer[asks])[scenario]
+        offer[asks] = np.rint(total / sum_by(scenario, chance)[scenario])
+        room[asks] = room[asks].max(initial=0)
+        zeros, ones = np.zeros(1, np.int64), np.ones((1, node.sound.shape[1]))
+        nothing, left = Message(zeros, zeros, zeros, ones, np.zeros(1)), np.arange(len(offer))
+        return self._record(node, nothing, left, 0 * left, room, offer, 0 * left)
+
+    def _record(
+        self,
+        first: Message,
+        second: Message,
+        left: Ints,
+        right: Ints,
+        room: Ints,
+        offer: Ints,
+        shed: Ints,
+    ) -> Message:
+        scenario, lost = first.scenario[left], shed > _LOSS
+        firsts, into = _number(scenario, room, offer)
+        sound = np.zeros((len(firsts), first.sound.shape[1]))
+        _gather(sound, first.sound, second.sound, left, right, into, lost)
+        a, b = first.sound[:, 0][left], _whole(second)[right]
+        already = first.failed[left] * b
+        failed = already + a * np.where(lost, b, second.failed[right])
+        if lost.any():
+            lost_mw = (already + a * b)[lost] * shed[lost] * QUANTUM_MW
+            self.shed_mw += sum_by(scenario[lost], lost_mw, self.scenarios)
+        result = Message(scenario[firsts], room[firsts], offer[firsts], sound, sum_by(into, failed))
+        self._steps.append(_Step(first, second, result, left, right, into, lost))
+        return result
+
+    def trace_back(self, top: Message) -> None:
+        """Set `danger` on every message below the top one. Each was joined exactly once."""
+        top.danger = np.zeros(len(top.failed))
+        for step in reversed(self._steps):
+            danger = np.where(step.lost, 1.0, step.result.danger[step.into])
+            sides = ((step.first, step.left), (step.second, step.right))
+            for (one, mine), (other, its) in (sides, sides[::-1]):
+                chance = other.failed[its] + other.sound[:, 0][its] * danger
+                one.danger = sum_by(mine, chance, len(one.failed))
+
+
+def _whole(message: Message) -> Floats:
+    return message.sound[:, 0] + message.failed

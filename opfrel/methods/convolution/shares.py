@@ -1,0 +1,102 @@
+"""Who bears a shortfall on a copper plate: the cheapest loads first, and equals in even shares."""
+
+from collections.abc import Hashable
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from opfrel.methods.convolution.table import Table, sum_by
+from opfrel.model.arrays import LOSS_MW, Floats, Ints
+from opfrel.model.grid import Grid
+from opfrel.operation.base import MONTH_HOURS, MOST_CELLS, Operation
+
+Means = dict[Hashable, Floats]
+
+
+def distinct_rows(table: Floats) -> tuple[Ints, Ints]:
+    """Return where each distinct row first comes, and the number of each row among them."""
+    table = np.ascontiguousarray(table[:, [(x != x[0]).any() for x in table.T]])
+    if table.shape[1] > 1:
+        rows = table.view(np.dtype((np.void, table.shape[1] * table.itemsize))).ravel()
+    else:
+        rows = table.sum(axis=1)
+    return np.unique(rows, return_index=True, return_inverse=True)[1:]
+
+
+def _summing(group: Ints, groups: int) -> csr_array:
+    return csr_array((np.ones(len(group)), (group, np.arange(len(group)))), (groups, len(group)))
+
+
+class Shares:
+    """The shedding rule of one grid. Arrays have a row for each load and a column for each case."""
+
+    def __init__(self, grid: Grid) -> None:
+        self._loads, self._buses = grid.loads, len(grid.buses.node)
+        self._counted = ~grid.loads.is_shunt
+        # Rank 0 is served first: the shunts, and then the loads by falling cost.
+        dearness = np.unique(-grid.loads.voll_per_mwh, return_inverse=True)[1]
+        self._rank = np.where(self._counted, dearness + 1, 0)
+        ranks = self._rank.max(initial=0) + 1
+        self._by_rank = _summing(self._rank, ranks)
+        groups, self._group = np.unique(grid.loads.bus * ranks + self._rank, return_inverse=True)
+        self._by_group = _summing(self._group, len(groups))
+        self._group_bus, self._group_rank = np.divmod(groups, ranks)
+        self.cases_at_once = max(1, MOST_CELLS // 16 // max(1, len(self._rank)))
+
+    def shed_mw(self, demand_mw: Floats, supply_mw: Floats) -> Floats:
+        """Return what each load loses."""
+        rank_mw = self._by_rank @ demand_mw
+        lost_mw = np.clip(np.cumsum(rank_mw, axis=0) - supply_mw, 0.0, rank_mw)
+        lost_mw[0] = 0.0
+        return demand_mw * (lost_mw / np.maximum(rank_mw, 1e-300))[self._rank]
+
+    def expected(
+        self, table: Table, demand_mw: Floats, firm_mw: Floats, weights: Floats
+    ) -> tuple[Floats, Means]:
+        """Return LOLP and EDNS of each case, and the weighted sums for loads and buses.
+
+        The supply in a case is its `firm_mw` and a draw from the table.
+        """
+        rank_mw = self._by_rank @ demand_mw
+        need_mw = np.cumsum(rank_mw, axis=0) - firm_mw
+        short_mw = table.short_mw(need_mw)
+        lost_mw = np.maximum(np.diff(short_mw, axis=0, prepend=short_mw[:1]), 0.0)
+        loss = table.below(need_mw[-1] - LOSS_MW) * (rank_mw[1:].sum(axis=0) > LOSS_MW)
+        load_mw = (demand_mw * (lost_mw / np.maximum(rank_mw, 1e-300))[self._rank]) @ weights
+
+        def chance(part_mw: Floats, rank: Ints) -> Floats:
+            margin_mw = LOSS_MW * rank_mw[rank] / np.maximum(part_mw, LOSS_MW)
+            return (
+                table.below(need_mw[rank] - margin_mw) * (part_mw > LOSS_MW) * (rank[:, None] > 0)
+            )
+
+        load_loss = chance(demand_mw, self._rank) @ weights
+        if len(np.unique(self._loads.bus)) == len(self._rank):
+            bus_loss = sum_by(self._loads.bus, load_loss, self._buses)
+        else:
+            firsts = np.flatnonzero(np.diff(self._group_bus, prepend=-1))
+            by_group = chance(self._by_group @ demand_mw, self._group_rank)
+            worst = np.maximum.reduceat(by_group, firsts) @ weights
+            bus_loss = sum_by(self._group_bus[firsts], worst, self._buses)
+        return np.array([loss, lost_mw.sum(axis=0)]), {
+            "cost_per_h": np.array([load_mw @ self._loads.voll_per_mwh]),
+            "bus_loss": bus_loss,
+            "bus_shed_mw": sum_by(self._loads.bus, load_mw, self._buses),
+            "load_loss": load_loss,
+            "load_shed_mw": load_mw,
+        }
+
+
+def add_to(total: Means, more: Means) -> None:
+    for key, value in more.items():
+        total[key] = total.get(key, 0.0) + value
+
+
+def over_steps(operation: Operation, risk: Floats) -> Means:
+    """Return the means of the system, given a row of LOLP and one of EDNS by step."""
+    calendar, means = operation.system.calendar, Means()
+    for key, values in zip(("loss", "shed_mw"), risk * calendar.probabilities, strict=True):
+        means[key] = values.sum(keepdims=True)
+        if calendar.is_chronological:
+            means[f"when_{key}"] = sum_by(operation.month_hour, values, MONTH_HOURS)
+    return means

@@ -1,0 +1,81 @@
+"""The copper plate as a control variate: its value in any state, and its exact mean."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from opfrel.methods.convolution.shares import Means, Shares, add_to, distinct_rows, over_steps
+from opfrel.methods.convolution.table import Table, coarse_step, common_step, on_lattice, sum_by
+from opfrel.methods.importance.stress import Stress
+from opfrel.methods.pipeline import Pipeline
+from opfrel.model.arrays import LOSS_MW, Floats, Ints
+from opfrel.model.states import States
+from opfrel.model.system import System
+from opfrel.operation.base import Outcome
+from opfrel.operation.opf.operation import Opf
+
+# Table entries × components, and kinds of step × loads, that a control is worth.
+_MOST_CONVOLVED = 1e8
+_MOST_LOOKED_UP = 1e7
+
+
+class Control:
+    """Samples and means use the same rounded outages, so rounding cannot bias an estimate."""
+
+    def __init__(self, system: System, stress: Stress, first: Ints, kind: Ints) -> None:
+        self._stress, self._first, self._kind = stress, first, kind
+        self._demand, self._shares = system.grid.loads.demand, Shares(system.grid)
+        sizes_mw = np.abs(stress.event_mw)
+        entries = np.clip(_MOST_CONVOLVED / (np.count_nonzero(sizes_mw) + 1), 2**10, 2**16)
+        least_mw = sizes_mw.sum(axis=1).max() / entries
+        self._step_mw = common_step(sizes_mw.ravel(), least_mw) or coarse_step(least_mw)
+        self._event_mw = self._step_mw * np.rint(stress.event_mw / self._step_mw)
+
+    @classmethod
+    def of(cls, pipeline: Pipeline, stress: Stress) -> "Control | None":
+        """Return the control, unless the operation sheds by other rules or the mean is costly."""
+        demand, steps = pipeline.system.grid.loads.demand, len(stress.period)
+        if type(pipeline.operation) is not Opf:
+            return None
+        shapes = np.broadcast_to(demand.factors, (steps, demand.factors.shape[1]))
+        first, kind = distinct_rows(np.column_stack((shapes, stress.supply_mw, stress.period)))
+        if len(first) * len(demand.base_mw) > _MOST_LOOKED_UP:
+            return None
+        return cls(pipeline.system, stress, first, kind)
+
+    def _demand_mw(self, steps: Ints) -> Floats:
+        scale = self._stress.load_scale[self._stress.period[steps]]
+        return np.ascontiguousarray((self._demand.at(steps) * scale).T)
+
+    def outcome(self, states: States) -> Outcome:
+        """Return the curtailment of states of the components."""
+        stress, owners = self._stress, states.owners()
+        lost_mw = self._event_mw[stress.period[states.steps][owners], states.events]
+        supply_mw = stress.supply_mw[states.steps] - sum_by(owners, lost_mw, len(states))
+        rows = np.flatnonzero(stress.demand_mw[states.steps] - supply_mw > LOSS_MW)
+        shed_mw = self._shares.shed_mw(self._demand_mw(states.steps[rows]), supply_mw[rows])
+        return Outcome.of(rows, shed_mw.T)
+
+    def means(self, pipeline: Pipeline) -> Means:
+        """Return the expectation of each measure of `outcome`."""
+        system, stress, first = pipeline.system, self._stress, self._first
+        weights = sum_by(self._kind, system.calendar.probabilities)
+        chances = [np.array([x.probability for x in c.levels]) for c in system.components]
+        ranges = list(pairwise(system.events.first_event.tolist()))
+        risk, means = np.zeros((2, len(first))), Means()
+        for period in np.unique(stress.period[first]):
+            event_mw = self._event_mw[period]
+            parts = [
+                Table(np.append(0.0, -event_mw[start:end]), chance)
+                for (start, end), chance in zip(ranges, chances, strict=True)
+                if event_mw[start:end].any()
+            ]
+            table = on_lattice(parts, self._step_mw, np.rint)
+            own = np.flatnonzero(stress.period[first] == period)
+            for kinds in np.array_split(own, -(-len(own) // self._shares.cases_at_once)):
+                steps = first[kinds]
+                risk[:, kinds], more = self._shares.expected(
+                    table, self._demand_mw(steps), stress.supply_mw[steps], weights[kinds]
+                )
+                add_to(means, more)
+        return means | over_steps(pipeline.operation, risk[:, self._kind])

@@ -1,0 +1,122 @@
+"""The batches of an importance run, and when they stop."""
+
+from collections.abc import Hashable, Sequence
+
+import numpy as np
+from scipy.sparse import csr_array, vstack
+
+from opfrel.methods.convergence import Goal, converge, target_cov
+from opfrel.methods.evidence import Evidence, Observer, Pairs, observed
+from opfrel.methods.execution import Job
+from opfrel.methods.importance.errors import WEIGHTS, Estimator, mend_sums, residual
+from opfrel.methods.importance.pilot import MOST_ROUNDS, Plan, plan
+from opfrel.methods.pipeline import Pipeline
+from opfrel.methods.sampling import MOST_BATCHES, batch_size
+from opfrel.methods.tally import Tally, sums_of
+from opfrel.model.arrays import LOSS_MW, Floats
+from opfrel.model.measures import Measure, Measures, weighted
+from opfrel.model.states import States
+
+_PILOT_STATES = 1024
+_LEAST_BATCH = 2048
+# A run that sees no loss goes on for this many of crude sampling's batches.
+_BATCHES_WITHOUT_LOSS = 4
+# Without --samples or --cov, a comparison goes on until each difference in EENS has this relative
+# error, for at most so many of crude sampling's batches.
+_DIFFERENCE_COV = 0.03
+_BATCHES_FOR_DIFFERENCES = 2
+
+
+def _minus(first: Measure, second: Measure) -> Measure:
+    """Return one measure less another, with what differs only by rounding as zero."""
+    rows, place = np.unique(np.r_[first.rows, second.rows], return_inverse=True)
+    count = len(first.rows)
+    if isinstance(first.values, np.ndarray):
+        values = np.zeros((len(rows), first.values.shape[1]))
+        values[place[:count]] = first.values
+        values[place[count:]] -= second.values
+        values[np.abs(values) < 1e-3 * LOSS_MW] = 0.0
+        return Measure(rows, values)
+    signs = np.where(np.arange(len(place)) < count, 1.0, -1.0)
+    adding = csr_array((signs, (place, np.arange(len(place)))), (len(rows), len(place)))
+    sparse = adding @ vstack((first.values, second.values), format="csr")
+    sparse.data[np.abs(sparse.data) < 1e-3 * LOSS_MW] = 0.0
+    return Measure(rows, sparse)
+
+
+class ImportanceJob(Job):
+    def __init__(
+        self, pipelines: Sequence[Pipeline], pairs: Pairs, observers: Sequence[Observer], plan: Plan
+    ) -> None:
+        system = pipelines[0].system
+        settings, largest = system.settings, batch_size(system)
+        cov = target_cov(settings, settings.samples)
+        wanted = settings.samples or plan.eens_variance / (cov or 1) ** 2
+        size = min(largest, max(_LEAST_BATCH, 2 ** (int(wanted / 6) + 1).bit_length()))
+        super().__init__(pipelines, pairs, size, settings.samples or size * MOST_BATCHES)
+        self.observers, self.mixture, self.controls = observers, plan.mixture, plan.controls
+
+    def tally(self, batch: int, samples: int) -> Tally:
+        before = self.lp_states()
+        states = self.mixture.draw(samples, self.settings.seed, MOST_ROUNDS + batch)
+        weights = self.mixture.weights(states)
+        plain, residuals = zip(
+            *(self.measure(v, states, weights) for v in range(len(self.systems))), strict=True
+        )
+        sums = sums_of(plain, self.pairs)
+        sums |= {(0, residual(*name)): x for name, x in sums_of(residuals, self.pairs).items()}
+        sums[0, WEIGHTS] = np.array([[weights.sum()], [(weights**2).sum()], [samples]])
+        return Tally(samples, samples, sums, lp_states=self.lp_states() - before)
+
+    def measure(self, variant: int, joint: States, weights: Floats) -> tuple[Measures, Measures]:
+        """Return a variant's weighted measures, and what is left of them after the control."""
+        pipeline, states = self.pipelines[variant], self.mixture.space.states_of(variant, joint)
+        measures, residuals = pipeline.measure(states), Measures()
+        if self.controls:
+            plate = pipeline.operation.measure(states.steps, self.controls[variant].outcome(states))
+            residuals = {key: _minus(measures[key], each) for key, each in plate.items()}
+        measures = observed(self.observers, pipeline, states, measures)
+        return weighted(measures, weights), weighted(residuals, weights)
+
+
+def _goal(job: Job, pilot: Plan) -> Goal:
+    """Stop on precision alone, whose error allows for few losses, after enough states."""
+    settings, crude = job.settings, batch_size(job.systems[0])
+    least = 1.0 if pilot.saw_loss else _BATCHES_WITHOUT_LOSS * crude
+    if not settings.cov:
+        resolved = pilot.difference_variance / _DIFFERENCE_COV**2
+        least = max(least, min(resolved, _BATCHES_FOR_DIFFERENCES * crude))
+    return Goal(target_cov(settings, settings.samples), "states", least, least_losses=2**62)
+
+
+def estimate(
+    pipelines: Sequence[Pipeline], pairs: Pairs, observers: Sequence[Observer] = ()
+) -> Evidence:
+    """Run the pilot, then batches from the mixture that it chose."""
+    system = pipelines[0].system
+    samples, cov = system.settings.samples, target_cov(system.settings, system.settings.samples)
+    size = _PILOT_STATES * (2 if pairs else 1)
+    pilot = plan(pipelines, pairs, size, cov, samples)
+    means: list[dict[Hashable, Floats]] = [{} for _ in pipelines]
+    if pilot.controls:
+        means = [x.means(each) for x, each in zip(pilot.controls, pipelines, strict=True)]
+    job = ImportanceJob(pipelines, pairs, observers, pilot)
+    estimator = Estimator(pipelines, means, 1 / pilot.mixture.shares[0])
+    evidence, tally = converge(job, _goal(job, pilot), estimator)
+    for pair, estimates in evidence.differences.items():
+        estimates |= {key: estimator(tally, pair, key) for key in estimates}
+    for v, variant in enumerate(evidence.variants):
+        variant.estimates = mend_sums(variant.estimates)
+        variant.states += pilot.states
+        variant.sections |= estimator.diagnostics(tally, v) | {"pilot_states": pilot.states}
+        variant.warnings += estimator.warnings(tally, v)
+        variant.assumptions.append(_how(pilot))
+    return evidence
+
+
+def _how(pilot: Plan) -> str:
+    drawn = "States were drawn as they occur, since the pilot found no tilt that does better"
+    if len(pilot.mixture.tilts) > 1:
+        drawn = "States were drawn with outages and hard hours made likelier, and weighted back"
+    control = ", with the convolved copper plate as a control variate" if pilot.controls else ""
+    return f"{drawn}{control}."

@@ -1,0 +1,299 @@
+"""Pilot runs that choose the mixture. They depend on the seed alone, and no estimate uses them.
+
+The first round explores with broad tilts. Its losses are grouped by the rare outage that they
+share, each group gets a cross-entropy tilt, and the shares of all tilts are set for the least
+variance. Later rounds draw from that mixture and repeat the fit on all samples so far.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from opfrel.methods.evidence import Pairs
+from opfrel.methods.importance.control import Control
+from opfrel.methods.importance.space import CYBER, NETWORK, SUPPLY, Space, space_of
+from opfrel.methods.importance.stress import stress_of
+from opfrel.methods.importance.tilts import (
+    Fitter,
+    Mixture,
+    Tilt,
+    effective_size,
+    end_to_end,
+    incidence,
+    raised,
+    ratios,
+    tilt_of,
+)
+from opfrel.methods.pipeline import Pipeline
+from opfrel.model.arrays import LOSS_MW, Floats, Ints
+from opfrel.model.states import States
+
+MOST_ROUNDS = 8
+# The least shares of the true distribution, of the explorers together, and of the latest fits.
+_TRUE, _EXPLORING, _FITTED = 0.15, 0.15, 0.1
+_FEW_LOSSES = 20
+_MOST_CAUSES = 12
+# How much the relative variance of each kind of figure matters, beside that of EENS.
+_LOLP, _PLAIN, _DIFFERENCE, _BUSES = 0.5, 0.05, 0.1, 0.02
+# A control that explains less of EENS than this is not worth its cost.
+_LEAST_EXPLAINED = 0.01
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    mixture: Mixture
+    controls: list[Control] | None
+    states: int  # evaluated by the pilot
+    saw_loss: bool
+    # Variances of one sample over the squared mean: the worst EENS, and the worst difference.
+    eens_variance: float
+    difference_variance: float
+
+
+@dataclass(frozen=True, eq=False)
+class _Aims:
+    """What is to be estimated well: a column for each figure, over its mean size."""
+
+    values: Floats
+    matter: Floats
+    differences: slice
+    controlled: bool
+
+
+def _explorers(fitter: Fitter, reserve_mw: float, boldness: float) -> list[Tilt]:
+    """Return tilts under which shortfalls, multiple outages and cyber faults are all common."""
+    space = fitter.space
+    counts = np.maximum(np.bincount(space.family, minlength=3), 1)
+    mean_mw = space.probability @ space.event_mw
+    gap_mw = max(float(reserve_mw - mean_mw), 0.0)
+    # Further outages expected in each family, and the share of the reserve that is lost.
+    recipes: list[tuple[dict[int, float], float]] = [
+        ({}, 1.1),
+        ({NETWORK: 2.0, SUPPLY: 0.3}, 0.0),
+        ({NETWORK: 1.0, SUPPLY: 0.7}, 0.5),
+    ]
+    if (space.family == CYBER).any():
+        recipes += [({CYBER: 2.0}, 0.3), ({CYBER: 2.0, NETWORK: 1.0}, 0.3)]
+    tilts = []
+    for outages, share in recipes:
+        added = np.minimum(boldness * np.array([outages.get(k, 0) for k in range(3)]) / counts, 1)
+        log_odds = np.maximum(fitter.losing(mean_mw + share * gap_mw * boldness**0.25), -20)
+        more = raised(space, added[space.family])
+        log_odds = np.where(more > 0, np.maximum(log_odds, more), log_odds)
+        tilts.append(tilt_of(space, log_odds, fitter.hard_hours))
+    return tilts
+
+
+def _tempered(weights: Floats) -> Floats:
+    """Flatten weights that a few samples dominate, as the levels of the cross-entropy method do."""
+    weights, enough = weights / weights.max(), min(len(weights) / 4, 30)
+    while effective_size(weights) < enough:
+        weights = weights**0.8
+    return weights
+
+
+def _fits(fitter: Fitter, events: csr_array, cells: Ints, weights: Floats) -> list[Tilt]:
+    """Return a tilt for the losses that share each telling outage, and one for the rest."""
+    chance, left, tilts = fitter.space.probability, weights / weights.sum(), []
+    by_event = events.T.tocsr()
+
+    def fit(rows: Ints) -> None:
+        tilts.append(fitter.fit(events[rows], cells[rows], _tempered(left[rows])))
+        left[rows] = 0.0
+
+    # Outages of supply matter by their sum, so they are left to the last group.
+    apart = (fitter.space.family != SUPPLY) | (chance < 0.005)
+    for _ in range(_MOST_CAUSES):
+        seen = by_event @ left
+        lift = seen / (chance * max(left.sum(), 1e-300))
+        telling = apart & (lift > 4) & (by_event @ (left > 0) >= 4) & (seen > 0.002)
+        if not telling.any():
+            break
+        event = np.argmax(np.round(telling * seen * np.log(np.maximum(lift, 1)), 9))
+        rows = by_event.indices[by_event.indptr[event] : by_event.indptr[event + 1]]
+        fit(rows[left[rows] > 0])
+    if left.any():
+        fit(np.flatnonzero(left))
+    return tilts
+
+
+def _best_shares(found: Floats, squares: Floats, least: Floats) -> Floats:
+    """Minimise Σ squares / (found @ shares), which is convex, over the shares above `least`."""
+    free = np.full(len(least), (1 - least.sum()) / len(least))
+    for _ in range(40):
+        density = found @ (least + free)
+        free *= ((squares / density / density) @ found) ** 0.75
+        free *= (1 - least.sum()) / free.sum()
+    shares = least + free
+    shares = np.where((least > 0) | (shares > 0.002), np.maximum(shares.round(3), 0.001), 0.0)
+    return shares / shares.sum()
+
+
+class _Pilot:
+    def __init__(self, pipelines: Sequence[Pipeline], pairs: Pairs) -> None:
+        self.pipelines = pipelines
+        stresses = [stress_of(pipeline) for pipeline in pipelines]
+        self.space: Space = space_of([pipeline.system for pipeline in pipelines], stresses)
+        controls = [x for each in zip(pipelines, stresses, strict=True) if (x := Control.of(*each))]
+        self.controls = controls if len(controls) == len(pipelines) else None
+        # A reader also compares neighbouring variants by eye.
+        neighbours = [(b, a) for a, b in pairwise(range(len(pipelines)))] if pairs else []
+        self.pairs = list(dict.fromkeys([*pairs, *neighbours]))
+        self.reserve_mw = min(np.quantile(x.supply_mw - x.demand_mw, 0.02) for x in stresses)
+        self.fitter = Fitter(self.space)
+        self.tilts = [tilt_of(self.space, 0 * self.space.probability)]
+        self.drawn = np.zeros(1)  # the samples expected from each tilt so far
+        self.states = 0
+        self.kept: list[States] = []
+        self.shed: list[Floats] = []
+        self.buses: list[Floats] = []
+
+    def evaluate(self, states: States) -> tuple[Floats, Floats]:
+        """Return MW shed by state, variant and (grid, control); and by state and bus."""
+        shed_mw = np.zeros((len(states), len(self.pipelines), 2))
+        bus_mw = np.zeros((len(states), len(self.pipelines[0].system.grid.buses.node)))
+        for v, pipeline in enumerate(self.pipelines):
+            own = self.space.states_of(v, states)
+            outcome = pipeline.operation.evaluate(pipeline.complete(own)[0])
+            shed_mw[outcome.rows, v, 0] = outcome.shed_mw.sum(axis=1)
+            if v == 0:
+                by_bus = pipeline.operation.measure_curtailment(outcome)["bus_shed_mw"].values
+                bus_mw[outcome.rows] = by_bus.round(6)
+            if self.controls:
+                outcome = self.controls[v].outcome(own)
+                shed_mw[outcome.rows, v, 1] = outcome.shed_mw.sum(axis=1)
+        self.states += len(states)
+        return shed_mw, bus_mw
+
+    def include(self, tilts: list[Tilt]) -> Ints:
+        self.tilts += tilts
+        self.drawn = np.append(self.drawn, np.zeros(len(tilts)))
+        return np.arange(len(self.tilts) - len(tilts), len(self.tilts))
+
+    def single_outages(self, size: int) -> list[Tilt]:
+        """Return tilts towards the events that alone lose load at the peak, found one by one."""
+        space, count = self.space, len(self.space.probability)
+        states = States.of([(), *((e,) for e in range(count))], np.full(count + 1, space.peak))
+        chunks = np.array_split(np.arange(count + 1), count // size + 1)
+        shed_mw = np.vstack([self.evaluate(states.take(rows))[0][:, :, 0] for rows in chunks])
+        more_mw = (shed_mw[1:] - shed_mw[0]).max(axis=1).round(6)
+        risk = np.maximum(more_mw, 0.0) * space.probability
+        if not risk.any():
+            return []
+        log_odds = raised(space, risk / risk.sum())
+        return [tilt_of(space, log_odds, hours) for hours in (1.0, self.fitter.hard_hours)]
+
+    def mixture(self, shares: Floats) -> Mixture:
+        used = np.flatnonzero(shares)
+        return Mixture(self.space, [self.tilts[k] for k in used], shares[used])
+
+    def sample(self, shares: Floats, size: int, number: int) -> None:
+        states = self.mixture(shares).draw(size, self.pipelines[0].system.settings.seed, number)
+        shed_mw, bus_mw = self.evaluate(states)
+        rows = np.flatnonzero(shed_mw.any(axis=(1, 2)))
+        self.drawn += size * shares
+        self.kept.append(states.take(rows))
+        self.shed.append(shed_mw[rows])
+        self.buses.append(bus_mw[rows])
+
+    def aims(self, weights: Floats) -> _Aims:
+        """`weights` turn a sum over the kept states into an expectation."""
+        shed_mw, plate_mw = np.moveaxis(np.concatenate(self.shed), 2, 0)
+        mean_mw, loss = weights @ shed_mw, 1.0 * (shed_mw > 0)
+        explained = 1 - (weights @ np.abs(shed_mw - plate_mw)).sum() / max(mean_mw.sum(), 1e-300)
+        controlled = bool(explained > _LEAST_EXPLAINED or not mean_mw.any())
+        plate_mw = plate_mw * controlled
+
+        def beyond_noise(mw: Floats) -> Floats:
+            return np.where(np.abs(mw) > LOSS_MW, mw, 0.0)
+
+        def over(values: Floats, means: Floats) -> Floats:
+            return values / np.where(means > 0, means, np.inf)
+
+        rest_mw = beyond_noise(shed_mw - plate_mw)
+        first, second = np.array(self.pairs, np.int64).reshape(-1, 2).T
+        change_mw = beyond_noise(shed_mw[:, first] - shed_mw[:, second])
+        rest_of_change_mw = beyond_noise(rest_mw[:, first] - rest_mw[:, second])
+        # A bus counts by the root of its share, so that a small one is neither lost nor in charge.
+        bus_mw = np.concatenate(self.buses)
+        by_bus = over(bus_mw, np.sqrt(weights @ bus_mw)).sum(axis=1, keepdims=True)
+        parts = [
+            (over(rest_mw, mean_mw), 1.0),
+            (over(rest_of_change_mw, weights @ np.abs(change_mw)), _DIFFERENCE),
+            (over(loss - (plate_mw > 0), weights @ loss), _LOLP),
+            (over(shed_mw, mean_mw), _PLAIN),
+            (over(by_bus, weights @ by_bus), _BUSES),
+        ]
+        matter = np.concatenate([np.full(x.shape[1], k / max(x.shape[1], 1)) for x, k in parts])
+        differences = slice(len(mean_mw), len(mean_mw) + len(first))
+        return _Aims(np.hstack([x for x, _ in parts]), matter, differences, controlled)
+
+
+def plan(
+    pipelines: Sequence[Pipeline], pairs: Pairs, size: int, cov: float | None, samples: int | None
+) -> Plan:
+    """Run rounds of `size` states: three, or more where the run that follows looks long."""
+    pilot = _Pilot(pipelines, pairs)
+    space, variants = pilot.space, len(pipelines)
+    exploring = pilot.include(_explorers(pilot.fitter, pilot.reserve_mw, 1.0))
+    exploring = np.append(exploring, pilot.include(pilot.single_outages(size)))
+    fitted, fits, variance, differences = exploring[:0], 0, np.zeros(variants), np.zeros(0)
+    controlled, saw_loss, crude = True, False, False
+
+    def floors() -> Floats:
+        least = np.zeros(len(pilot.tilts))
+        least[0], least[exploring] = _TRUE, _EXPLORING / len(exploring)
+        least[fitted] = _FITTED / max(len(fitted), 1)
+        return least
+
+    shares = floors()
+    shares[exploring] = (1 - _TRUE) / len(exploring)
+    for number in range(MOST_ROUNDS):
+        pilot.sample(shares, size, number)
+        kept = end_to_end(pilot.kept)
+        losses = np.count_nonzero(np.concatenate(pilot.shed)[:, :, 0], axis=0)
+        if not fits and losses.min() < _FEW_LOSSES and number < 3:
+            bolder = pilot.include(_explorers(pilot.fitter, pilot.reserve_mw, 2.5 ** (number + 1)))
+            exploring = np.append(exploring, bolder)
+            shares = floors()
+            shares[bolder] += (1 - shares.sum()) / len(bolder)
+            continue
+        if not losses.any():
+            shares = pilot.drawn / pilot.drawn.sum()
+            break
+        saw_loss = True
+        events, cells = incidence(space, kept), space.cell[kept.steps]
+        found = ratios(pilot.tilts, events, cells)
+        weights = 1 / (found @ pilot.drawn)
+        aims = pilot.aims(weights)
+        squares, controlled = aims.values**2 @ aims.matter, aims.controlled
+        # The last round fits nothing new, so that the shares are judged on fresh samples too.
+        hardest = max(variance.max(), 0.1 * differences.max(initial=0))
+        wanted = min(hardest / cov**2 if cov else np.inf, samples or np.inf)
+        last = (fits >= 2 and wanted < 12 * pilot.states) or number == MOST_ROUNDS - 1
+        if not last and squares.any():
+            mass = weights * np.sqrt(squares)
+            fitted, fits = pilot.include(_fits(pilot.fitter, events, cells, mass)), fits + 1
+            found = np.hstack((found, ratios([pilot.tilts[k] for k in fitted], events, cells)))
+        shares = floors()
+        shares = _best_shares(found, weights * squares, shares) if squares.any() else shares
+        shares /= shares.sum()
+        means = (weights @ aims.values) ** 2
+        tilted = (weights / (found @ shares)) @ aims.values**2 - means
+        variance, differences = tilted[:variants], tilted[aims.differences]
+        true = weights @ aims.values**2 - means
+        if crude := bool(fits > 1 and true @ aims.matter <= tilted @ aims.matter):
+            variance, differences = true[:variants], true[aims.differences]
+        if last or crude:
+            break
+    return Plan(
+        pilot.mixture(np.ones(1) if crude else shares),
+        pilot.controls if controlled else None,
+        pilot.states,
+        saw_loss,
+        float(variance.max()),
+        float(differences.max(initial=0)),
+    )

@@ -1,0 +1,145 @@
+"""One random space for all the variants of a study, so that a sample has one weight for them all.
+
+Components are matched by key. Where variants give a component different probabilities, its joint
+levels are the stretches into which their cumulative probabilities cut one uniform number. Time
+steps are joined in the same way.
+"""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from opfrel.methods.convolution.table import sum_by
+from opfrel.methods.drawing import component_keys
+from opfrel.methods.importance.stress import Stress
+from opfrel.model.arrays import Floats, Ints, offsets
+from opfrel.model.components import Target
+from opfrel.model.states import States
+from opfrel.model.system import System
+
+# Steps are sorted into cells by quantiles of net demand, and of a second hardship if there is one.
+_NET_EDGES = (0.2, 0.4, 0.6, 0.75, 0.85, 0.92, 0.96, 0.98, 0.992, 0.998)
+_SECOND_EDGES = (0.6, 0.9)
+_NETWORK = (Target.BRANCH, Target.LOAD, Target.DC_LINK, Target.NODE_CAPACITY)
+
+# The families of events.
+SUPPLY, NETWORK, CYBER = range(3)
+
+
+@dataclass(frozen=True, eq=False)
+class Space:
+    keys: Ints
+    first_event: Ints
+    component: Ints  # by event
+    probability: Floats  # by event; never zero
+    family: Ints  # by event
+    event_mw: Floats  # by event: supply lost, or demand added
+    step_probability: Floats
+    cell: Ints  # by step
+    cell_probability: Floats
+    hardship: Floats  # by cell: the share of the time that is at least as hard
+    peak: int  # the hardest step
+    own_events: list[Ints]  # by variant and event; −1 where the variant has none
+    own_steps: list[Ints]
+
+    def states_of(self, variant: int, states: States) -> States:
+        """Return joint states as one variant sees them."""
+        events = self.own_events[variant][states.events]
+        starts = offsets(events >= 0)[states.starts]  # type: ignore[arg-type]
+        return States(self.own_steps[variant][states.steps], starts, events[events >= 0])
+
+
+def _joined(chances: Sequence[Sequence[float] | Floats]) -> tuple[Floats, list[Ints]]:
+    """Return the probability of each stretch, and the option that it falls in for each party."""
+    edges = [np.cumsum(each) for each in chances]
+    cuts = np.unique(np.concatenate([[0.0], *edges]))
+    middles = (cuts[1:] + cuts[:-1]) / 2
+    return np.diff(cuts), [np.searchsorted(each, middles) for each in edges]
+
+
+def _joint_events(systems: Sequence[System]) -> tuple[Ints, Ints, Floats, list[Ints]]:
+    holders = defaultdict(list)
+    for v, system in enumerate(systems):
+        firsts = system.events.first_event.tolist()
+        for c, key in enumerate(component_keys(system).tolist()):
+            chances = [level.probability for level in system.components[c].levels[1:]]
+            holders[key].append((v, firsts[c], chances))
+    counts, probability = [], list[float]()
+    own: list[list[int]] = [[] for _ in systems]
+    for held in holders.values():
+        joint = held[0][2]
+        options = [list(range(len(joint)))] * len(held)
+        if any(chances != joint for _, _, chances in held):
+            stretches, found = _joined([chances for _, _, chances in held])
+            joint, options = stretches.tolist(), [each.tolist() for each in found]
+        possible = [k for k, chance in enumerate(joint) if chance > 0]
+        events = {
+            v: [first + option[k] if option[k] < len(chances) else -1 for k in possible]
+            for (v, first, chances), option in zip(held, options, strict=True)
+        }
+        for v, mine in enumerate(own):
+            mine += events.get(v, [-1] * len(possible))
+        counts.append(len(possible))
+        probability += [joint[k] for k in possible]
+    keys, first_event = np.array(list(holders), np.int64), offsets(np.array(counts, np.int64))
+    return keys, first_event, np.array(probability), [np.array(each, np.int64) for each in own]
+
+
+def _joint_steps(systems: Sequence[System]) -> tuple[Floats, list[Ints]]:
+    chances = [system.calendar.probabilities for system in systems]
+    longest = max(chances, key=len)
+    if all(len(each) == 1 or np.array_equal(each, longest) for each in chances):
+        return longest, [np.arange(len(longest)) % len(each) for each in chances]
+    stretches, found = _joined(chances)
+    return stretches, [np.minimum(x, len(each) - 1) for x, each in zip(found, chances, strict=True)]
+
+
+def _quantiles(values: Floats, probability: Floats) -> Floats:
+    """Return for each value the probability of a lower one."""
+    kind = np.unique(values, return_inverse=True)[1]
+    mass = sum_by(kind, probability)
+    return (np.cumsum(mass) - mass)[kind]
+
+
+def _second_hardship(system: System, stress: Stress) -> Floats | None:
+    """Return poor ratings where they vary; or else demand, where supply varies too."""
+    branches = system.grid.branches
+    if branches.has_sensor.any() and len(branches.dynamic.factors) > 1:
+        return -branches.dynamic.factors[:, np.unique(branches.dynamic.column)].mean(axis=1)
+    return stress.demand_mw if np.ptp(stress.supply_mw) else None
+
+
+def space_of(systems: Sequence[System], stresses: Sequence[Stress]) -> Space:
+    keys, first_event, probability, own_events = _joint_events(systems)
+    step_probability, own_steps = _joint_steps(systems)
+    family, event_mw = np.full(len(probability), CYBER), np.zeros(len(probability))
+    net_mw, second = np.zeros((2, len(step_probability)))
+    for system, stress, events, steps in zip(systems, stresses, own_events, own_steps, strict=True):
+        table, held = system.events, events >= 0
+        kinds = [table.touches(*_NETWORK), table.touches(Target.UNIT, Target.DEMAND)]
+        family[held] = np.select(kinds, [NETWORK, SUPPLY], CYBER)[events[held]]
+        event_mw[held] = stress.event_mw.mean(axis=0)[events[held]]
+        net_mw += (stress.demand_mw - stress.supply_mw)[steps]
+        if (more := _second_hardship(system, stress)) is not None:
+            second += _quantiles(more[steps], step_probability)
+    net, second = _quantiles(net_mw, step_probability), _quantiles(second, step_probability)
+    cells = np.digitize(net, _NET_EDGES) * 3 + np.digitize(second, _SECOND_EDGES)
+    used, cell = np.unique(cells, return_inverse=True)
+    net_share = 1 - np.array([0, *_NET_EDGES])[used // 3]
+    return Space(
+        keys=keys,
+        first_event=first_event,
+        component=np.repeat(np.arange(len(keys)), np.diff(first_event)),
+        probability=probability,
+        family=family,
+        event_mw=event_mw,
+        step_probability=step_probability,
+        cell=cell,
+        cell_probability=sum_by(cell, step_probability),
+        hardship=net_share * np.sqrt(1 - np.array([0, *_SECOND_EDGES])[used % 3]),
+        peak=int(np.argmax(np.where(step_probability > 0, net + 0.01 * second, -1))),
+        own_events=own_events,
+        own_steps=own_steps,
+    )

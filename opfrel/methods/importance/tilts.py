@@ -1,0 +1,150 @@
+"""Tilted distributions of the joint states, mixtures of them, and how to fit one to a sample.
+
+A tilt keeps components and time steps independent. It multiplies the odds of each event and the
+probability of each cell of steps, so every state that can occur can still be drawn.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from opfrel.methods.convolution.table import sum_by
+from opfrel.methods.drawing import draw_events, draw_steps
+from opfrel.methods.importance.space import Space
+from opfrel.model.arrays import Floats, Ints, offsets
+from opfrel.model.states import States
+
+# Each tilt of a batch has random streams of its own, numbered below this.
+_STREAMS = 1024
+# A fit keeps this much of what it started from, and counts its prior on hours as so many samples.
+_KEPT = 0.05
+_PRIOR_SAMPLES = 6.0
+_MOST_LOG = 300.0
+
+
+@dataclass(frozen=True, eq=False)
+class Tilt:
+    probability: Floats  # by event
+    log_odds: Floats  # by event: ln of the factor on its odds against the intact level
+    log_cell: Floats  # by cell: ln(tilted / true probability) of a state with no event
+
+
+def _tilted(space: Space, log_odds: Floats) -> tuple[Floats, Floats]:
+    """Return the probability of each event, and what each component was divided by."""
+    mass, size = space.probability * np.exp(log_odds), len(space.keys)
+    intact = np.maximum(1 - sum_by(space.component, space.probability, size), 0.0)
+    total = intact + sum_by(space.component, mass, size)
+    return mass / total[space.component], total
+
+
+def tilt_of(space: Space, log_odds: Floats, cell_factor: Floats | float = 1.0) -> Tilt:
+    probability, total = _tilted(space, log_odds)
+    factor = np.broadcast_to(cell_factor, len(space.cell_probability))
+    log_cell = np.log(factor / (factor @ space.cell_probability)) - np.log(total).sum()
+    return Tilt(probability, log_odds, log_cell)
+
+
+def raised(space: Space, added: Floats) -> Floats:
+    """Return the log odds that add about `added` to the probability of each event."""
+    return np.log1p(added / space.probability)
+
+
+def incidence(space: Space, states: States) -> csr_array:
+    cells = (np.ones(len(states.events)), states.events, states.starts)
+    return csr_array(cells, (len(states), len(space.probability)))
+
+
+def ratios(tilts: Sequence[Tilt], events: csr_array, cells: Ints) -> Floats:
+    """Return tilted / true probability, a row for each state and a column for each tilt."""
+    logs = events @ np.column_stack([tilt.log_odds for tilt in tilts])
+    logs += np.column_stack([tilt.log_cell for tilt in tilts])[cells]
+    return np.exp(np.clip(logs, -_MOST_LOG, _MOST_LOG))
+
+
+@dataclass(frozen=True, eq=False)
+class Mixture:
+    """The first tilt is the true distribution, so no weight exceeds 1 / `shares[0]`."""
+
+    space: Space
+    tilts: Sequence[Tilt]
+    shares: Floats
+
+    def draw(self, size: int, seed: int, batch: int) -> States:
+        space, parts = self.space, []
+        counts = np.random.default_rng([seed, batch, 1]).multinomial(size, self.shares)
+        for k in np.flatnonzero(counts).tolist():
+            tilt, stream = self.tilts[k], (int(counts[k]), seed, batch * _STREAMS + k)
+            chance = (
+                np.exp(tilt.log_cell - tilt.log_cell.max())[space.cell] * space.step_probability
+            )
+            events = draw_events(space.keys, space.first_event, tilt.probability, *stream)
+            parts.append(States(draw_steps(len(chance), chance, *stream), *events))
+        return end_to_end(parts)
+
+    def weights(self, states: States) -> Floats:
+        if len(self.tilts) == 1:
+            return np.ones(len(states))
+        found = ratios(self.tilts, incidence(self.space, states), self.space.cell[states.steps])
+        return 1 / np.einsum("ij,j->i", found, self.shares)
+
+
+def end_to_end(parts: Sequence[States]) -> States:
+    return States(
+        np.concatenate([part.steps for part in parts]),
+        offsets(np.concatenate([np.diff(part.starts) for part in parts])),
+        np.concatenate([part.events for part in parts]),
+    )
+
+
+def effective_size(weights: Floats) -> float:
+    """Return Kish's (Σw)² / Σw²."""
+    return float(weights.sum() ** 2 / (weights @ weights)) if weights.any() else 0.0
+
+
+class Fitter:
+    """Cross-entropy fits with few free parameters, so that noise cannot pile up over a large grid.
+
+    All supply is tilted by one number, exp(θ × MW lost). An event gets odds of its own only where
+    the sample departs from that by more than chance would among so many events.
+    """
+
+    def __init__(self, space: Space) -> None:
+        self.space = space
+        size_mw, chance = space.event_mw, space.probability
+        spread_mw = np.sqrt(size_mw**2 @ (chance * (1 - chance))) or 1.0
+        largest_mw = np.abs(size_mw).max(initial=0.0) or 1.0
+        # The rates that are worth trying run from a nudge to one that fells even small units.
+        first = 0.1 * min(1 / spread_mw, 1 / largest_mw)
+        self._rates = np.append(0.0, np.geomspace(first, 60 / largest_mw, 32))
+        self._lost_mw = np.array([_tilted(space, x * size_mw)[0] @ size_mw for x in self._rates])
+        self._z = max(2.0, np.sqrt(2 * np.log(len(chance) + 1)))
+        hard = 1 / space.hardship
+        self.hard_hours = 0.25 + 0.75 * hard / (hard @ space.cell_probability)
+
+    def losing(self, lost_mw: float) -> Floats:
+        """Return the log odds under which so much is lost on average, short of losing it all."""
+        least, most = self._lost_mw[[0, -1]]
+        lost_mw = min(lost_mw, least + 0.9 * (most - least))
+        return np.interp(lost_mw, self._lost_mw, self._rates) * self.space.event_mw
+
+    def fit(self, events: csr_array, cells: Ints, weights: Floats) -> Tilt:
+        """Return the tilt nearest to a weighted sample."""
+        space, count = self.space, effective_size(weights)
+        weights = weights / weights.sum()
+        seen, squares = (events.T @ np.column_stack((weights, weights**2))).T
+        log_odds = self.losing(seen @ space.event_mw)
+        base = _tilted(space, log_odds)[0]
+        noise = np.maximum(squares * (1 - 2 * seen) + seen**2 / count, base * (1 - base) / count)
+        own = ((seen - base) ** 2 > self._z**2 * noise) & (base > 0) & (base < 1)
+        aim = seen + max(_KEPT, 1 / (count + 1)) * (base - seen)
+        rest, base_rest = (
+            np.maximum(1 - sum_by(space.component, x * own), 1e-9)[space.component[own]]
+            for x in (aim, base)
+        )
+        log_odds[own] += np.log(aim[own] / base[own] * base_rest / rest)
+        by_cell = sum_by(cells, weights, len(space.cell_probability))
+        prior = max(2 * _KEPT, _PRIOR_SAMPLES / (_PRIOR_SAMPLES + count))
+        factor = (1 - prior) * by_cell / np.maximum(space.cell_probability, 1e-300)
+        return tilt_of(space, log_odds, factor + prior * (1 + self.hard_hours) / 2)
