@@ -1,0 +1,100 @@
+"""Simulated years as consecutive states, and the yearly means of what is measured on them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import csc_array, csr_array
+
+from opfrel.methods.pipeline import Pipeline
+from opfrel.methods.sequential.chains import Chains, cut_spells, draw_spells
+from opfrel.model.arrays import Floats, Ints, offsets
+from opfrel.model.measures import Measure, Measures
+from opfrel.model.states import States
+from opfrel.operation.base import Years
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """Whole years. A state lasts one step, or the part of one up to the next failure or repair."""
+
+    numbers: Ints  # of the years, in the whole run
+    states: States
+    years: Years
+    eves: States  # for each year, the step before its first
+    cyber: Measures  # yearly means
+    step_h: float
+    year_h: float
+    spell_rows: Ints  # the first state of each spell
+    spell_begin: Floats  # in steps
+
+    def year_of(self, rows: Ints) -> Ints:
+        return np.searchsorted(self.years.starts, rows, "right") - 1
+
+    def begin_h(self, rows: Ints) -> Floats:
+        """Return when each of the states begins, from the start of its year."""
+        spell = np.searchsorted(self.spell_rows, rows, "right") - 1
+        begin = self.spell_begin[spell]
+        return np.maximum(begin, np.floor(begin) + rows - self.spell_rows[spell]) * self.step_h
+
+    def means(self, measures: Measures) -> Measures:
+        """Turn measures of the states into their means over each year."""
+        count, means = len(self.numbers), {}
+        for key, each in measures.items():
+            shares = self.years.hours[each.rows] / self.year_h
+            means[key] = by_year(each.values, self.year_of(each.rows), shares, count)
+        return means
+
+
+def by_year(values: Floats | csr_array, year: Ints, weights: Floats, years: int) -> Measure:
+    """Return the weighted sum of the rows of each year."""
+    sums = csc_array((weights, year, np.arange(len(year) + 1)), (years, len(year))) @ values
+    return Measure(np.arange(years), sums if isinstance(sums, np.ndarray) else sums.tocsr())
+
+
+class Chronicler:
+    """Draws the years of one system, with their certain outages and cyber effects."""
+
+    def __init__(self, pipeline: Pipeline) -> None:
+        self._pipeline, self._chains = pipeline, Chains.of(pipeline.system)
+        period = pipeline.periods[0][: pipeline.system.calendar.steps_per_year]
+        self._edges = np.flatnonzero(np.diff(period)) + 1
+
+    def draw(self, numbers: Ints) -> History:
+        system, operation = self._pipeline.system, self._pipeline.operation
+        calendar, seed = system.calendar, system.settings.seed
+        steps, step_h, year_h = calendar.steps_per_year, float(calendar.step_h), calendar.year_h
+        begin, starts, events = draw_spells(
+            self._chains, seed, numbers, steps, step_h, self._edges, operation.splits_steps
+        )
+        is_eve = begin < 0
+        year = np.cumsum(is_eve) - 1
+        end = np.append(begin[1:], -1.0)
+        end[end < 0] = steps
+        # The years of the series take turns.
+        first = (numbers[year] * steps + np.floor(begin).astype(np.int64)) % calendar.steps
+        spells, cyber = self._pipeline.complete(States(first, starts, events))
+        rows = (np.ceil(end) - np.floor(begin)).astype(np.int64)
+        if calendar.steps == 1 and not operation.has_past:
+            rows[:] = 1  # all steps of a spell are alike
+        rows[is_eve] = 0
+        arrays = (
+            np.require(x, np.int64, ["C", "W"]) for x in (first, spells.starts, spells.events)
+        )
+        new_steps, starts, events, hours = cut_spells(
+            *arrays, begin, end, rows, int(calendar.steps > 1)
+        )
+        hours *= step_h
+        spell_rows, shares = offsets(rows), (end - begin) * ~is_eve / steps
+        for key, each in cyber.items():
+            cyber[key] = by_year(each.values, year[each.rows], shares[each.rows], len(numbers))
+        return History(
+            numbers,
+            States(new_steps, starts, events),
+            Years(spell_rows[np.append(is_eve, True)], hours),
+            spells.take(np.flatnonzero(is_eve)),
+            cyber,
+            step_h,
+            year_h,
+            spell_rows,
+            begin,
+        )

@@ -1,0 +1,142 @@
+"""Indices from yearly totals.
+
+Each index is the mean of a score by year. For a ratio or a tail mean the score is its first-order
+expansion, so errors and paired differences all follow in one way.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import stdtrit
+
+from opfrel.methods.pipeline import Pipeline
+from opfrel.methods.sequential.losses import Total
+from opfrel.methods.tally import Subject, Tally
+from opfrel.model.arrays import Floats
+from opfrel.model.components import Target
+from opfrel.model.estimates import Index
+from opfrel.model.system import System
+from opfrel.results.indices import loss_indices
+
+TAIL = 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class Scores:
+    by_year: Floats
+    most: float  # what a year of a kind not yet seen could score; inf for a count of events
+    basis: int | None = None  # of a ratio: the years that have a say in it
+
+    def index(self) -> Index:
+        if self.basis is not None:
+            return self._ratio_index(signed=False)
+        return self._mean_index(0)
+
+    def minus(self, other: "Scores") -> Index:
+        change, most = self.by_year - other.by_year, max(self.most, other.most)
+        if self.basis is not None and other.basis is not None:
+            return Scores(change, most, min(self.basis, other.basis))._ratio_index(signed=True)
+        return Scores(change, most)._mean_index((0, 1))
+
+    def _tally(self, subject: Subject) -> Tally:
+        x = self.by_year
+        sums = np.array([[x.sum()], [(x * x).sum()], [np.count_nonzero(x)]])
+        return Tally(len(x), sums={(subject, None): sums})
+
+    def _mean_index(self, subject: Subject) -> Index:
+        tally = self._tally(subject)
+        most = self.most if np.isfinite(self.most) else most_count(tally, subject, None)
+        return tally.estimate(subject, None, most)[0]
+
+    def _ratio_index(self, signed: bool) -> Index:
+        value, error = (float(x[0]) for x in self._tally(0).mean_and_error(0, None))
+        if not self.basis or self.basis < 2:
+            return Index(value, error, -self.most if signed else 0.0, max(self.most, value))
+        half = float(stdtrit(self.basis - 1, 0.975)) * error
+        if signed or not value:
+            return Index(value, error, value - half, value + half)
+        # Durations are skewed, and even on a log scale.
+        factor = float(np.exp(min(half / value, 50.0)))
+        return Index(value, error, value / factor, min(value * factor, max(self.most, value)))
+
+
+def most_count(tally: Tally, subject: Subject, key: object) -> Floats:
+    """Return the ceiling of a count: none where it varies, and else one event or what was seen."""
+    mean, error = tally.mean_and_error(subject, key)
+    return np.where(error > 0, np.inf, np.maximum(abs(mean), 1.0))
+
+
+def scores_of(pipeline: Pipeline, totals: Floats) -> dict[str, Scores]:
+    """Return the indices that only a chronology gives, from totals by year and by `Total`."""
+    year_h, most_mwh = pipeline.system.calendar.year_h, most_energy_mwh(pipeline)
+    hours, events, energy = (totals[:, k] for k in (Total.HOURS, Total.EVENTS, Total.ENERGY_MWH))
+    saifi, saidi = totals[:, Total.INTERRUPTIONS], totals[:, Total.CUSTOMER_HOURS]
+    per_mwh = 1e6 / (yearly_demand_mwh(pipeline.system) or 1.0)
+    threshold = np.quantile(energy, 1 - TAIL, method="inverted_cdf")
+    scores = {
+        "lolf_per_year": Scores(events, np.inf),
+        "mean_duration_h": _ratio(hours, events, year_h),
+        "loss_days_per_year": Scores(totals[:, Total.DAYS], year_h / 24),
+        "normalised_eens_ppm": Scores(energy * per_mwh, most_mwh * per_mwh),
+        "cvar95_mwh": Scores(threshold + np.maximum(energy - threshold, 0) / TAIL, most_mwh / TAIL),
+        "saifi": Scores(saifi, np.inf),
+        "saidi_h": Scores(saidi, year_h),
+        "caidi_h": _ratio(saidi, saifi, year_h),
+    }
+    return {name: each for name, each in scores.items() if each is not None}
+
+
+def indices_of(pipeline: Pipeline, totals: Floats) -> dict[str, Index]:
+    indices = {name: each.index() for name, each in scores_of(pipeline, totals).items()}
+    indices["asai"] = indices["saidi_h"].scaled(1 / pipeline.system.calendar.year_h).complement()
+    return indices
+
+
+def differences_of(pipelines: tuple[Pipeline, Pipeline], a: Floats, b: Floats) -> dict[str, Index]:
+    """Return the indices of one variant minus those of another that ran the same years."""
+    first, second = scores_of(pipelines[0], a), scores_of(pipelines[1], b)
+    changes = {name: each.minus(second[name]) for name, each in first.items() if name in second}
+    changes["asai"] = changes["saidi_h"].scaled(-1 / pipelines[0].system.calendar.year_h)
+    return changes
+
+
+def part_indices(pipeline: Pipeline, totals: Floats) -> dict[str, Index]:
+    """Return all the usual indices for a part of the loss, such as that of one cause."""
+    year_h = pipeline.system.calendar.year_h
+
+    def mean(total: Total, key: str) -> Index:
+        return Scores(totals[:, total] / year_h, float(np.max(pipeline.ceiling(key)))).index()
+
+    loss = mean(Total.HOURS, "loss")
+    indices = loss_indices(loss, mean(Total.ENERGY_MWH, "shed_mw"), year_h)
+    indices["availability"] = loss.complement()
+    if pipeline.system.grid.loads.voll_per_mwh.any():
+        indices["interruption_cost_per_year"] = mean(Total.COST, "cost_per_h").scaled(year_h)
+    return indices | indices_of(pipeline, totals)
+
+
+def most_energy_mwh(pipeline: Pipeline) -> float:
+    return float(np.max(pipeline.ceiling("shed_mw"))) * pipeline.system.calendar.year_h
+
+
+def yearly_demand_mwh(system: System) -> float:
+    """Return the energy that the loads are expected to ask for in a year."""
+    loads = system.grid.loads
+    mean_mw = loads.demand.mean_mw(system.calendar) * ~loads.is_shunt
+    for component in system.components:
+        gain: dict[int, float] = {}
+        for level in component.levels:
+            for x in (x for x in level.changes if x.target == Target.DEMAND):
+                gain[x.position] = gain.get(x.position, 1.0) + level.probability * (x.value - 1)
+        for load, factor in gain.items():
+            mean_mw[load] *= factor
+    return float(mean_mw.sum()) * system.calendar.year_h
+
+
+def _ratio(top: Floats, bottom: Floats, most: float) -> Scores | None:
+    """Return the scores of one mean over another, or None where that has no value."""
+    if not bottom.any():
+        return None
+    ratio = top.sum() / bottom.sum()
+    scores = ratio + (top - ratio * bottom) / bottom.mean()
+    return Scores(scores, most, int(np.count_nonzero(bottom)))

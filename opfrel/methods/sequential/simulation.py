@@ -1,0 +1,111 @@
+"""The job whose samples are years."""
+
+from collections.abc import Hashable, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from opfrel.methods.convergence import Goal, converge, target_cov
+from opfrel.methods.evidence import Evidence, Observer, Pairs
+from opfrel.methods.execution import Job
+from opfrel.methods.pipeline import Pipeline
+from opfrel.methods.sampling import MOST_BATCHES, batch_size
+from opfrel.methods.sequential.history import Chronicler
+from opfrel.methods.sequential.indices import differences_of, most_count
+from opfrel.methods.sequential.losses import Losses, largest
+from opfrel.methods.sequential.tables import describe
+from opfrel.methods.tally import Tally, sums_of
+from opfrel.model.arrays import Ints
+from opfrel.model.errors import refusal
+from opfrel.model.estimates import Estimate
+from opfrel.model.measures import Measures
+
+# Without --years, a run that has seen no loss ends after this share of its most years.
+_SHARE_WITHOUT_LOSS = 1 / 30
+_LEAST_YEARS = 100
+
+
+class YearJob(Job):
+    def __init__(self, pipelines: Sequence[Pipeline], pairs: Pairs, observers: Sequence[Observer]):
+        calendars = [pipeline.system.calendar for pipeline in pipelines]
+        steps = max(calendar.steps_per_year for calendar in calendars)
+        effort = max(pipeline.operation.year_effort for pipeline in pipelines)
+        system = pipelines[0].system
+        years = batch_size(system) / steps / effort
+        # Years that are held in memory together.
+        self.at_once = max(1, round(4 * years))
+        # A batch gives each year of the series the same number of turns, so a run may end on any.
+        turns = max(1, *(calendar.steps // calendar.steps_per_year for calendar in calendars))
+        size = -(-self.at_once // turns) * turns
+        most = -(-max(_LEAST_YEARS, round(MOST_BATCHES * years)) // size) * size
+        super().__init__(pipelines, pairs, size, system.settings.years or most)
+        self.observers = observers
+
+    @cached_property
+    def chroniclers(self) -> list[Chronicler]:
+        return [Chronicler(pipeline) for pipeline in self.pipelines]
+
+    def tally(self, batch: int, samples: int) -> Tally:
+        numbers = batch * self.size + np.arange(samples)
+        parts = np.array_split(numbers, -(-samples // self.at_once))
+        return sum(map(self._tally_years, parts), Tally())
+
+    def _tally_years(self, numbers: Ints) -> Tally:
+        means: list[Measures] = []
+        records: dict[Hashable, tuple[np.ndarray, ...]] = {}
+        states = lp_states = 0
+        for variant, chronicler in enumerate(self.chroniclers):
+            operation, history = self.pipelines[variant].operation, chronicler.draw(numbers)
+            before = operation.lp_states
+            outcome = operation.simulate(history.states, history.years)
+            measures = operation.measure(history.states.steps, outcome)
+            for observe in self.observers:
+                measures |= observe(self.pipelines[variant], history.states, measures)
+            losses = Losses.of(history, operation, outcome, measures)
+            means.append(history.means(measures) | history.cyber | losses.frequencies())
+            events, seen = losses.events()
+            records[variant, "totals"] = (losses.totals(),)
+            records[variant, "events"] = (events,)
+            records[variant, "seen"] = (np.array([seen]),)
+            states = max(states, len(history.states))
+            lp_states += operation.lp_states - before
+        return Tally(len(numbers), states, sums_of(means, self.pairs), records, lp_states)
+
+    def estimate(self, tally: Tally, variant: int, key: Hashable) -> Estimate:
+        if key in (("onsets", "bus"), ("onsets", "load")):
+            return tally.estimate(variant, key, most_count(tally, variant, key))
+        return tally.estimate(variant, key, self.pipelines[variant].ceiling(key))
+
+
+def _check(pipeline: Pipeline) -> None:
+    if pipeline.system.calendar.weights is not None:
+        raise refusal(
+            "option method",
+            "this study's steps are scenarios in no order of time, so years cannot be simulated.",
+            "Leave out --segments, or use --method enumerate or sample.",
+        )
+    if len(pipeline.system.grid.stores.unit) and not pipeline.operation.has_past:
+        raise refusal(
+            "option method",
+            "the way in which this grid is operated does not follow the charge of its stores.",
+            "Give each store a firm_probability, and use --method enumerate or sample.",
+        )
+
+
+def estimate(
+    pipelines: Sequence[Pipeline], pairs: Pairs, observers: Sequence[Observer] = ()
+) -> Evidence:
+    for pipeline in pipelines:
+        _check(pipeline)
+    job = YearJob(pipelines, pairs, observers)
+    cov = target_cov(job.settings, job.settings.years)
+    give_up = np.inf if job.settings.years else max(_LEAST_YEARS, job.most * _SHARE_WITHOUT_LOSS)
+    evidence, tally = converge(job, Goal(cov, "years", give_up), job.estimate)
+    records = {name: np.concatenate(pieces) for name, pieces in tally.records.items()}
+    for k, variant in enumerate(evidence.variants):
+        events, seen = largest(records[k, "events"]), int(records[k, "seen"].sum())
+        describe(variant, pipelines[k], records[k, "totals"], events, seen)
+    for a, b in pairs:
+        totals = (records[k, "totals"].sum(axis=1) for k in (a, b))
+        evidence.index_differences[a, b] = differences_of((pipelines[a], pipelines[b]), *totals)
+    return evidence

@@ -1,0 +1,162 @@
+"""What a sequential run adds to a result besides its indices."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy.stats import binom
+
+from opfrel.methods.evidence import Variant
+from opfrel.methods.pipeline import Pipeline
+from opfrel.methods.sequential.indices import indices_of, most_energy_mwh, part_indices
+from opfrel.methods.sequential.losses import MOST_OUTAGES_NAMED, Total
+from opfrel.model.arrays import Floats
+from opfrel.model.estimates import Index
+from opfrel.model.grid import Element
+from opfrel.results.indices import element_rows
+
+MOST_YEARS_LISTED = 1000
+_QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99, 0.999)
+# Parts that have no memory by nature. Any other without rates lacks a repair time.
+_MESSAGES = ("delay", "header", "payload")
+
+Rows = list[dict[str, Any]]
+
+
+def describe(
+    variant: Variant, pipeline: Pipeline, by_cause: Floats, events: np.ndarray, seen: int
+) -> None:
+    """Add the indices, tables and notes, given totals by year, cause and `Total`."""
+    totals, causes = by_cause.sum(axis=1), pipeline.operation.causes
+    variant.indices |= indices_of(pipeline, totals)
+    variant.sections |= _with_frequencies(pipeline, variant) | {
+        "years": len(totals),
+        "yearly_eens": _quantile_rows(totals[:, Total.ENERGY_MWH], most_energy_mwh(pipeline)),
+        "yearly_totals": _year_rows(totals),
+        "events": _event_rows(pipeline, events),
+        "events_seen": seen,
+    }
+    if causes:
+        parts = {name: part_indices(pipeline, by_cause[:, k]) for k, name in enumerate(causes)}
+        variant.sections["causes"] = parts
+    variant.assumptions += _assumptions(pipeline, len(totals), len(events), seen)
+    variant.warnings += _warnings(pipeline, totals)
+
+
+def _with_frequencies(pipeline: Pipeline, variant: Variant) -> dict[str, Rows]:
+    grid, tables = pipeline.system.grid, element_rows(pipeline.system, variant.estimates)
+    columns = {
+        "buses": ("bus", np.arange(len(grid.buses.node))),
+        "loads": ("load", np.flatnonzero(~grid.loads.is_shunt)),
+    }
+    return {
+        name: [
+            row | {"lolf_per_year": variant.estimates["onsets", key][k]}
+            for row, k in zip(tables[name], positions.tolist(), strict=True)
+        ]
+        for name, (key, positions) in columns.items()
+    }
+
+
+def _quantile_rows(energy_mwh: Floats, most_mwh: float) -> Rows:
+    """Return quantiles with the intervals that order statistics give for any distribution."""
+    count, rows = len(energy_mwh), []
+    ranked = np.concatenate(([0.0], np.sort(energy_mwh), [max(most_mwh, energy_mwh.max())]))
+    for quantile in _QUANTILES:
+        low, high = binom.ppf([0.025, 0.975], count, quantile).astype(int) + np.arange(2)
+        value = np.quantile(energy_mwh, quantile, method="inverted_cdf")
+        error = (ranked[min(high, count)] - ranked[max(low, 1)]) / (2 * 1.96)
+        index = Index(*map(float, (value, error, ranked[low], ranked[high])))
+        rows.append({"quantile": quantile, "eens_mwh": index})
+    return rows
+
+
+def _year_rows(totals: Floats) -> Rows:
+    return [
+        {
+            "year": year + 1,
+            "energy_mwh": row[Total.ENERGY_MWH],
+            "loss_h": row[Total.HOURS],
+            "events": round(row[Total.EVENTS]),
+            "loss_days": round(row[Total.DAYS]),
+        }
+        for year, row in enumerate(totals[:MOST_YEARS_LISTED].tolist())
+    ]
+
+
+def _event_rows(pipeline: Pipeline, events: np.ndarray) -> Rows:
+    labels, causes, rows = pipeline.system.event_labels(), pipeline.operation.causes, []
+    for year, start_h, hours, mwh, peak_mw, cut_short, cause, count, outages in events.tolist():
+        named = [labels[event] for event in sorted(outages[:count])]
+        more = [f"{count - MOST_OUTAGES_NAMED} more"] if count > MOST_OUTAGES_NAMED else []
+        rows.append(
+            {
+                "year": year + 1,
+                "start_h": start_h,
+                "duration_h": hours,
+                "energy_mwh": mwh,
+                "peak_mw": peak_mw,
+                "cut_short": cut_short,
+                **({"cause": causes[cause]} if causes else {}),
+                "outages": ", ".join(named + more),
+            }
+        )
+    return rows
+
+
+def _memoryless(pipeline: Pipeline, messages: bool) -> list[Element]:
+    return [
+        component.element
+        for component in pipeline.system.components
+        if component.rates_per_h is None
+        and sum(level.probability > 0 for level in component.levels) > 1
+        and (component.element.element_type in _MESSAGES) == messages
+    ]
+
+
+def _some(elements: Sequence[Element]) -> str:
+    more = f" and {len(elements) - 3} more" if len(elements) > 3 else ""
+    return ", ".join(map(str, elements[:3])) + more
+
+
+def _assumptions(pipeline: Pipeline, years: int, listed: int, seen: int) -> list[str]:
+    loads = pipeline.system.grid.loads
+    notes = ["Each year starts from the steady state; up and down times are exponential."]
+    if not pipeline.operation.splits_steps:
+        notes.append(
+            "Components are read at the start of each step, so frequency misses outages that "
+            "begin and end within one."
+        )
+    if _memoryless(pipeline, messages=True):
+        notes.append("Message errors are drawn afresh at each step.")
+    same = len(np.unique(loads.customers[~loads.is_shunt])) < 2
+    notes.append(
+        "SAIFI and SAIDI count all customers of a load that loses any power"
+        + (", and every load alike." if same else ".")
+    )
+    if listed < seen:
+        notes.append(f"The table of events lists the {listed} largest of {seen:,}, by energy.")
+    if years > MOST_YEARS_LISTED:
+        notes.append(f"The yearly totals list the first {MOST_YEARS_LISTED:,} of {years:,} years.")
+    return notes
+
+
+def _warnings(pipeline: Pipeline, totals: Floats) -> list[str]:
+    calendar, notes = pipeline.system.calendar, []
+    if timeless := _memoryless(pipeline, messages=False):
+        notes.append(
+            f"No repair time is given for {_some(timeless)}, so these outages are drawn afresh "
+            f"every {calendar.step_h:g} h. Frequency comes out too high, durations too short and "
+            "stores too useful. Give repair_time_h, or rates between levels."
+        )
+    turns = calendar.steps // calendar.steps_per_year
+    if turns > 1 and len(totals) % turns:
+        notes.append(
+            f"The {turns} years of the series take turns, and {len(totals):,} simulated years do "
+            f"not weigh them alike. Make --years a multiple of {turns}."
+        )
+    if totals[:, Total.HOURS].any() and not totals[:, Total.EVENTS].any():
+        notes.append(
+            "No loss began within a year, so the frequency is 0 and durations are left out."
+        )
+    return notes

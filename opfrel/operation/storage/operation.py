@@ -1,0 +1,179 @@
+"""The least-curtailment operation of a grid with stores kept as a reserve."""
+
+from collections.abc import Hashable
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from opfrel.model.arrays import Floats
+from opfrel.model.estimates import Index
+from opfrel.model.measures import Estimates, Measure, Measures
+from opfrel.model.states import States
+from opfrel.model.system import System
+from opfrel.model.time import Profile
+from opfrel.operation.base import Outcome, Years
+from opfrel.operation.opf.batch import Curtailer, unsolved
+from opfrel.operation.opf.limits import Batch, StateLimits
+from opfrel.operation.opf.operation import Opf
+from opfrel.operation.opf.problem import goals_of, network_of
+from opfrel.operation.storage import policy
+from opfrel_solvers.problem import Goals, SolverError
+from opfrel_solvers.screening.redispatch import new_screen
+
+if TYPE_CHECKING:
+    from opfrel_solvers.curtailment import CurtailmentLp
+
+_DISCHARGE, _CHARGE = ("stores", "discharge_mw"), ("stores", "charge_mw")
+
+
+class Storage(Opf):
+    """`simulate` follows the stores' charge. To `evaluate`, which knows no past, they are units."""
+
+    has_past = True
+
+    def __init__(self, system: System) -> None:
+        super().__init__(system)
+        grid, stores = system.grid, system.grid.stores
+        bare = _without_stores(system)
+        self._bare = Curtailer(bare, StateLimits(bare, self.most_demand_mw.sum()))
+        self._bank = _bank_of(system)
+        # Other units are pooled by node, and each store follows in a pool of its own.
+        store = self._bank.store_of_unit
+        key = np.where(store < 0, grid.units.node, len(grid.nodes.names) + store)
+        _, first, pool = np.unique(key, return_index=True, return_inverse=True)
+        load_node = np.append(grid.loads.node, grid.units.node[stores.unit]).astype(np.int64)
+        self._network = replace(network_of(grid, grid.units.node[first]), load_node=load_node)
+        by_unit = self.limits.limits
+        self._problem = policy.Problem(
+            self.limits.rules,
+            self.limits.shapes,
+            by_unit,
+            self.limits.cut_mw,
+            pool,
+            by_unit._replace(unit_mw=np.zeros(len(first)), demand_mw=np.zeros(len(load_node))),
+            _goals_of(system, len(first)),
+        )
+        self._hot = False
+        try:
+            self._screen = None if system.settings.plain else new_screen(self._network)
+        except RuntimeError:  # no shift factors exist, but the LP needs none
+            self._screen = None
+
+    def simulate(self, states: States, years: Years) -> Outcome:
+        outcome, power = self.follow(states, years)
+        extra: Measures = {
+            _DISCHARGE: Measure(power.rows, np.maximum(power.values, 0.0)),
+            _CHARGE: Measure(power.rows, np.maximum(-power.values, 0.0)),
+        }
+        if self.system.settings.costs:
+            extra["store_mw"] = power  # for the operation that prices each state
+        return replace(outcome, extra=extra)
+
+    def follow(self, states: States, years: Years) -> tuple[Outcome, Measure]:
+        """Return the losses, and what each store gives to the grid (or takes, below zero) in MW."""
+        before = self._bare.lp_states
+        at_risk = self._bare.shed(states)
+        self.solved += len(states)
+        self.lp_states += self._bare.lp_states - before
+        course = policy.Course(
+            Batch.of(states),
+            np.array(years.starts, np.int64),
+            np.require(years.hours, float, ["C", "W"]),
+            at_risk.rows,
+            at_risk.shed_mw,
+            power_mw=np.zeros((len(states), len(self._bank.unit))),
+            moved=np.zeros(len(states), bool),
+            cursor=np.zeros(4, np.int64),
+        )
+        work = (self._bank, self._problem, course)
+        while policy.pose_unproved(self._screen, *work) if self._screen else policy.pose(*work):
+            policy.settle(*work, self._by_lp(states, course.cursor[policy.ROW]))
+        course.shed_mw[:, self.system.grid.loads.is_shunt] = 0.0
+        moved = np.flatnonzero(course.moved)
+        return Outcome.of(at_risk.rows, course.shed_mw), Measure(moved, course.power_mw[moved])
+
+    @cached_property
+    def _lp(self) -> "CurtailmentLp":
+        from opfrel_solvers.curtailment import CurtailmentLp
+
+        return CurtailmentLp(self._network)
+
+    def _by_lp(self, states: States, row: int) -> Floats:
+        self.lp_states += 1
+        self._hot = True
+        try:
+            dispatch = self._lp.solve(self._problem.limits, self._problem.goals)
+        except SolverError as error:
+            raise unsolved(self.system, states.events_of(row), error) from error
+        return np.concatenate((dispatch.output_mw, dispatch.shed_mw))
+
+    def restart(self) -> None:
+        super().restart()
+        self._bare.restart()
+        if self._hot:
+            self._lp.lp.forget()
+        self._hot = False
+
+    def ceiling(self, key: Hashable) -> Floats | float:
+        stores = self.system.grid.stores
+        if key == _DISCHARGE:
+            most_mw = self.system.grid.units.capacity.peak_mw()[stores.unit]
+            return np.minimum(most_mw, self.most_demand_mw.sum())
+        return stores.charge_mw if key == _CHARGE else super().ceiling(key)
+
+    def describe(self, estimates: Estimates) -> tuple[dict[str, Index], dict[str, Any]]:
+        if _DISCHARGE not in estimates:
+            return {}, {}
+        grid, year_h = self.system.grid, self.system.calendar.year_h
+        rows = [
+            {
+                "name": grid.units.elements[unit].name,
+                "index": int(grid.units.elements[unit].index),
+                "discharged_mwh": estimates[_DISCHARGE][k].scaled(year_h),
+                "charged_mwh": estimates[_CHARGE][k].scaled(year_h),
+            }
+            for k, unit in enumerate(grid.stores.unit)
+        ]
+        return {}, {"stores": rows}
+
+    def assumptions(self) -> tuple[str, ...]:
+        return (
+            *super().assumptions(),
+            "Stores start each year at soc_percent, charge from any surplus, and discharge only to "
+            "avoid loss, the longest-lasting first.",
+        )
+
+
+def _without_stores(system: System) -> System:
+    units = system.grid.units
+    base_mw = np.array(units.capacity.base_mw, float)
+    base_mw[system.grid.stores.unit] = 0.0
+    capacity = Profile(base_mw, units.capacity.column, units.capacity.factors)
+    return replace(system, grid=replace(system.grid, units=replace(units, capacity=capacity)))
+
+
+def _bank_of(system: System) -> policy.Bank:
+    stores, count = system.grid.stores, len(system.grid.stores.unit)
+    store_of_unit = np.full(len(system.grid.units.node), -1)
+    store_of_unit[stores.unit] = np.arange(count)
+    columns = (
+        stores.charge_mw,
+        stores.max_mwh - stores.min_mwh,
+        np.clip(stores.start_mwh, stores.min_mwh, stores.max_mwh) - stores.min_mwh,
+        stores.charge_efficiency,
+        stores.discharge_efficiency,
+        *np.zeros((3, count)),
+    )
+    unit = np.array(stores.unit, np.int64)
+    return policy.Bank(unit, store_of_unit, *(np.array(each, float) for each in columns))
+
+
+def _goals_of(system: System, pools: int) -> Goals:
+    """Return the goals of curtailment, then those of the stores. The policy writes their order."""
+    first, stores = goals_of(system, pools), len(system.grid.stores.unit)
+    costs = np.pad(first.costs, ((0, policy.STORE_RANKS), (0, stores)))
+    costs[-4, pools - stores : pools] = 1.0
+    costs[-2, -stores:] = 1.0
+    return Goals(costs, np.pad(first.even, (0, stores)), first.even_after)
