@@ -1,0 +1,67 @@
+"""What the units give and the loads ask for in a batch of states."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from opfrel.model.arrays import Bools, Floats, Ints
+from opfrel.model.components import Target
+from opfrel.model.states import States
+from opfrel.operation.microgrids.layout import Layout
+from opfrel.operation.microgrids.modes import Grouping, Mode
+
+# Stands for an unlimited capacity, which could not be multiplied by zero.
+_PLENTY_MW = 1e12
+
+
+class Balance(NamedTuple):
+    """A row for each state, and a column for each unit or load."""
+
+    unit_mw: Floats
+    demand_mw: Floats
+    cut: Bools  # lost whatever the power
+    rank: Ints
+
+
+def rating_mw(layout: Layout) -> Floats:
+    return np.minimum(layout.system.grid.units.capacity.base_mw, _PLENTY_MW)
+
+
+def with_error(unit_mw: Floats, error: Floats | float, rated_mw: Floats | float) -> Floats:
+    """Return the output of units whose set point is off by `error` times their rating."""
+    shifted_mw = np.clip(unit_mw + error * rated_mw, 0.0, np.maximum(rated_mw, unit_mw))
+    return np.where(unit_mw > 0, shifted_mw, 0.0)
+
+
+def balance(layout: Layout, states: States, groups: Grouping) -> Balance:
+    grid, table, loads = layout.system.grid, layout.table, len(layout.of_load)
+    capacity, rated_mw = grid.units.capacity, rating_mw(layout)
+    unit_mw = capacity.factors[states.steps % len(capacity.factors)][:, capacity.column] * rated_mw
+    row, unit, factor = table.changes(states, Target.UNIT)
+    np.multiply.at(unit_mw, (row, unit), factor)
+    row, unit, error = table.changes(states, Target.UNIT_ERROR)
+    errors = np.zeros(unit_mw.shape)
+    np.add.at(errors, (row, unit), error)
+    unit_mw[row, unit] = with_error(unit_mw[row, unit], errors[row, unit], rated_mw[unit])
+    # A microgrid that has to island parts from a supply on its own buses too.
+    unit_mw[:, layout.supplies] *= groups.mode[:, layout.of_unit[layout.supplies]] == Mode.NORMAL
+
+    demand_mw = grid.loads.demand.at(states.steps) * table.factors(states, Target.DEMAND, loads)
+    cut = (groups.mode == Mode.SHUTDOWN)[:, layout.of_load]
+    cut[table.changes(states, Target.LOAD)[:2]] = True
+    rank = np.tile(layout.rank, (len(states), 1))
+    row, load, _ = table.changes(states, Target.UNCONTROLLED_LOAD)
+    rank[row, load] = np.maximum(layout.rank[load], layout.held)
+    return Balance(unit_mw, demand_mw, cut, rank)
+
+
+def totals(label: Ints, values: Floats, size: int) -> Floats:
+    """Return the sum of the values under each label."""
+    return np.bincount(label.ravel(), values.ravel(), size).astype(float)
+
+
+def shortfall_mw(layout: Layout, groups: Grouping, now: Balance) -> Floats:
+    """Return demand less power, for each group."""
+    group = groups.group
+    asked_mw = totals(group[:, layout.of_load], now.demand_mw * ~now.cut, group.size)
+    return asked_mw - totals(group[:, layout.of_unit], now.unit_mw, group.size)

@@ -1,0 +1,244 @@
+"""What one group of zones loses over all time steps, with a fixed set of changes in force."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numba
+import numpy as np
+
+from opfrel.model.arrays import LOSS_MW, Bools, Floats, Ints, offsets
+from opfrel.model.components import Change, Target
+from opfrel.model.time import Profile
+from opfrel.operation.microgrids.balance import rating_mw, with_error
+from opfrel.operation.microgrids.layout import Layout
+from opfrel.operation.microgrids.modes import Mode
+from opfrel.operation.microgrids.sharing import serve
+
+# Alternatives that exclude one another, each a probability and its changes.
+Options = Sequence[tuple[float, Iterable[Change]]]
+
+
+class Year:
+    """Some time steps, and the layout of a vector of sums over them."""
+
+    def __init__(self, layout: Layout, steps: Ints) -> None:
+        self.layout, self.steps, grid = layout, steps, layout.system.grid
+        self.weights = layout.system.calendar.probabilities[steps]
+        self.unit_shapes = self._shapes(grid.units.capacity)
+        self.load_shapes = self._shapes(grid.loads.demand)
+        loads, zones = len(layout.of_load), layout.zones
+        sizes = {"load_shed_mw": loads, "load_loss": loads, "bus_loss": len(grid.buses.node)}
+        sizes |= dict.fromkeys(("zone_loss", "ibgc_mw", "sber_mw"), zones)
+        # These two are by step, and not weighted.
+        sizes |= dict.fromkeys(("step_shed_mw", "step_loss"), len(steps))
+        ends = offsets(np.array(list(sizes.values()))).tolist()
+        self.part = {name: slice(a, b) for name, a, b in zip(sizes, ends, ends[1:], strict=False)}
+        self.size = ends[-1]
+        self.mean_mw = (self.load_shapes @ self.weights)[grid.loads.demand.column]
+        self.mean_mw *= grid.loads.demand.base_mw
+
+    def _shapes(self, profile: Profile) -> Floats:
+        return np.ascontiguousarray(profile.factors[self.steps % len(profile.factors)].T, float)
+
+    def ceiling(self, zone_share: Floats, total_share: float, raised: Floats) -> Floats:
+        """Return the sums if each zone lost all its load for a share of the time."""
+        layout, loads, part = self.layout, self.layout.system.grid.loads, self.part
+        sums, time = np.zeros(self.size), self.weights.sum()
+        share = zone_share[layout.of_load] * ~loads.is_shunt
+        sums[part["load_shed_mw"]] = shed_mw = share * raised * self.mean_mw
+        sums[part["load_loss"]] = share * time
+        np.maximum.at(sums[part["bus_loss"]], loads.bus, share * time)
+        sums[part["zone_loss"]] = zone_share * time
+        sums[part["ibgc_mw"]] = sums[part["sber_mw"]] = np.bincount(
+            layout.of_load, shed_mw, layout.zones
+        )
+        by_shape = np.bincount(
+            loads.demand.column, share * raised * loads.demand.base_mw, len(self.load_shapes)
+        )
+        sums[part["step_shed_mw"]], sums[part["step_loss"]] = (
+            by_shape @ self.load_shapes,
+            total_share,
+        )
+        return sums
+
+
+@dataclass(frozen=True, eq=False)
+class Group:
+    year: Year
+    zones: Ints
+    mode: Mode
+
+    @cached_property
+    def loads(self) -> Ints:
+        """The group's loads, by zone and bus."""
+        layout = self.year.layout
+        loads = np.flatnonzero(self._inside[layout.of_load])
+        return loads[np.lexsort((layout.system.grid.loads.bus[loads], layout.of_load[loads]))]
+
+    @cached_property
+    def rule(self) -> str | None:
+        return self.year.layout.system.settings.sharing if self.mode == Mode.JOINT else None
+
+    @cached_property
+    def _inside(self) -> Bools:
+        inside = np.zeros(self.year.layout.zones, bool)
+        inside[self.zones] = True
+        return inside
+
+    @cached_property
+    def _member(self) -> Ints:
+        """Each zone's place among those that trade. Under one owner, all are one member."""
+        return (np.cumsum(self._inside) - 1) * self._inside * (self.rule is not None)
+
+    @cached_property
+    def _rating_mw(self) -> Floats:
+        layout = self.year.layout
+        usable = self._inside[layout.of_unit] & (~layout.is_supply | (self.mode == Mode.NORMAL))
+        return rating_mw(layout) * usable
+
+    def _power_mw(self, changes: Sequence[Change]) -> Floats:
+        layout, shapes = self.year.layout, self.year.unit_shapes
+        column, member = layout.system.grid.units.capacity.column, self._member[layout.of_unit]
+        size_mw, errors = self._rating_mw.copy(), dict[int, float]()
+        for change in changes:
+            if change.target == Target.UNIT:
+                size_mw[change.position] *= change.value
+            elif change.target == Target.UNIT_ERROR:
+                errors[change.position] = errors.get(change.position, 0.0) + change.value
+        members = int(self._member.max()) + 1
+        by_shape = np.bincount(member * len(shapes) + column, size_mw, members * len(shapes))
+        power_mw = by_shape.reshape(members, -1) @ shapes
+        for unit, error in errors.items():
+            unit_mw = size_mw[unit] * shapes[column[unit]]
+            power_mw[member[unit]] += with_error(unit_mw, error, self._rating_mw[unit]) - unit_mw
+        return power_mw
+
+    def _demand(self, changes: Iterable[Change]) -> tuple[Floats, Bools, Ints]:
+        """Return the size of each of the group's loads, whether it is cut off, and its rank."""
+        layout = self.year.layout
+        size_mw, rank = layout.system.grid.loads.demand.base_mw.copy(), layout.rank.copy()
+        cut = np.full(len(rank), self.mode == Mode.SHUTDOWN)
+        for change in changes:
+            if change.target == Target.DEMAND:
+                size_mw[change.position] *= change.value
+            elif change.target == Target.LOAD:
+                cut[change.position] = True
+            elif change.target == Target.UNCONTROLLED_LOAD:
+                rank[change.position] = max(rank[change.position], layout.held)
+        return size_mw[self.loads], cut[self.loads], rank[self.loads]
+
+    def balanced(self, changes: Sequence[Change]) -> Floats:
+        """Return the sums of a group that has only its own units to go by."""
+        year, layout, loads = self.year, self.year.layout, self.loads
+        table, shapes, part = layout.system.grid.loads, year.load_shapes, year.part
+        column, zone = table.demand.column[loads], layout.of_load[loads]
+        (size_mw, cut, rank), power_mw = self._demand(changes), self._power_mw(changes)
+        present = np.bincount(rank, minlength=layout.held + 1) > 0
+        place, ranks = np.cumsum(present) - 1, int(present.sum())
+        cell, cells = self._member[zone] * ranks + place[rank], len(power_mw) * ranks
+        by_shape = np.bincount(cell * len(shapes) + column, size_mw * ~cut, cells * len(shapes))
+        demand_mw = (by_shape.reshape(cells, -1) @ shapes).reshape(len(power_mw), ranks, -1)
+        held = int(place[layout.held]) if present[layout.held] else None
+        service = serve(power_mw, demand_mw, self.rule, held)
+
+        sums = np.zeros(year.size)
+        columns = (np.where(cut, -1, cell), column, loads, table.bus[loads], zone)
+        outputs = (
+            sums[part[name]]
+            for name in ("load_shed_mw", "load_loss", "bus_loss", "zone_loss", "step_shed_mw")
+        )
+        lost, counted_mw = service.lost.reshape(cells, -1), size_mw * ~table.is_shunt[loads]
+        _add_up(lost, shapes, year.weights, counted_mw, np.array(columns, np.int64), *outputs)
+        sums[part["step_loss"]] = sums[part["step_shed_mw"]] > LOSS_MW
+        if self.rule is not None:
+            sums[part["ibgc_mw"]][self.zones] = service.ibgc_mw @ year.weights
+            sums[part["sber_mw"]][self.zones] = service.sber_mw @ year.weights
+        return sums
+
+    def unbalanced(self, changes: Sequence[Change], choices: Sequence[Options]) -> Floats:
+        """Return the expected sums of one zone that loses just the loads that are cut off.
+
+        That holds in shutdown and beside an ample supply, so independent choices are averaged over
+        exactly: a set of loads loses nothing if no choice cuts off any of them.
+        """
+        year, loads, part = self.year, self.loads, self.year.part
+        table = year.layout.system.grid.loads
+        size_mw, certain, _ = self._demand(changes)
+        size_mw *= ~table.is_shunt[loads]
+        choices = [[(1.0, ())], *choices]
+        chance = np.array([p for options in choices for p, _ in options])
+        cuts = (
+            np.array([self._demand(each)[1] for options in choices for _, each in options])
+            | certain
+        )
+        firsts = offsets(np.array([len(options) for options in choices]))[:-1]
+
+        def hit(sets: Bools) -> Floats:
+            by_choice = np.add.reduceat((sets @ cuts.T) * chance, firsts, axis=1)
+            return -np.expm1(np.log1p(-np.minimum(by_choice, 1 - 1e-16)).sum(axis=1))
+
+        sums, each = np.zeros(year.size), np.eye(len(loads), dtype=bool)
+        demand_mw = size_mw[:, None] * year.load_shapes[table.demand.column[loads]]
+        sums[part["load_shed_mw"]][loads] = hit(each) * (demand_mw @ year.weights)
+        sums[part["step_shed_mw"]] = hit(each) @ demand_mw
+        buses = np.unique(table.bus[loads])
+        sets = np.vstack((each, buses[:, None] == table.bus[loads], each.any(axis=0)))
+        # Steps differ only in which loads have any demand.
+        patterns, kind = (demand_mw > LOSS_MW).T, np.zeros(len(year.steps), np.int64)
+        if not patterns.all():
+            patterns, kind = np.unique(patterns, axis=0, return_inverse=True)
+        time = np.bincount(kind, year.weights)
+        loss = np.array([hit(sets & pattern) for pattern in patterns[: len(time)]])
+        mean = time @ loss
+        sums[part["load_loss"]][loads] = mean[: len(loads)]
+        sums[part["bus_loss"]][buses] = mean[len(loads) : -1]
+        sums[part["zone_loss"]][self.zones], sums[part["step_loss"]] = mean[-1], loss[kind, -1]
+        return sums
+
+
+@numba.njit("f8(f8[::1], f8[::1], f8[::1])", cache=True, fastmath=True)
+def _carry(part_mw: Floats, whole_mw: Floats, weights: Floats) -> float:
+    """Move a part's curtailment into its whole, and return the part's share of time with a loss."""
+    time = 0.0
+    for t in range(len(weights)):
+        time += weights[t] if part_mw[t] > LOSS_MW else 0.0
+        whole_mw[t] += part_mw[t]
+        part_mw[t] = 0.0
+    return time
+
+
+@numba.njit(
+    f"void(f8[:, ::1], f8[:, ::1], f8[::1], f8[::1], i8[:, ::1]{', f8[::1]' * 5})",
+    cache=True,
+    fastmath=True,
+)
+def _add_up(
+    lost: Floats,
+    shapes: Floats,
+    weights: Floats,
+    size_mw: Floats,
+    loads: Ints,
+    load_shed_mw: Floats,
+    load_loss: Floats,
+    bus_loss: Floats,
+    zone_loss: Floats,
+    step_shed_mw: Floats,
+) -> None:
+    bus_mw, zone_mw, whole = np.zeros(len(weights)), np.zeros(len(weights)), np.ones(len(weights))
+    cell, column, load, bus, zone = loads[0], loads[1], loads[2], loads[3], loads[4]
+    for k in range(len(size_mw)):
+        share, shape, size = lost[cell[k]] if cell[k] >= 0 else whole, shapes[column[k]], size_mw[k]
+        last_on_bus = k + 1 == len(size_mw) or bus[k + 1] != bus[k]
+        only_on_bus = last_on_bus and (k == 0 or bus[k - 1] != bus[k])
+        into_mw, mean_mw, time = zone_mw if only_on_bus else bus_mw, 0.0, 0.0
+        for t in range(len(weights)):
+            shed_mw = size * shape[t] * share[t]
+            mean_mw += weights[t] * shed_mw
+            time += weights[t] if shed_mw > LOSS_MW else 0.0
+            into_mw[t] += shed_mw
+        load_shed_mw[load[k]], load_loss[load[k]] = mean_mw, time
+        if last_on_bus:
+            bus_loss[bus[k]] = time if only_on_bus else _carry(bus_mw, zone_mw, weights)
+        if k + 1 == len(size_mw) or zone[k + 1] != zone[k]:
+            zone_loss[zone[k]] = _carry(zone_mw, step_shed_mw, weights)

@@ -1,0 +1,51 @@
+import pandapower as pp
+import pytest
+
+import opfrel
+from microgrid_nets import net_of, random_plan
+from opfrel.io.build import build_system, settings_for
+from opfrel.io.files import read_case
+
+
+@pytest.fixture
+def net():
+    return net_of(random_plan(1))
+
+
+def built(net, **options):
+    case = read_case(net)
+    return build_system(case, settings_for(case, options))
+
+
+def test_names_may_be_numbers_and_sort_by_them(net):
+    net.bus["microgrid"] = net.bus.microgrid.map({"MG0": 10.0, "MG1": 9.0, "MG2": 1.0, "MG3": 1.0})
+    assert built(net).microgrids.names[-2:] == ("9", "10")
+
+
+def test_the_opf_runs_instead_and_the_result_says_why(net):
+    assert "modes" not in (result := opfrel.assess(net, copper_plate=True, sharing="es")).sections
+    assert any("--sharing has no effect" in text for text in result.warnings)
+    net.bus["capacity_mw"] = [50.0] + [None] * (len(net.bus) - 1)
+    assert built(net).microgrids is None
+    assert any("capacity_mw" in text for text in built(net).assumptions)
+    net.bus["capacity_mw"], net.bus["microgrid"] = None, " "
+    assert built(net).microgrids is None
+
+
+def test_a_microgrid_in_pieces_is_refused(net):
+    spare = pp.create_bus(net, 11, name="barn", microgrid="MG0")
+    assert built(net).microgrids is not None
+    pp.create_load(net, spare, 1)
+    with pytest.raises(opfrel.InputError, match=r'"MG0" is in 2 pieces.*"barn"'):
+        built(net)
+
+
+def test_a_dc_link_is_refused(net):
+    pp.create_dcline(net, 0, 3, 1, 0, 0, 1, 1, max_p_mw=1, name="link")
+    with pytest.raises(opfrel.InputError, match='no DC links, and the dcline "link"'):
+        built(net)
+
+
+def test_convolution_is_refused(net):
+    with pytest.raises(opfrel.InputError, match="microgrid"):
+        opfrel.assess(net, method="convolution")
