@@ -7,6 +7,7 @@ from scipy.sparse import csc_array, csr_array
 
 from opfrel.methods.pipeline import Pipeline
 from opfrel.methods.sequential.chains import Chains, cut_spells, draw_spells
+from opfrel.methods.sequential.sieve import Sieve
 from opfrel.model.arrays import Floats, Ints, offsets
 from opfrel.model.measures import Measure, Measures
 from opfrel.model.states import States
@@ -15,9 +16,13 @@ from opfrel.operation.base import Years
 
 @dataclass(frozen=True, eq=False)
 class History:
-    """Whole years. A state lasts one step, or the part of one up to the next failure or repair."""
+    """Whole years. A state lasts one step, or the part of one up to the next failure or repair.
+
+    Where the operation has no past, one state may stand for a spell whose steps all measure alike.
+    """
 
     numbers: Ints  # of the years, in the whole run
+    size: int  # the states, if every spell were cut into steps
     states: States
     years: Years
     eves: States  # for each year, the step before its first
@@ -54,10 +59,12 @@ def by_year(values: Floats | csr_array, year: Ints, weights: Floats, years: int)
 class Chronicler:
     """Draws the years of one system, with their certain outages and cyber effects."""
 
-    def __init__(self, pipeline: Pipeline) -> None:
+    def __init__(self, pipeline: Pipeline, observed: bool = False) -> None:
         self._pipeline, self._chains = pipeline, Chains.of(pipeline.system)
         period = pipeline.periods[0][: pipeline.system.calendar.steps_per_year]
         self._edges = np.flatnonzero(np.diff(period)) + 1
+        varies = pipeline.system.calendar.steps > 1
+        self._sieve = Sieve.of(pipeline.operation) if varies and not observed else None
 
     def draw(self, numbers: Ints) -> History:
         system, operation = self._pipeline.system, self._pipeline.operation
@@ -73,10 +80,12 @@ class Chronicler:
         # The years of the series take turns.
         first = (numbers[year] * steps + np.floor(begin).astype(np.int64)) % calendar.steps
         spells, cyber = self._pipeline.complete(States(first, starts, events))
-        rows = (np.ceil(end) - np.floor(begin)).astype(np.int64)
-        if calendar.steps == 1 and not operation.has_past:
-            rows[:] = 1  # all steps of a spell are alike
-        rows[is_eve] = 0
+        rows = (np.ceil(end) - np.floor(begin)).astype(np.int64) * ~is_eve
+        size = int(rows.sum())
+        if self._sieve:
+            rows[self._sieve.safe(spells, rows)] = 1
+        elif calendar.steps == 1 and not operation.has_past:
+            rows[~is_eve] = 1
         arrays = (
             np.require(x, np.int64, ["C", "W"]) for x in (first, spells.starts, spells.events)
         )
@@ -89,6 +98,7 @@ class Chronicler:
             cyber[key] = by_year(each.values, year[each.rows], shares[each.rows], len(numbers))
         return History(
             numbers,
+            size,
             States(new_steps, starts, events),
             Years(spell_rows[np.append(is_eve, True)], hours),
             spells.take(np.flatnonzero(is_eve)),

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from opfrel.methods.convergence import Goal, converge, target_cov
-from opfrel.methods.evidence import Evidence, Observer, Pairs
+from opfrel.methods.evidence import Evidence, Observer, Pairs, observed
 from opfrel.methods.execution import Job
 from opfrel.methods.pipeline import Pipeline
 from opfrel.methods.sampling import MOST_BATCHES, batch_size
@@ -43,7 +43,7 @@ class YearJob(Job):
 
     @cached_property
     def chroniclers(self) -> list[Chronicler]:
-        return [Chronicler(pipeline) for pipeline in self.pipelines]
+        return [Chronicler(pipeline, bool(self.observers)) for pipeline in self.pipelines]
 
     def tally(self, batch: int, samples: int) -> Tally:
         numbers = batch * self.size + np.arange(samples)
@@ -59,15 +59,14 @@ class YearJob(Job):
             before = operation.lp_states
             outcome = operation.simulate(history.states, history.years)
             measures = operation.measure(history.states.steps, outcome)
-            for observe in self.observers:
-                measures |= observe(self.pipelines[variant], history.states, measures)
+            measures = observed(self.observers, self.pipelines[variant], history.states, measures)
             losses = Losses.of(history, operation, outcome, measures)
             means.append(history.means(measures) | history.cyber | losses.frequencies())
             events, seen = losses.events()
             records[variant, "totals"] = (losses.totals(),)
             records[variant, "events"] = (events,)
             records[variant, "seen"] = (np.array([seen]),)
-            states = max(states, len(history.states))
+            states = max(states, history.size)
             lp_states += operation.lp_states - before
         return Tally(len(numbers), states, sums_of(means, self.pairs), records, lp_states)
 

@@ -3,11 +3,14 @@ from unittest.mock import patch
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import opfrel
 from chronology import agrees, simulated, with_demand, with_stores
 from opfrel.methods.run import run
 from opfrel.methods.sequential import simulation
+from opfrel.methods.sequential.sieve import Sieve
 from opfrel.model.components import Change, Component, Level, Outage, Target
 from opfrel.model.errors import InputError
 from opfrel.model.system import System
@@ -174,6 +177,35 @@ def test_years_do_not_depend_on_the_batch_size(monkeypatch):
     assert cut.sections["events"] == whole.sections["events"] != []
     for name, index in whole.indices.items():
         assert index.value == pytest.approx(cut.indices[name].value, rel=1e-12), name
+
+
+def values_of(result):
+    buses = [
+        x[key].value for x in result.sections["buses"] for key in ("eens_mwh", "lolf_per_year")
+    ]
+    return [result.states, *(index.value for index in result.indices.values()), *buses]
+
+
+@given(st.integers(0, 10**6), st.booleans())
+@settings(max_examples=25)
+def test_leaving_safe_spells_whole_changes_nothing(seed, dtr):
+    system = random_system(seed, steps=96, down=0.03, dtr=dtr, years=20)
+    system = replace(system, calendar=Calendar(96, 48))
+    with patch.object(Sieve, "of", return_value=None):
+        every_step = simulated(system)
+    assert values_of(simulated(system)) == pytest.approx(values_of(every_step), abs=1e-6)
+
+
+def test_tuned_equals_plain():
+    system = replace(random_system(5, steps=48, down=0.05, dtr=True), calendar=Calendar(48, 48))
+    tuned, plain = (simulated(system, years=6, plain=plain) for plain in (False, True))
+    assert tuned.indices["eens_mwh"].value > 0
+    assert values_of(tuned) == pytest.approx(values_of(plain), abs=1e-5)
+
+
+def test_workers_do_not_change_the_result():
+    one, two = (simulated(one_bus([60], 0.01, 10.0), years=100, workers=n) for n in (1, 2))
+    assert (one.indices, one.sections) == (two.indices, two.sections)
 
 
 def test_variants_share_the_outages_of_the_components_that_they_share():
