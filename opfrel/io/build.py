@@ -8,12 +8,13 @@ import numpy as np
 
 from opfrel.io.case import Case, Findings
 from opfrel.io.cyber import read_cyber, with_topology
+from opfrel.io.droop import read_droop
 from opfrel.io.grid import read_grid
 from opfrel.io.microgrids import read_microgrids
 from opfrel.io.outages import read_outages
 from opfrel.io.overrides import with_overrides
 from opfrel.io.series import apply_series
-from opfrel.io.structure import check_shape
+from opfrel.io.structure import check_shape, hint_at_misspellings
 from opfrel.io.wiring import named_parts
 from opfrel.model.errors import InputError
 from opfrel.model.grid import Grid
@@ -40,12 +41,14 @@ def build_system(case: Case, settings: Settings) -> System:
     try:
         check_shape(case.net, case.source)
         variant = with_overrides(with_topology(case, settings, findings), settings, findings)
+        hint_at_misspellings(variant, findings)
         grid = _grid(variant, settings, findings)
         grid, calendar = apply_series(variant, grid, settings, findings)
         grid = _scaled(grid, settings)
         cyber, cyber_components = read_cyber(variant, grid, settings, findings)
         components, outages = read_outages(variant, grid, settings, findings)
         microgrids = read_microgrids(variant, grid, settings, findings)
+        droop = read_droop(variant, grid, settings, findings)
     except InputError as error:
         findings.problems += error.problems
     findings.raise_problems()
@@ -68,6 +71,7 @@ def build_system(case: Case, settings: Settings) -> System:
         tuple(dict.fromkeys(assumptions)),
         tuple(dict.fromkeys(findings.warnings)),
         microgrids=microgrids,
+        droop=droop,
     )
 
 

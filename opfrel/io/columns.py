@@ -18,6 +18,7 @@ UNIT_TABLES = ("gen", "sgen", "ext_grid", "asymmetric_sgen", "storage")
 LOAD_TABLES = ("load", "motor", "ward", "xward", "asymmetric_load", "shunt")
 BRANCH_TABLES = ("line", "trafo", "trafo3w", "impedance", "switch")
 GRID_TABLES = ("bus", *UNIT_TABLES, *LOAD_TABLES, *BRANCH_TABLES, "dcline")
+OUTAGE_TABLES = ("common_mode", "maintenance", "outage_level", "outage_transition")
 CYBER_TABLES = ("cyber_node", "cyber_link", "cyber_effect")
 
 FAILURE_COLUMNS = ("failure_rate_per_year", "mttf_h", "repair_time_h", "forced_outage_rate")
@@ -58,7 +59,8 @@ OUR_COLUMNS: dict[str, tuple[str, ...]] = {
         table: (*FAILURE_COLUMNS, *_BY_TABLE.get(table, ()))
         for table in (*GRID_TABLES, "cyber_node", "cyber_link")
     },
-    "cyber_effect": ("node", "effect", "element_type", "element", "server", "topology"),
+    "cyber_effect": ("node", "effect", "element_type", "element", "name", "server", "topology"),
+    "common_mode": ("members", *FAILURE_COLUMNS),
 }
 
 _YES = frozenset({"true", "yes", "y", "1", "1.0"})

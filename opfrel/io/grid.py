@@ -8,7 +8,7 @@ from opfrel.io.branches import read_branches, read_dc_links
 from opfrel.io.case import Case, Findings
 from opfrel.io.injections import fixed_draw, read_injections
 from opfrel.io.rows import Rows
-from opfrel.io.structure import check_other_tables, hint_at_misspellings
+from opfrel.io.structure import check_other_tables
 from opfrel.io.wiring import read_wiring
 from opfrel.model.grid import Grid, Nodes
 
@@ -20,7 +20,6 @@ def read_grid(case: Case, findings: Findings, down: Sequence[str] = ()) -> Grid:
     named in `down` are not merged with others.
     """
     check_other_tables(case, findings)
-    hint_at_misspellings(case, findings)
     with np.errstate(all="ignore"):
         wiring = read_wiring(case, down, findings)
         branches = read_branches(case, wiring, findings)

@@ -1,12 +1,14 @@
 """Units, loads and stores. What supplies power is a unit and what draws it a load, in any table."""
 
+import re
 from collections.abc import Iterator
+from difflib import get_close_matches
 from typing import NamedTuple
 
 import numpy as np
 
 from opfrel.io.case import Case, Findings
-from opfrel.io.columns import LOAD_TABLES, UNIT_TABLES, frame, listed
+from opfrel.io.columns import LOAD_TABLES, UNIT_TABLES, Lookup, frame, listed
 from opfrel.io.costs import read_costs
 from opfrel.io.rows import Rows, joined
 from opfrel.io.wiring import Wiring
@@ -54,6 +56,9 @@ def _groups(case: Case, wiring: Wiring, findings: Findings) -> Iterator[Group]:
             yield fixed_draw(rows, bus, _shunt_mw(rows, wiring.vn_kv[bus]))
             continue
         mw = _capacity_mw(rows) if table in UNIT_TABLES else _demand_mw(rows)
+        absurd = ~(np.abs(mw) < UNLIMITED_MW) & ~((mw == np.inf) & (table in UNIT_TABLES))
+        rows.refuse("", absurd, "the power of {element} is beyond belief.", "Give it in MW.")
+        mw[absurd] = 0.0
         if (negative := mw < 0).any():
             sign, role = ("output", "load") if table in UNIT_TABLES else ("demand", "supply")
             findings.assume(f"The negative {sign} of {listed(rows.elements(negative))} is {role}.")
@@ -101,11 +106,9 @@ def _capacity_mw(rows: Rows) -> Floats:
         return _discharge_mw(rows)
     max_mw, p_mw = rows.numbers("max_p_mw", infinite=True), _set_point_mw(rows, required=False)
     missing = np.isnan(max_mw)
-    cause, remedy = "{value} is not a capacity.", "Give {element} its greatest output in MW."
-    rows.refuse("max_p_mw", max_mw <= -UNLIMITED_MW, cause, remedy)
     if rows.table == "ext_grid":
         max_mw[missing] = np.inf
-    elif (assumed := missing & (p_mw >= 0)).any():
+    elif (assumed := missing & (p_mw >= 0) & ~_has_series(rows)).any():
         rows.findings.warn(
             f"With no max_p_mw, the capacity of {listed(rows.elements(assumed))} is taken to be "
             f"p_mw × scaling: {p_mw[assumed].sum():g} MW in all."
@@ -117,6 +120,14 @@ def _capacity_mw(rows: Rows) -> Floats:
         )
     max_mw[unlimited] = np.inf
     return np.where(np.isnan(max_mw) | ((max_mw <= 0) & (p_mw < 0)), p_mw, max_mw)
+
+
+def _has_series(rows: Rows) -> Bools:
+    """Return which units have a series of their own, whose peak will be their rating."""
+    headings = frame(rows.case.net, "series_generation").columns
+    lookup = Lookup(rows.case.net, rows.table if len(headings) else ())
+    named = {unit for heading in headings for unit in lookup.matches(heading)}
+    return np.array([unit in named for unit in rows.elements()], bool)
 
 
 def _discharge_mw(rows: Rows) -> Floats:
@@ -184,6 +195,13 @@ def _units(case: Case, groups: list[Group], wiring: Wiring, findings: Findings) 
         for g in groups
     ]
     resources = [text.casefold() for g in groups for text in g.rows.texts("resource")[g.is_unit]]
+    for word in sorted(set(resources) - set(RENEWABLES)):
+        if re.search("solar|photo|pv|wind|hydro(?!gen)", word) or get_close_matches(
+            word, RENEWABLES, 1, 0.75
+        ):
+            findings.warn(
+                f'The resource "{word}" is taken as firm. Write wind, pv or hydro if it is not.'
+            )
     return Units(
         elements,
         wiring.node[joined([g.bus[g.is_unit] for g in groups], np.int64)],

@@ -5,6 +5,8 @@ Generators stay in one table and rows keep their numbers, so results read agains
 """
 
 import warnings
+from copy import deepcopy
+from functools import cache
 from io import BytesIO
 from math import sqrt
 from typing import Any
@@ -57,7 +59,8 @@ def _net(fields: dict[str, Any], source: str) -> pandapowerNet:
     labels = bus.index.astype(str)
     vn_kv = bus["vn_kv"].where(bus["vn_kv"] > 0, 1.0)  # per-unit cases leave it at zero
 
-    net = pp.create_empty_network(sn_mva=base.item(), add_stdtypes=False)
+    net = deepcopy(_empty_net())
+    net["sn_mva"] = base.item()
     names = _names(fields, "bus_name", list(labels))
     net["bus"] = pd.DataFrame({"name": names, "vn_kv": vn_kv, "in_service": bus.type != _ISOLATED})
     for table, column, prefix in (("load", "p_mw", "D"), ("shunt", "shunt_mw", "S")):
@@ -70,6 +73,11 @@ def _net(fields: dict[str, Any], source: str) -> pandapowerNet:
     _fill(net, "dcline", dcline.assign(loss_percent=100 * dcline.pop("loss_share")))
     _add_costs(net, _numbers(fields, "gencost", source)[: len(gen)], source)
     return net
+
+
+@cache
+def _empty_net() -> pandapowerNet:
+    return pp.create_empty_network(add_stdtypes=False)  # ten times as slow as a copy
 
 
 def _numbers(fields: dict[str, Any], name: str, source: str) -> np.ndarray:

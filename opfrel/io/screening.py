@@ -49,7 +49,7 @@ def read_json(data: bytes, source: str) -> pandapowerNet:
         net = from_json_string(text)
         if not isinstance(net, pandapowerNet):
             raise refusal(source, "this JSON file does not hold a pandapower net.", remedy)
-        return convert_format(net)
+        return _converted(net)
 
 
 def read_excel(data: bytes, source: str) -> pandapowerNet:
@@ -73,7 +73,16 @@ def read_excel(data: bytes, source: str) -> pandapowerNet:
                 sheet[column] = pd.Series(cells, sheet.index, object)
         # pandapower would turn an empty cell of a true-or-false column into true.
         sheets.pop("dtypes", None)
-        return convert_format(from_dict_of_dfs(sheets, add_basic_std_types=False))
+        return _converted(from_dict_of_dfs(sheets, add_basic_std_types=False))
+
+
+def _converted(net: pandapowerNet) -> pandapowerNet:
+    """Bring an older net up to date, but for its controllers, whose objects were left out."""
+    controllers = net["controller"]
+    net["controller"] = pd.DataFrame(columns=["object"])
+    convert_format(net)
+    net["controller"] = controllers
+    return net
 
 
 @contextmanager
@@ -112,4 +121,12 @@ def _screen(entry: dict[str, Any], source: str, unused: bool) -> dict[str, Any] 
             "save it again; or pass the net itself to opfrel.assess.",
         )
     kept = {key: value for key, value in entry.items() if key in _KEYS}
+    if kind.endswith("pandapowerNet") and isinstance(content, dict):
+        kept["_object"] = {key: value for key, value in content.items() if _is_needed(key, value)}
     return {**kept, "_object": _screened(str(content), source, unused)} if nested else kept
+
+
+def _is_needed(key: str, value: Any) -> bool:
+    """Results and empty tables take most of the time that pandapower needs to open a small net."""
+    is_empty = isinstance(value, dict) and str(value.get("_object")).endswith('"data": []}')
+    return key.startswith("series_") or not (is_empty or key.startswith("res_"))

@@ -8,7 +8,7 @@ from pandapower import pandapowerNet
 
 from opfrel.io.case import Case, Findings
 from opfrel.io.cells import key_of
-from opfrel.io.columns import CYBER_TABLES, GRID_TABLES, OUR_COLUMNS, frame, listed
+from opfrel.io.columns import CYBER_TABLES, GRID_TABLES, OUR_COLUMNS, OUTAGE_TABLES, frame, listed
 from opfrel.io.rows import Rows
 from opfrel.model.errors import InputError, Problem
 
@@ -40,7 +40,7 @@ _USUAL_NAMES = {
 def check_shape(net: pandapowerNet, source: str) -> None:
     """Refuse a net whose tables cannot be read at all, or that is past the limits."""
     problems = []
-    for table in (*GRID_TABLES, *CYBER_TABLES, "poly_cost", "pwl_cost"):
+    for table in (*GRID_TABLES, *CYBER_TABLES, *OUTAGE_TABLES, "poly_cost", "pwl_cost"):
         rows, place = net.get(table), f"{source}, table {table}"
         if rows is None:
             continue
@@ -48,7 +48,7 @@ def check_shape(net: pandapowerNet, source: str) -> None:
             problems.append(Problem(place, "it is not a table.", "Make it a pandas DataFrame."))
         elif not rows.columns.is_unique or rows.columns.nlevels > 1:
             problems.append(Problem(place, "a column stands twice.", "Keep one of them."))
-        elif len(rows) and (rows.index.dtype.kind not in "iu" or not rows.index.is_unique):
+        elif len(rows) and not _is_numbered(rows.index):
             cause = "its index is not a set of distinct whole numbers."
             problems.append(Problem(place, cause, "Give each row an index of its own."))
     buses, elements = len(frame(net, "bus")), sum(len(frame(net, t)) for t in GRID_TABLES)
@@ -65,10 +65,16 @@ def check_shape(net: pandapowerNet, source: str) -> None:
         raise InputError(*problems)
 
 
+def _is_numbered(index: pd.Index) -> bool:
+    if index.inferred_type != "integer" or index.hasnans or not index.is_unique:
+        return False
+    return max(-int(index.min()), int(index.max())) < 2**53  # references are compared as floats
+
+
 def check_other_tables(case: Case, findings: Findings) -> None:
     """Refuse what carries power and is not modelled; say what is passed over."""
     for table, rows in case.net.items():
-        if not isinstance(rows, pd.DataFrame) or not len(rows) or table in GRID_TABLES:
+        if not isinstance(rows, pd.DataFrame) or not len(rows) or table in OUR_COLUMNS:
             continue
         if table in _NO_EFFECT:
             findings.assume(_NO_EFFECT[table])

@@ -83,6 +83,11 @@ def _checked(rows: Rows) -> pd.DataFrame:
     for column in ("tap_dependency_table", "tap_at_star_point"):
         data[column] = rows.flags(column, False)
     data["id_characteristic_table"] = rows.numbers("id_characteristic_table")
+    if (curved := rows.flags("tap_dependent_impedance", False)).any():
+        rows.findings.warn(
+            f"The impedance of {listed(rows.elements(curved))} does not follow the tap: only a "
+            "trafo_characteristic_table is read, not pandapower 2's characteristics."
+        )
     if "loss_side" in rows.frame:
         data["loss_side"] = rows.texts("loss_side")
     for tap in ("tap", "tap2") if "tap2_pos" in rows.frame else ("tap",):

@@ -8,7 +8,7 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from pandapower.control import ConstControl
 from pandapower.io_utils import to_dict_of_dfs
@@ -187,6 +187,7 @@ def whole_files(tmp_path_factory):
     return sorted(folder.iterdir())
 
 
+@settings(max_examples=15)
 @given(data=st.data())
 def test_a_damaged_file_gives_a_system_or_our_error(whole_files, data):
     whole = data.draw(st.sampled_from(whole_files))

@@ -210,6 +210,18 @@ def test_costs_and_our_columns():
     np.testing.assert_equal(grid.buses.xy, [[1, 2], [np.nan] * 2, [np.nan] * 2])
 
 
+def test_incomplete_units_are_warned_of():
+    net = triangle()
+    pp.create_storage(net, 1, 1, np.nan, name="unsized")
+    pp.create_sgens(net, [1, 1], 0, name=["farm", "roof"], resource=["wind", "Solar"])
+    net["series_generation"] = pd.DataFrame({"farm": [0.0, 9.0] * 12})
+    system = built(net)
+    assert (capacities(system)["farm"], system.grid.stores.max_mwh[0]) == (9, 0)
+    assert 'storage "unsized" can hold no energy' in said(system)
+    assert 'the capacity of sgen "roof" is taken' in said(system)
+    assert 'resource "solar" is taken as firm' in said(system)
+
+
 def test_what_is_not_modelled_is_refused_by_name():
     net = triangle()
     pp.create_svc(net, 1, 1, -10, 1, 135)
