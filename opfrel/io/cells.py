@@ -13,6 +13,10 @@ from opfrel.model.arrays import Bools, Floats
 from opfrel.model.errors import refusal
 
 EMPTY_WORDS = frozenset({"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "–", "—", "--"})
+# Headings of the user's own remarks, which are not read.
+REMARKS = frozenset(
+    {"comment", "comments", "note", "notes", "remark", "remarks", "source", "description"}
+)
 _GROUPING = re.compile(r"(?<=\d)[\s'’](?=\d{3}(?!\d))")
 # "1,234" and "1.234" can be read two ways. Every other number with a mark shows what it means.
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}%?")
@@ -24,6 +28,7 @@ _SPELLING = {
     )
     for point, group in (".,", ",.")
 }
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 _UNIT = re.compile(r"(.+?)\s*[(\[]([^()\[\]]*)[)\]]", re.DOTALL)
 
 
@@ -118,7 +123,11 @@ def text_of(cell: Any) -> str:
     """Return a cell as trimmed text: nothing for an empty one, and "7" for 7.0."""
     if isinstance(cell, str):
         text = cell.strip()
-        return text if text.isascii() else unicodedata.normalize("NFC", text.strip("\ufeff\u200b"))
+        return (
+            text
+            if text.isascii()
+            else unicodedata.normalize("NFC", text.strip("\ufeff\u200b")).replace("\xa0", " ")
+        )
     if cell is None or cell is pd.NaT or cell is pd.NA:
         return ""
     if isinstance(cell, float):
@@ -128,17 +137,22 @@ def text_of(cell: Any) -> str:
 
 def key_of(heading: str) -> str:
     """Return a heading in the form in which it is compared: "Repair time (h)" as repair_time_h."""
-    return "_".join(re.findall(r"[^\W_]+", heading.casefold()))
+    return "_".join(re.findall(r"[^\W_]+", _narrow(heading).casefold()))
 
 
 def split_unit(heading: str) -> tuple[str, str]:
     """Return "L1 [MW]" as "L1" and "mw". A heading without a unit has an empty one."""
-    match = _UNIT.fullmatch(heading) if len(heading) < 200 else None
+    match = _UNIT.fullmatch(_narrow(heading)) if len(heading) < 200 else None
     return (match[1], match[2].strip().casefold()) if match else (heading, "")
 
 
+def _narrow(text: str) -> str:
+    """Return the text with the usual letters and digits for their full-width forms."""
+    return text if text.isascii() else text.translate(_FULL_WIDTH)
+
+
 def _compact(text: str) -> str:
-    return _GROUPING.sub("", text.strip().replace("−", "-")).replace(" %", "%").lstrip("'")
+    return _GROUPING.sub("", _narrow(text).strip().replace("−", "-")).replace(" %", "%").lstrip("'")
 
 
 def number_of(cell: Any, decimal: str) -> float | None:

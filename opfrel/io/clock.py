@@ -82,10 +82,13 @@ def _marks_ends(first: int, step: int, rows: int, offset: int | None) -> bool:
 def _check_empty_rows(table: Table) -> None:
     """Refuse empty rows that are evidently missing hours, since they complete the days."""
     rows = table.cells.index
-    if table.row_word == "row" and len(rows) % 24 and (rows[-1] - rows[0] + 1) % 24 == 0:
-        missing = rows[int((np.diff(rows) > 1).argmax())] + 1
-        cause = "the row is empty, which leaves a gap in the hours."
-        raise refusal(f"{table.name}, row {missing}", cause, "Fill in the missing value.")
+    if table.row_word != "row" or len(rows) % 24 == 0:
+        return
+    for first in (rows[0], len(table.title) + 2):
+        if (rows[-1] - first + 1) % 24 == 0:
+            missing = np.setdiff1d(np.arange(first, rows[-1]), rows)[0]
+            cause = "the row is empty, which leaves a gap in the hours."
+            raise refusal(f"{table.name}, row {missing}", cause, "Fill in the missing value.")
 
 
 def _even_run(clock: Ints, stamps: Stamps) -> tuple[Ints, Ints] | None:
@@ -115,12 +118,16 @@ def _standard_times(clock: Ints, stamps: Stamps) -> Iterator[Ints]:
 
 
 def _in_one_year(clock: Ints) -> Ints:
-    """Return the times of a typical year, whose months come from different years, as of 2001."""
+    """Return the times of a typical year, whose months come from different years, in one."""
     ends = int(clock[0] % DAY_MIN > 0)  # 24:00 belongs to the day before
     times = (clock - ends).astype("datetime64[m]")
     months = times.astype("datetime64[M]")
-    moved = np.datetime64("2001-01") + months.astype(np.int64) % 12
-    minutes = (moved + (times - months)).astype(np.int64) + ends
+    month, into = months.astype(np.int64) % 12, (times - months).astype(np.int64)
+    leap_day = (month == 1) & (into >= 28 * DAY_MIN)
+    if leap_day.sum() == 1:  # pvlib writes 24:00 on 28 February as 1 March in a leap year too
+        into = into - leap_day * DAY_MIN
+    moved = np.datetime64("2004-01" if leap_day.sum() > 1 else "2001-01") + month
+    minutes = moved.astype("datetime64[m]").astype(np.int64) + into + ends
     return minutes if np.ptp(minutes) > 363 * DAY_MIN else clock
 
 
@@ -163,7 +170,7 @@ def _uneven(table: Table, stamps: Stamps) -> InputError:
         for minutes in _standard_times(clock, stamps)
         for order in [np.argsort(minutes, kind="stable")]
     ]
-    minutes, order = min(tried, key=lambda run: len(_breaks(run[0])))
+    minutes, order = min(tried, key=lambda run: (len(_breaks(run[0])), np.ptp(run[0]) // DAY_MIN))
     row, step = int(_breaks(minutes)[0]), _usual_step(minutes)
     before, now = (
         f"{_datetime(m):%Y-%m-%d %H:%M}" if stamps.dated else f"hour {m / 60:g}"

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from opfrel.io.case import Findings
-from opfrel.io.cells import Table, key_of, split_unit
+from opfrel.io.cells import REMARKS, Table, key_of, split_unit
 from opfrel.io.clock import Clock, read_clock
 from opfrel.io.columns import Lookup
 from opfrel.io.stamps import time_headings
@@ -58,7 +58,8 @@ def dated_frame(columns: dict[str, Floats], clock: Clock) -> pd.DataFrame:
 def read_series(table: Table, lookup: Lookup, findings: Findings, is_load: bool) -> Series | None:
     """Check a table with a column for each element. Return None if it has any problem."""
     before = len(findings.problems)
-    times = set(time_headings(table))
+    remarks = (h for h in table.headings if key_of(h) in REMARKS and not lookup.matches(h))
+    unread = {*time_headings(table), *remarks}
     mw: dict[Element, Floats] = {}
     factor = None
     try:
@@ -66,7 +67,7 @@ def read_series(table: Table, lookup: Lookup, findings: Findings, is_load: bool)
     except InputError as error:
         findings.problems += error.problems
         return None
-    for heading in (heading for heading in table.headings if heading not in times):
+    for heading in (heading for heading in table.headings if heading not in unread):
         try:
             if is_load and key_of(split_unit(heading)[0]) == "factor":
                 factor = complete_numbers(table, heading)[order]
@@ -80,9 +81,9 @@ def read_series(table: Table, lookup: Lookup, findings: Findings, is_load: bool)
                 mw[found[0]] *= found[1]
         except InputError as error:
             findings.problems += error.problems
-    if len(times) == len(table.headings):
+    if len(unread) == len(table.headings):
         remedy = f"Add a column of MW for each name{', or a column `factor`' * is_load}."
-        findings.refuse(table.name, "there are times but no values.", remedy)
+        findings.refuse(table.name, "no column holds values.", remedy)
     return Series(table.name, clock, mw, factor) if len(findings.problems) == before else None
 
 

@@ -7,13 +7,11 @@ from typing import Any
 import numpy as np
 
 from opfrel.io.case import Findings
-from opfrel.io.cells import EMPTY_WORDS, Table, key_of, text_of
+from opfrel.io.cells import EMPTY_WORDS, REMARKS, Table, key_of, text_of
 from opfrel.io.columns import flag_of
 from opfrel.io.tables import read_table
 from opfrel.model.errors import closest
 
-# Columns for the user's own remarks, which are not read.
-REMARKS = ("comment", "comments", "note", "notes", "source", "description")
 _NAMES = frozenset(
     {"name", "element_type", "element", "members", "microgrid", "weather"}
     | {"node", "from_node", "to_node", "server", "topology"}
@@ -52,7 +50,7 @@ def read_records(
     missing = [column for column in required if column not in found]
     if missing:
         cause = f"there is no column {' or '.join(missing)}."
-        findings.refuse(table.name, cause, f"Head the columns {', '.join(required)} and so on.")
+        findings.refuse(table.name, cause, "Add it, or correct its heading.")
     return None if missing else (table, found)
 
 

@@ -100,7 +100,8 @@ def read_sources(case: Case, settings: Settings, findings: Findings) -> Sources 
         if each.digest not in first:
             first[each.digest] = replace(each, name=_unique(each.name, site, taken))
         weather[site] = first[each.digest]
-    local = next((w.site.utc_offset_h for w in first.values() if w.site.utc_offset_h), None)
+    offsets_h = (each.site.utc_offset_h for each in first.values())
+    local = next((offset_h for offset_h in offsets_h if offset_h is not None), None)
     clocks = {each.name: each.clock for each in series.values()}
     clocks |= {each.name: each.clock for each in first.values()}
     if local is not None:

@@ -48,12 +48,24 @@ class Stamps:
 
 def time_headings(table: Table) -> list[str]:
     """Return the columns that hold times. An unheaded first column is one of them."""
-    return [h for h in table.headings if not h or key_of(split_unit(h)[0]) in TIME_KEYS]
+    return list(_time_keys(table))
+
+
+def _time_keys(table: Table) -> dict[str, str]:
+    """Return what each such column holds: known by its heading, or else by its first cell."""
+    keys = {heading: key_of(split_unit(heading)[0]) for heading in table.headings}
+    found = {heading: key for heading, key in keys.items() if not heading or key in TIME_KEYS}
+    if len(table.cells) and not (_STAMP_KEYS | {"", "day"}) & set(found.values()):
+        for heading, cell in table.cells.iloc[0].items():
+            day, clock = _halves(text_of(cell))
+            if ":" in text_of(cell) and clock and not np.isnan(_dates(day)).all():
+                return found | {heading: "time"}
+    return found
 
 
 def read_stamps(table: Table) -> Stamps | None:
     """Return the times of the rows, or None where the table gives none."""
-    keys = {heading: key_of(split_unit(heading)[0]) for heading in time_headings(table)}
+    keys = _time_keys(table)
     parts = {_PART_KEYS[key]: heading for heading, key in keys.items() if key in _PART_KEYS}
     whole = [heading for heading, key in keys.items() if key in _STAMP_KEYS]
     if not whole and "" in keys and not parts:
@@ -174,7 +186,6 @@ def _from_texts(table: Table, heading: str) -> Stamps:
         days = np.array([_dates(text) for text in dates]).T[:, date_codes]
     else:
         days = np.where((halves[:, 0] == "") & (halves[:, 1] != ""), 0.0, np.nan)[None]
-        minutes = np.unwrap(minutes, period=DAY_MIN) if np.isfinite(minutes).all() else minutes
     readings = days * DAY_MIN + minutes
     bad = np.isnan(readings) | (np.isnan(offsets) != np.isnan(offsets[0]))
     if bad.any(axis=1).all():

@@ -4,7 +4,6 @@ import csv
 import io
 import re
 import warnings
-import zipfile
 from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 from itertools import islice
@@ -16,7 +15,8 @@ import pandas as pd
 
 from opfrel.io.cells import Table, checked_headings, key_of, shown_decimal, split_unit, text_of
 from opfrel.io.stamps import TIME_KEYS
-from opfrel.io.text import MAX_FILE_MB, decode, read_bytes
+from opfrel.io.text import decode, read_bytes
+from opfrel.io.workbook import cells_below, first_rows
 from opfrel.model.errors import closest, refusal
 
 MAX_ROWS = 2_000_000
@@ -162,70 +162,34 @@ def _table(name: str, top: Rows, body: pd.DataFrame, decimal: str) -> Table:
             raise refusal(f"{name}, row {body.index[row]}", cause, remedy)
     body, headings = body.iloc[:, used], [headings[i] for i in used]
     units = [text_of(cell) for cell in body.iloc[0]] if len(body) else []
-    if any(len(unit) > 1 for unit in units) and all(
+    # A row of dashes alone could be an hour without values, unless it lacks a time as well.
+    timed = any(key_of(heading) in TIME_KEYS for heading in headings)
+    if any(len(unit) > 1 or timed for unit in units) and all(
         _UNITS.fullmatch(unit) or not unit or (key_of(heading) in TIME_KEYS and unit[0].isalpha())
         for heading, unit in zip(headings, units, strict=True)
     ):
         pairs = zip(headings, units, strict=True)
-        headings = [f"{h} ({u.strip('()[]')})" if _UNITS.fullmatch(u) else h for h, u in pairs]
+        headings = [
+            f"{h} ({u.strip('()[]')})" if _UNITS.fullmatch(u) and u != "-" else h for h, u in pairs
+        ]
         body = body.iloc[1:]
     cells = body.set_axis(checked_headings(headings, name), axis=1)
     return Table(name, cells, decimal, title=tuple(map(tuple, top[:-1])))
 
 
 def _read_workbook(data: bytes, name: str, sheet: str, keys: set[str]) -> Table:
-    try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            size_mb = sum(member.file_size for member in archive.infolist()) / 1e6
-        heads = _sheet_rows(data, None, _HEAD_LINES) if size_mb <= MAX_FILE_MB else {}
-    except Exception:  # a damaged workbook can fail anywhere in the zip and XML readers
-        raise refusal(name, "it is not a readable workbook.", "Save it as .xlsx or CSV.") from None
-    if not heads:
-        cause = f"the workbook has no sheet, or unpacks to over {MAX_FILE_MB} MB."
-        raise refusal(name, cause, "Save the table as CSV.")
-    texts = {title: [[text_of(c) for c in row] for row in rows] for title, rows in heads.items()}
-    title = _chosen_sheet(texts, name, sheet, keys)
+    heads = {
+        title: [[text_of(cell) for cell in row] for row in rows]
+        for title, rows in first_rows(data, name, _HEAD_LINES).items()
+    }
+    title = _chosen_sheet(heads, name, sheet, keys)
     place = f"{name}, sheet {title}" if len(heads) > 1 else name
-    try:
-        rows = _sheet_rows(data, title, MAX_ROWS)[title]
-        gaps = any(cell is None for row in rows for cell in row)
-        formulas = _sheet_rows(data, title, MAX_ROWS, values=False)[title] if gaps else rows
-    except Exception:
-        raise refusal(place, "the sheet cannot be read.", "Save it as .xlsx or CSV.") from None
-    if not any(map(any, texts[title])):
+    if not any(map(any, heads[title])):
         raise refusal(place, "the sheet is empty.", "Give a row of headings, and values below.")
-    top = _heading_row(texts[title], keys)
-    for number, (row, written) in enumerate(zip(rows, formulas, strict=True), 1):
-        if number > top and any(a is None and b for a, b in zip(row, written, strict=True)):
-            remedy = "Open the workbook in a spreadsheet program and save it again."
-            raise refusal(f"{place}, row {number}", "a formula has no stored value.", remedy)
-    width = max(map(len, rows))
-    padded = [(*row, *[None] * (width - len(row))) for row in rows[top + 1 :]]
-    body = pd.DataFrame(padded, range(top + 2, len(rows) + 1), range(width), dtype=object)
-    shown = _shown_decimal(cell for row in padded for cell in row)
-    return _table(place, texts[title][: top + 1], body, shown or _usual_decimal(body, ""))
-
-
-def _sheet_rows(
-    data: bytes, title: str | None, limit: int, values: bool = True
-) -> dict[str, list[tuple[Any, ...]]]:
-    """Return the first rows of one sheet, or of each. A formula gives its value or its text."""
-    from openpyxl import load_workbook
-
-    def content(cell: Any) -> Any:
-        # A formula whose value is empty text has a value all the same.
-        return "" if cell.value is None and cell.data_type == "str" else cell.value
-
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)  # of styles and extensions that we do not read
-        book = load_workbook(io.BytesIO(data), read_only=True, data_only=values)
-        sheets = [sheet for sheet in book.worksheets if title in (None, sheet.title)]
-        for sheet in sheets:
-            sheet.reset_dimensions()  # some programs state them wrongly
-        return {
-            sheet.title: [tuple(map(content, row)) for row in islice(sheet.iter_rows(), limit)]
-            for sheet in sheets
-        }
+    top = _heading_row(heads[title], keys)
+    body = cells_below(data, title, top + 1, place)
+    shown = _shown_decimal(body.to_numpy().flat)
+    return _table(place, heads[title][: top + 1], body, shown or _usual_decimal(body, ""))
 
 
 def _chosen_sheet(texts: dict[str, list[list[str]]], name: str, sheet: str, keys: set[str]) -> str:

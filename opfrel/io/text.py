@@ -42,7 +42,7 @@ def decode(data: bytes, name: str, known: Collection[str] = ()) -> str:
     A file in an old code page does not say which. The `known` names that it should hold decide.
     """
     encoding = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and b"\0" in data[:200]:  # UTF-16 without a mark
+    if encoding == "utf-8" and data[:200].count(0) > 2:  # UTF-16 without a mark
         encoding = "utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"
     try:
         text = data.decode(encoding)
@@ -50,13 +50,7 @@ def decode(data: bytes, name: str, known: Collection[str] = ()) -> str:
         text = data.decode(_code_page(data, known), "replace") if encoding == "utf-8" else "\0"
     if "\0" in text:
         raise refusal(name, "this is not a text file, or it is damaged.", "Save it as UTF-8 text.")
-    return (
-        text.lstrip("\ufeff")
-        .rstrip("\x1a")
-        .replace("\r\r\n", "\n")
-        .replace("\r\n", "\n")
-        .replace("\r", "\n")
-    )
+    return re.sub(r"\r\r?\n|\r", "\n", text.lstrip("\ufeff").rstrip("\x1a"))
 
 
 def _code_page(data: bytes, known: Collection[str]) -> str:

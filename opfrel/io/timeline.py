@@ -32,12 +32,13 @@ class Timeline:
 def align(clocks: Mapping[str, Clock], load: str | None, findings: Findings) -> Timeline:
     """Lay the series side by side. The one called `load` fixes the year's length.
 
-    The calendar starts where the first of the series that cover a year does.
+    The calendar starts where it does, or else where the first series that covers a year does.
     """
     if not clocks:
         return Timeline(Calendar(), {})
     years = {name: _year_lengths(name, clock) for name, clock in clocks.items()}
     count = _year_count(years)
+    _check_dates({name: clock for name, clock in clocks.items() if len(years[name]) > 1}, findings)
     _check_periods({name: clock for name, clock in clocks.items() if not years[name]}, findings)
     year_h = min(years[load]) // 60 if load and years[load] else HOURS_PER_YEAR
     step_min = gcd(60, *(clock.step_min for clock in clocks.values()))
@@ -55,6 +56,8 @@ def align(clocks: Mapping[str, Clock], load: str | None, findings: Findings) -> 
     for name, clock in clocks.items():
         shift = _shift_min(clock, years[name], start, zone)
         shift = round(shift / step_min) * step_min
+        if not (clock.start or years[name]) and clock.hours == clocks[lead].hours:
+            shift = 0  # a typical period with no times of its own goes row by row
         if shift:
             moved = f"{abs(shift) / 60:g} h {'earlier' if shift > 0 else 'later'}"
             findings.assume(
@@ -104,6 +107,16 @@ def _year_count(years: Mapping[str, list[int]]) -> int:
             cause = f"its {len(lengths)} years cannot be aligned with the {count} of {longest}."
             raise refusal(name, cause, "Give both the same years, or one of them a single year.")
     return count
+
+
+def _check_dates(several_years: Mapping[str, Clock], findings: Findings) -> None:
+    starts = sorted((clock.start, name) for name, clock in several_years.items() if clock.start)
+    if starts and starts[-1][0] - starts[0][0] > timedelta(days=183):
+        (early, one), (late, other) = starts[0], starts[-1]
+        findings.warn(
+            f"{one} starts on {early:%Y-%m-%d} and {other} on {late:%Y-%m-%d}. Their years are "
+            "paired in order, so hours that are drawn together did not occur together."
+        )
 
 
 def _check_periods(periods: Mapping[str, Clock], findings: Findings) -> None:
