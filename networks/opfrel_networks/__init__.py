@@ -8,6 +8,7 @@ from opfrel_networks._microgrid4 import microgrid4
 from opfrel_networks._rbts import rbts, rbts_growth
 from opfrel_networks._rts79 import rts79
 from opfrel_networks._smart_microgrid import smart_microgrid
+from opfrel_networks.island_f4 import island_f4
 from opfrel_networks.mmg import mmg5, mmg11
 from opfrel_networks.radial9 import radial9
 
@@ -18,6 +19,7 @@ CASES: dict[str, Callable[[], pandapowerNet]] = {
     "rts79": rts79,
     "microgrid4": microgrid4,
     "smart-microgrid": smart_microgrid,
+    "island-f4": island_f4,
     "mmg5": mmg5,
     "mmg11": mmg11,
     "radial9": radial9,
@@ -25,6 +27,7 @@ CASES: dict[str, Callable[[], pandapowerNet]] = {
 
 __all__ = [
     "CASES",
+    "island_f4",
     "microgrid4",
     "mmg5",
     "mmg11",

@@ -4,6 +4,7 @@ After Aslani et al., 2022, "Analytical reliability evaluation method of smart mi
 considering the cyber failures and information transmission system faults".
 """
 
+from collections.abc import Sequence
 from math import exp
 from statistics import NormalDist
 
@@ -15,15 +16,17 @@ def late_probability(delay_mean_s: float, delay_limit_s: float) -> float:
     return exp(-delay_limit_s / delay_mean_s) if delay_mean_s else 0.0
 
 
-def payload_levels(probability: float, std_pu: float) -> list[tuple[float, float]]:
-    """Return (error, probability) for a Gaussian error that occurs with `probability`.
+def payload_errors(links: Sequence[tuple[float, float]]) -> dict[float, float]:
+    """Return the probability of each error in a message that takes one of the links, at random.
 
-    The errors are whole multiples of σ, each standing for the half σ to either side. No error
-    comes first, and the probabilities sum to 1.
+    Each link is (the probability of a Gaussian error, its σ). The errors are whole multiples of σ,
+    each standing for the half σ to either side; the one nearest zero is no error, and is left out.
     """
     below = NormalDist().cdf
-    levels = []
-    for sigmas in range(1, _SIGMAS + 1):
-        share = below(0.5 - sigmas) - (below(-0.5 - sigmas) if sigmas < _SIGMAS else 0.0)
-        levels += [(sign * sigmas * std_pu, probability * share) for sign in (-1, 1)]
-    return [(0.0, 1 - sum(share for _, share in levels)), *levels]
+    errors: dict[float, float] = {}
+    for probability, std in (link for link in links if link[0] > 0 and link[1] > 0):
+        for sigmas in range(1, _SIGMAS + 1):
+            share = below(0.5 - sigmas) - (below(-0.5 - sigmas) if sigmas < _SIGMAS else 0.0)
+            for error in (-sigmas * std, sigmas * std):
+                errors[error] = errors.get(error, 0.0) + probability * share / len(links)
+    return errors

@@ -62,7 +62,7 @@ def streamline(system: System, reach: Reach, threshold: float) -> Streamlined:
     touching = [c for c, own in enumerate(by_component) if is_cyber[own].any()]
     covered = tuple(c for c in touching if not is_other[by_component[c]].any())
     held = {
-        event: outage.start_h <= 0 and outage.end_h >= system.calendar.year_h
+        event: outage.lasts_all_year(system.calendar.year_h)
         for event, outage in enumerate(system.outages, events.first_outage)
         if is_cyber[event]
     }

@@ -1,17 +1,18 @@
 """The message-error columns of cyber links, as components without memory."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from opfrel.cyber.messages import late_probability, payload_levels
+from opfrel.cyber.messages import late_probability, payload_errors
 from opfrel.io.case import Case, Findings
-from opfrel.io.columns import elements, listed, numbers, refuse_rows
+from opfrel.io.columns import elements, numbers, refuse_rows
 from opfrel.io.positions import Positions
 from opfrel.model.arrays import Floats
 from opfrel.model.components import Change, Component, Level, Target
-from opfrel.model.grid import Element, Grid
+from opfrel.model.grid import Grid
 
 _TABLE = "cyber_link"
 
@@ -25,17 +26,18 @@ def read_message_errors(
     limit_s = numbers(case, _TABLE, "delay_limit_s", findings, positive=True, infinite=True)
     header = numbers(case, _TABLE, "header_error_probability", findings, 0.0, least=0, most=1)
     payload = numbers(case, _TABLE, "payload_error_probability", findings, 0.0, least=0, most=1)
-    std_pu = numbers(case, _TABLE, "payload_error_std_pu", findings, least=0)
+    std_pu = numbers(case, _TABLE, "payload_error_std_pu", findings, least=0, most=1)
     if len(findings.problems) == known:
         remedy = "Give the longest delay, in seconds, at which a message still counts."
         _require(case, "delay_limit_s", limit_s, "delay_mean_s", mean_s, remedy, findings)
         remedy = "Give the error's standard deviation, as a share of the unit's rating."
         first = "payload_error_probability"
         _require(case, "payload_error_std_pu", std_pu, first, payload, remedy, findings)
+    if not np.any([mean_s, header, payload]):
+        return []
 
-    links, components, idle = elements(case.net, _TABLE), [], []
-    for row in np.flatnonzero(mean_s + header + payload).tolist():
-        link = links[row]
+    components, paths = [], defaultdict(list)
+    for row, link in enumerate(elements(case.net, _TABLE)):
         if not (cut := positions.outage(link)):
             continue
         late = late_probability(float(mean_s[row]), float(limit_s[row]))
@@ -43,16 +45,17 @@ def read_message_errors(
             if chance > 0:
                 levels = Level("fine", 1 - float(chance)), Level(label, float(chance), cut)
                 components.append(Component(replace(link, element_type=part), levels))
-        if payload[row] > 0 and std_pu[row] > 0:
-            rated = [k for k in sorted(set(units[row])) if grid.units.capacity.base_mw[k] < np.inf]
-            if rated:
-                components.append(_payload(link, float(payload[row]), float(std_pu[row]), rated))
-            else:
-                idle.append(f'"{link.name}"')
-    if idle:
-        findings.assume(
-            f"Payload errors on {listed(idle)} change nothing: they act only on the rated units "
-            "that a link's own terminal controls."
+        rated = (k for k in sorted(set(units[row])) if grid.units.capacity.base_mw[k] < np.inf)
+        paths[tuple(rated)].append((float(payload[row]), float(std_pu[row])))
+    paths.pop((), None)
+    errors = {rated: payload_errors(links) for rated, links in paths.items()}
+    components += [_payload(grid, rated, each) for rated, each in errors.items() if each]
+    if any(errors.values()):
+        findings.assume("A payload error acts on the units that its link's own terminal controls.")
+    elif (payload * std_pu > 0).any():
+        findings.warn(
+            "Payload errors change nothing, since none is on a link of a terminal that controls "
+            "a unit with a rating."
         )
     return components
 
@@ -70,14 +73,10 @@ def _require(
     refuse_rows(case, _TABLE, column, (first > 0) & np.isnan(values), findings, cause, remedy)
 
 
-def _payload(link: Element, probability: float, std_pu: float, units: Sequence[int]) -> Component:
-    (_, fine), *errors = payload_levels(probability, std_pu)
-    levels = (
-        Level(
-            f"off by {error * 100:+g} %",
-            share,
-            tuple(Change(Target.UNIT_ERROR, unit, error) for unit in units),
-        )
-        for error, share in errors
-    )
-    return Component(replace(link, element_type="payload"), (Level("fine", fine), *levels))
+def _payload(grid: Grid, units: Sequence[int], errors: dict[float, float]) -> Component:
+    """Return the error in the units' output, named after the first so that topologies share it."""
+    levels = [Level("fine", 1 - sum(errors.values()))]
+    for error, share in errors.items():
+        changes = tuple(Change(Target.UNIT_ERROR, unit, error) for unit in units)
+        levels.append(Level(f"off by {error * 100:+g} %", share, changes))
+    return Component(replace(grid.units.elements[units[0]], element_type="payload"), tuple(levels))

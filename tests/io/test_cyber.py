@@ -164,6 +164,20 @@ def test_message_errors():
     assert described(system, payload.levels[1].changes) == {"UNIT_ERROR G1"}
 
 
+def test_redundant_links_do_not_multiply_payload_errors():
+    noisy = {"payload_error_probability": 0.5, "payload_error_std_pu": 0.1}
+    direct = {"from_node": "EMS", "to_node": "RTU1"}
+
+    def error_probability(*links):
+        payload = read(wired(links=[LINKS[0], LINKS[2], *links])).components[-1]
+        return 1 - payload.levels[0].probability
+
+    one = error_probability(LINKS[1] | noisy)
+    assert error_probability(LINKS[1] | noisy, direct | noisy) == pytest.approx(one)
+    assert error_probability(LINKS[1] | noisy, direct) == pytest.approx(one / 2)
+    assert "change nothing" in read(wired(links=[LINKS[0] | noisy, *LINKS[1:]])).warnings[0]
+
+
 @pytest.mark.parametrize(
     ("table", "row", "cell", "words"),
     [
