@@ -16,7 +16,9 @@ from typing import Any
 import pandas as pd
 from pandapower import convert_format, from_json_string, pandapowerNet
 from pandapower.io_utils import from_dict_of_dfs
+from pandapower.network_structure import get_structure_dict
 
+from opfrel.io.columns import frame
 from opfrel.io.text import MAX_FILE_MB, decode
 from opfrel.model.errors import InputError, refusal
 
@@ -78,8 +80,8 @@ def read_excel(data: bytes, source: str) -> pandapowerNet:
 
 def _converted(net: pandapowerNet) -> pandapowerNet:
     """Bring an older net up to date, but for its controllers, whose objects were left out."""
-    controllers = net["controller"]
-    net["controller"] = pd.DataFrame(columns=["object"])
+    controllers = frame(net, "controller")
+    net["controller"] = pd.DataFrame(columns=list(get_structure_dict()["controller"]))
     convert_format(net)
     net["controller"] = controllers
     return net
