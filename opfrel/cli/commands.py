@@ -68,6 +68,10 @@ def case_command(variants: bool = False, gives_result: bool = True) -> Callable[
     return register
 
 
+def _own(metavar: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=text)
+
+
 def _print_version(asked: bool) -> None:
     if asked:
         print(f"opfrel {opfrel.__version__}")
@@ -99,6 +103,49 @@ def compare(case: CaseArgument, **settings: Any) -> Any:
     return opfrel.compare(case, **settings)
 
 
+@case_command()
+def sensitivity(
+    case: CaseArgument,
+    sweep: Annotated[
+        list[str] | None,
+        _own(
+            "WHAT=A,B",
+            "Vary TABLE.NAME.COLUMN, or the failure rates of a class such as line or "
+            "cyber_switch. With no values, once and twice. May be repeated.",
+        ),
+    ] = None,
+    cec_min: Annotated[
+        float, _own("X", "Share of EENS from which a swept parameter is critical.")
+    ] = 0.05,
+    **settings: Any,
+) -> Any:
+    """Find what is to blame: components, causes, states and line limits."""
+    return opfrel.sensitivity(case, sweep=sweep, cec_min=cec_min, **settings)
+
+
+@case_command()
+def plan(
+    case: CaseArgument,
+    dtr_sensors: Annotated[int | None, _own("K", "Choose K lines for rating sensors.")] = None,
+    cyber_links: Annotated[int | None, _own("K", "Choose K cyber links to add.")] = None,
+    candidates: Annotated[
+        str | None, _own("FILE", "Links to choose from: from_node, to_node, cost.")
+    ] = None,
+    budget: Annotated[float | None, _own("X", "The most that the links may cost.")] = None,
+    elcc: Annotated[
+        str | None, _own("NAME", "Find the load that a unit, a store or `dtr` carries.")
+    ] = None,
+    lole_standard: Annotated[
+        float | None, _own("HOURS", "Find the firm capacity that meets this LOLE.")
+    ] = None,
+    **settings: Any,
+) -> Any:
+    """Find what to buy: rating sensors, cyber links or capacity."""
+    links = {"cyber_links": cyber_links, "candidates": candidates, "budget": budget}
+    capacity = {"elcc": elcc, "lole_standard": lole_standard}
+    return opfrel.plan(case, dtr_sensors=dtr_sensors, **links, **capacity, **settings)
+
+
 @app.command()
 def cases() -> None:
     """List the bundled cases."""
@@ -121,20 +168,26 @@ def check(case: CaseArgument, **settings: Any) -> None:
         from opfrel.io.build import build_system, settings_for
         from opfrel.io.check import summary
         from opfrel.io.files import read_case
-        from opfrel.methods.pipeline import Pipeline
-        from opfrel.methods.run import intact_warnings, prepared
+        from opfrel.methods.choice import choose
+        from opfrel.methods.run import intact_warnings
         from opfrel.results.terminal import print_list, print_notes, print_text
 
         read = read_case(case)
         system = build_system(read, settings_for(read, settings))
-        seen = prepared(system, system.settings.method)
-        warnings = [*system.warnings, *intact_warnings(Pipeline(seen))]
+        choice = choose([system], ())
+        (pipeline,) = choice.pipelines
+        assumptions = [
+            *pipeline.system.assumptions,
+            *pipeline.operation.assumptions(),
+            *choice.notes,
+        ]
+        warnings = [*pipeline.system.warnings, *intact_warnings(pipeline)]
         understood = summary(read, system)
     out = console()
-    count = f", with {len(warnings)} warning{'s' * (len(warnings) > 1)}" if warnings else ""
-    print_text(out, f"{system.name} can be run{count}.", "bold")
+    count = f", but {len(warnings)} warning{'s' * (len(warnings) > 1)}" if warnings else ""
+    print_text(out, f"{system.name} has no problems{count}.", "bold")
     print_list(out, "Understood", understood)
-    print_notes(out, system.assumptions, warnings)
+    print_notes(out, assumptions, warnings)
 
 
 @app.command()

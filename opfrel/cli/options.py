@@ -102,14 +102,25 @@ def take_settings(arguments: dict[str, Any], variants: bool) -> dict[str, Any]:
     return given
 
 
+def _problems(name: str, value: Any) -> list[Problem]:
+    place = f"option {name.replace('_', '-')}"
+    if value == "" and name not in LIST_OPTIONS:
+        return [Problem(place, "a value is empty.", "Give a value, or leave it out.")]
+    try:
+        parse_settings({name: value})
+    except InputError as error:
+        if _varies(name) and "," in value:
+            remedy = "Give one value, with a decimal point. `opfrel compare` takes lists."
+            return [Problem(place, f"{value!r} is a list.", remedy)]
+        return list(error.problems)
+    return []
+
+
 def _check(given: Mapping[str, Any]) -> None:
     """Refuse bad values now, before the slow imports."""
     problems: list[Problem] = []
     for name, value in given.items():
         for each in value if _varies(name) and isinstance(value, list) else [value]:
-            try:
-                parse_settings({name: each})
-            except InputError as error:
-                problems += error.problems
+            problems += _problems(name, each)
     if problems:
         raise InputError(*problems)

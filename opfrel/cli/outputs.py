@@ -13,6 +13,8 @@ from opfrel.results.files import check_writable
 if TYPE_CHECKING:
     from opfrel.results.result import Answer
 
+_OUR_CSV = "table,".encode("utf-8-sig")  # how a saved result starts
+
 
 def _texts(value: Any) -> Iterator[str]:
     if isinstance(value, str | Path):
@@ -36,12 +38,13 @@ def _inputs(arguments: Mapping[str, Any]) -> Iterator[str]:
 
 
 def _holds(source: str, target: Path) -> bool:
-    """Return whether the target is this input, or a table in this input folder."""
+    """Return whether the target is this input, or someone else's table in this input folder."""
     try:
-        if Path(source).is_dir():
-            inside = target.resolve().is_relative_to(Path(source).resolve())
-            return inside and target.suffix.lower() == ".csv" and target.exists()
-        return target.samefile(source)
+        if not (source and Path(source).is_dir()):
+            return target.resolve() == Path(source).resolve() or target.samefile(source)
+        inside = target.resolve().is_relative_to(Path(source).resolve())
+        with target.open("rb") as file:
+            return inside and target.suffix.lower() == ".csv" and file.read(9) != _OUR_CSV
     except (OSError, ValueError):
         return False
 

@@ -40,6 +40,9 @@ def session() -> Iterator[None]:
     except OpfrelError as error:
         say(str(error))
         sys.exit(REFUSED if isinstance(error, InputError) else FAILED)
+    except MemoryError:
+        say("The run needs more memory than there is. Try fewer --workers or fewer variants.")
+        sys.exit(FAILED)
 
 
 @contextmanager

@@ -1,6 +1,7 @@
 """Figures as text, with as many digits as their errors justify."""
 
 import math
+import re
 from collections.abc import Callable
 from decimal import Decimal
 from typing import Any
@@ -40,40 +41,50 @@ def number(value: float, digits: int = _EXACT_DIGITS) -> str:
     return text.rstrip("0").rstrip(".") if "." in text else text
 
 
-def _scale(size: float, error: float) -> tuple[float, int, str]:
-    """Return the divisor, the last place and the suffix that show two digits of the error."""
+def _scale(size: float, error: float, digits: int = 2) -> tuple[float, int, str]:
+    """Return the divisor, the last place and the suffix that show some digits of the error."""
     exponent = _exponent(size)
-    place = max(_magnitude(error) - 1, _magnitude(size) - _MOST_DIGITS + 1) - exponent
-    return 10.0**exponent, min(place, 0), f"e{exponent}" if exponent else ""
+    place = max(_magnitude(error) - digits + 1, _magnitude(size) - _MOST_DIGITS + 1) - exponent
+    return 10.0**exponent, place, f"e{exponent}" if exponent else ""
 
 
-def interval(index: Index) -> str:
+def interval(index: Index, digits: int = 2) -> str:
     """Write the bounds, rounded outward so that they stay bounds."""
     lower, upper = index.lower, index.upper
     if not (math.isfinite(lower) and math.isfinite(upper)):
         return f"{number(lower)} to {number(upper)}"
     if lower == upper:
         return number(lower)
-    unit, place, suffix = _scale(max(abs(lower), abs(upper)), index.stderr or upper - lower)
+    error = index.stderr if 0 < index.stderr < math.inf else upper - lower
+    unit, place, suffix = _scale(max(abs(lower), abs(upper)), error, digits)
     ends = (_fixed(lower / unit, place, math.floor), _fixed(upper / unit, place, math.ceil))
     return " to ".join(end if end == "0" else end + suffix for end in ends)
 
 
+def _settled(index: Index) -> str:
+    """Write the value with both bounds within 1 in its last digit, if that leaves four digits."""
+    exponent = _exponent(index.value)
+    value, lower, upper = (x / 10.0**exponent for x in (index.value, index.lower, index.upper))
+    top = _magnitude(value)
+    for place in range(min(0, top - _EXACT_DIGITS + 1), min(0, top - 3) + 1):
+        shown = round(value, -place)
+        if value and max(upper - shown, shown - lower) <= 10.0**place:
+            return _fixed(value, place) + (f"e{exponent}" if exponent else "")
+    return ""
+
+
 def figure(index: Index) -> str:
-    """Write "value ± standard error"; or with no such error the bounds, if they differ visibly."""
+    """Write "value ± standard error", or with no such error what the bounds allow."""
     value, error = index.value, index.stderr
-    if not math.isfinite(value):
+    if not math.isfinite(value) or index.lower == index.upper:
         return number(value)
     if 0 < error < math.inf:
         unit, place, suffix = _scale(max(abs(value), error), error)
         text = f"{_fixed(value / unit, place)} ± {_fixed(error / unit, place)}"
         return f"({text}){suffix}" if suffix else text
-    for digits in (_EXACT_DIGITS, _EXACT_DIGITS - 1):
-        if number(index.lower, digits) == number(index.upper, digits):
-            return number(value, digits)
     if value == 0 and index.lower < 0 < index.upper:
         return f"0 ({interval(index)})"
-    return interval(index).replace("0 to ", "< ", 1) if index.lower == 0 else interval(index)
+    return _settled(index) or re.sub("^0 to ", "< ", interval(index, 1 if value else 2))
 
 
 def percent(share: float) -> str:

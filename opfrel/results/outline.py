@@ -1,25 +1,28 @@
 """Which tables a result shows, as text. The terminal, a notebook and the report share them."""
 
 from dataclasses import dataclass
+from math import ceil
 from typing import Any
 
 from opfrel.model.estimates import Index
 from opfrel.results import wording
 from opfrel.results.digits import cell, interval, percent
 from opfrel.results.result import Answer, Comparison, Result
-from opfrel.results.rows import FACTS, Row, columns_of, section_rows
+from opfrel.results.rows import FACTS, Row, columns_of, ranked, section_rows
 from opfrel.results.wording import label
 
 MAIN = ("lolp", "lole_h", "eens_mwh")
-# Sections that are drawn or quoted, and not listed.
-_UNLISTED = ("headline", "month_hours", "convergence", "cyber_states")
+# Sections that are drawn, quoted or only saved, and not listed.
+_UNLISTED = ("headline", "month_hours", "convergence", "cyber_states", "lp_share", "yearly_totals")
 # Sections listed from their largest figure down, without the rows where it is zero.
 _RANKED = {
-    "buses": ("eens_mwh", "Buses at risk"),
-    "loads": ("eens_mwh", "Loads at risk"),
-    "cyber_nodes": ("out_of_reach", "Cyber nodes most often out of reach"),
+    "buses": ("eens_mwh", "Buses at risk", "Bus"),
+    "loads": ("eens_mwh", "Loads at risk", "Name"),
+    "cyber_nodes": ("out_of_reach", "Cyber nodes most often out of reach", "Node"),
 }
-_DETAIL = ("loads", "lp_share")
+_DETAIL = ("loads",)
+_BRIEF = {"cyber_nodes": 5, "events": 5}  # rows
+_GIVEN_BACK = "Given back: how much of the base's saving is lost with this cyber network."
 
 
 @dataclass(frozen=True)
@@ -53,44 +56,53 @@ def tables(answer: Answer, most_rows: int, detail: bool) -> list[Table]:
     if isinstance(answer, Comparison):
         found = [*_variants(answer, detail), _differences(answer), _savings(answer)]
         return [each for each in (*found, _cyber_states(answer)) if each.rows]
-    found = [_indices(answer), *section_tables(answer, most_rows, detail), _cyber_states(answer)]
+    found = [_indices(answer), *_sections(answer, most_rows, detail), _cyber_states(answer)]
     return [each for each in found if each.rows]
 
 
 def _indices(run: Result) -> Table:
-    certain, rows = wording.is_certain(run), []
-    for key, index in run.indices.items():
-        row: Row = {"Index": label(key), "Value": index}
-        if not certain:
-            row["95 % interval"] = _Figure(interval(index))
-        rows.append(row)
+    bounds = "Certain bounds" if wording.is_certain(run) else "95 % interval"
+    rows: list[Row] = [{"Index": label(key), "Value": x} for key, x in run.indices.items()]
+    if any(index.lower < index.upper for index in run.indices.values()):
+        for row in rows:
+            row[bounds] = _Figure(interval(row["Value"]))
     return table("indices", "Indices", rows)
 
 
-def section_tables(run: Result, most_rows: int, detail: bool) -> list[Table]:
+def _sections(run: Result, most_rows: int, detail: bool) -> list[Table]:
     hidden = _UNLISTED if detail else _UNLISTED + _DETAIL
     found = section_rows({name: x for name, x in run.sections.items() if name not in hidden})
+    # With one load to a bus, the loads would only repeat the buses.
+    if len(_at_risk(found, "loads")) == len(_at_risk(found, "buses")):
+        found.pop("loads", None)
+    if "additions" in found:
+        found.pop("chosen", None)  # the same names, with less about them
     # What answers a question of its own comes before what every run has.
     names = sorted(found, key=lambda name: (name == FACTS, name in _RANKED))
-    return [_section(name, found[name], most_rows) for name in names]
+    return [_section(found, name, min(most_rows, _BRIEF.get(name, most_rows))) for name in names]
 
 
-def _section(name: str, rows: list[Row], most_rows: int) -> Table:
-    title, count = label(name), len(rows)
+def _at_risk(found: dict[str, list[Row]], name: str) -> list[Row]:
+    return ranked(found.get(name, []), _RANKED[name][0])
+
+
+def _section(found: dict[str, list[Row]], name: str, most_rows: int) -> Table:
+    rows, title, heads, dropped = found[name], label(name), {}, {"index"}
     if name in _RANKED:
-        key, title = _RANKED[name]
-        rows = sorted((row for row in rows if float(row[key])), key=lambda row: -float(row[key]))
-        rows = [{k: x for k, x in row.items() if k != "edns_mw"} for row in rows[:most_rows]]
+        _, title, heads["name"] = _RANKED[name]
+        rows, dropped = _at_risk(found, name), {"index", "edns_mw"}
+    if name == "sweeps":
+        dropped.add("name")  # the parameter and the value again
     shown = [
         {
-            label(key): label(value) if key == "quantity" else value
+            heads.get(key) or label(key): label(value) if key == "quantity" else value
             for key, value in row.items()
-            if key != "index"
+            if key not in dropped
         }
         for row in rows[:most_rows]
     ]
-    note = f"{len(shown)} of {count:,} rows; the JSON and the spreadsheet hold all."
-    return table(name, title, shown, note if len(shown) < count else "")
+    note = f"The first {len(shown)} of {len(rows):,} rows; --out .json, .csv or .xlsx saves all."
+    return table(name, title, shown, note if len(shown) < len(rows) else "")
 
 
 def _figures(indices: dict[str, Index], keys: list[str] | tuple[str, ...]) -> Row:
@@ -139,14 +151,19 @@ def _savings(found: Comparison) -> Table:
         best = max(peers, key=lambda peer: (peer.cyber == "none", wording.saving(peer)[0].value))
         most = wording.saving(best)[0]
         if len(peers) > 1 and most.lower > 0:
-            row["Given back"] = _Figure(
-                "base" if run is best else percent(1 - saved.value / most.value)
-            )
-            note = "Given back: the share of the base's saving that this cyber network loses."
+            row["Given back"] = _Figure("base" if run is best else _given_back(saved, most))
+            note = _GIVEN_BACK + ("" if wording.is_certain(found) else " It has no error estimate.")
         rows.append(row)
     return table(
         "savings", "What dynamic ratings save, against STR on the same network", rows, note
     )
+
+
+def _given_back(saved: Index, most: Index) -> str:
+    least, greatest = 1 - saved.upper / most.lower, 1 - saved.lower / most.upper
+    if not (saved.stderr or most.stderr) and least < 0 < greatest:
+        return f"< {percent(ceil(1000 * greatest) / 1000)}"
+    return percent(1 - saved.value / most.value)
 
 
 def _cyber_states(found: Answer) -> Table:

@@ -13,8 +13,9 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from opfrel.model.errors import InputError
 from opfrel.model.settings import parse_settings
 from opfrel.results import outline, wording
-from opfrel.results.digits import cell, figure
+from opfrel.results.digits import figure
 from opfrel.results.outline import Table
+from opfrel.results.remarks import remarks
 from opfrel.results.result import Answer, Comparison, Result, runs_of
 from opfrel.results.terminal import printable
 
@@ -112,7 +113,7 @@ def _settings(answer: Answer) -> list[tuple[str, str, bool]]:
     runs, defaults, listed = runs_of(answer), parse_settings({}).record(), []
     for name in runs[0].settings:
         values = [run.settings.get(name) for run in runs]
-        texts = dict.fromkeys(str(x) if type(x) in (int, float) else cell(x) for x in values)
+        texts = dict.fromkeys(map(wording.setting_text, values))
         if any(texts):
             changed = any(value != defaults.get(name) for value in values)
             listed.append((name.replace("_", "-"), " | ".join(x or "none" for x in texts), changed))
@@ -125,8 +126,8 @@ def _shared(answer: Answer) -> dict[str, Any]:
         "subtitle": wording.subtitle(answer),
         "answer": wording.answer(answer),
         "legend": wording.legend(answer),
-        "warnings": wording.remarks(answer, "warnings"),
-        "assumptions": wording.remarks(answer, "assumptions"),
+        "warnings": remarks(answer, "warnings"),
+        "assumptions": remarks(answer, "assumptions"),
     }
 
 
@@ -142,7 +143,11 @@ def as_html(answer: Answer) -> str:
         chapters=[each for each in _chapters(answer) if each.picture or each.tables],
         variants=variants,
         settings=_settings(answer),
-        terms={wording.name_and_unit(key)[0]: text for key, text in wording.MEANINGS.items()},
+        terms={
+            wording.name_and_unit(key)[0]: text
+            for key, text in wording.MEANINGS.items()
+            if key in (*runs_of(answer)[0].indices, "str", "dtr")
+        },
         version=runs_of(answer)[0].version,
     )
 

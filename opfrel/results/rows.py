@@ -54,5 +54,11 @@ def section_rows(sections: Mapping[str, Any]) -> dict[str, list[Row]]:
     return {name: rows for name, rows in tables.items() if rows}
 
 
+def ranked(rows: list[Row], key: str) -> list[Row]:
+    """Return the rows from the largest figure down, without those where it is zero or rounding."""
+    least = 1e-9 * max((float(row[key]) for row in rows), default=0.0)
+    return sorted((row for row in rows if float(row[key]) > least), key=lambda x: -float(x[key]))
+
+
 def columns_of(rows: list[Row]) -> list[str]:
     return list(dict.fromkeys(key for row in rows for key in row))

@@ -13,6 +13,7 @@ from openpyxl.utils import get_column_letter
 from opfrel.results import wording
 from opfrel.results.digits import cell
 from opfrel.results.frames import spread, summary_rows
+from opfrel.results.remarks import remarks
 from opfrel.results.result import Answer, Comparison, runs_of
 from opfrel.results.rows import Row, columns_of, section_rows
 from opfrel.results.stored import plain
@@ -40,8 +41,8 @@ def _sheets(answer: Answer) -> dict[str, list[Row]]:
         ("errors", wording.legend(answer)),
         ("partial", answer.partial),
         ("version", first.version),
-        *(("warning", text) for text in wording.remarks(answer, "warnings")),
-        *(("assumption", text) for text in wording.remarks(answer, "assumptions")),
+        *(("warning", text) for text in remarks(answer, "warnings")),
+        *(("assumption", text) for text in remarks(answer, "assumptions")),
     ]
     sheets = {"indices": summary_rows(answer), "about": [{"item": k, "text": x} for k, x in about]}
     if isinstance(answer, Comparison):
@@ -50,8 +51,9 @@ def _sheets(answer: Answer) -> dict[str, list[Row]]:
         for name, rows in section_rows(run.sections).items():
             sheets.setdefault(name, []).extend(names | spread(row) for row in rows)
     sheets["settings"] = [
-        {"setting": key} | {x.get("variant", "value"): run.settings.get(key) for x, run in runs}
-        for key in first.settings
+        names | {"item": key, "text": wording.setting_text(value)}
+        for names, run in runs
+        for key, value in run.settings.items()
     ]
     return sheets
 
@@ -67,9 +69,6 @@ def as_xlsx(answer: Answer) -> bytes:
     book, bold = Workbook(write_only=True), Font(bold=True)
 
     def stored(sheet: Any, value: Any, font: Font | None = None) -> Any:
-        # A cell keeps 15 digits, which would change a large seed.
-        if isinstance(value, int) and abs(value) >= 10**15:
-            value = str(value)
         if not isinstance(value, str):
             return value
         text = WriteOnlyCell(sheet, value)

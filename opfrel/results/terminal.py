@@ -12,6 +12,7 @@ from rich.text import Text
 
 from opfrel.results import wording
 from opfrel.results.outline import Table, tables
+from opfrel.results.remarks import remarks
 from opfrel.results.result import Answer
 
 _MOST_ROWS = 10
@@ -115,9 +116,7 @@ def print_result(console: Console, answer: Answer) -> None:
         print_table(console, table)
     console.print()
     print_text(console, wording.legend(answer), "dim")
-    print_notes(
-        console, wording.remarks(answer, "assumptions"), wording.remarks(answer, "warnings")
-    )
+    print_notes(console, remarks(answer, "assumptions"), remarks(answer, "warnings"))
 
 
 def as_text(answer: Answer) -> str:

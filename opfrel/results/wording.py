@@ -1,7 +1,9 @@
 """The words of a result: names of its figures and variants, and its answer in a sentence."""
 
 from collections.abc import Sequence
-from typing import Any, Literal
+from typing import Any
+
+import numpy as np
 
 from opfrel.model.estimates import Index
 from opfrel.results.digits import cell, figure, number, percent
@@ -10,12 +12,10 @@ from opfrel.results.result import Answer, Comparison, Result, runs_of
 # The name and unit of each key that the rules in `name_and_unit` would not get right.
 _NAMES = {
     "lole_h": ("LOLE", "h/yr"),
-    "eens_mwh": ("EENS", "MWh/yr"),
-    "eens_if_perfect_mwh": ("EENS if perfect", "MWh/yr"),
+    "eens_saved_mwh_per_mw": ("EENS saved by 1 MW more", "MWh/yr"),
     "element_type": ("Type", ""),
-    "lp_share": ("Share of states that needed an LP", ""),
     "out_of_reach": ("Probability out of reach", ""),
-    "cvar95_mwh": ("CVaR, the mean of the worst 5 % of years", "MWh/yr"),
+    "cvar95_mwh": ("CVaR 95 %", "MWh/yr"),
     "saifi": ("SAIFI", "per yr"),
     "saidi_h": ("SAIDI", "h/yr"),
     "facts": ("Other figures", ""),
@@ -34,7 +34,7 @@ _UNITS = {
     "_h": "h",
 }
 _CAPITALS = {
-    *("lolp", "lole", "lolf", "lold", "edns", "eens", "elcc", "cvar", "dtr", "str", "lp"),
+    *("lolp", "lole", "lolf", "lold", "edns", "eens", "elcc", "cvar", "dtr", "str", "cec"),
     *("saifi", "saidi", "caidi", "asai", "ens", "aens"),
 }
 MEANINGS = {
@@ -42,6 +42,12 @@ MEANINGS = {
     "lole_h": "expected hours with load unserved",
     "edns_mw": "expected demand not supplied",
     "eens_mwh": "expected energy not supplied",
+    "lolf_per_year": "expected number of loss events",
+    "saifi": "interruptions of the average customer",
+    "saidi_h": "hours that the average customer is interrupted",
+    "caidi_h": "mean length of an interruption",
+    "asai": "share of customer hours that are served",
+    "cvar95_mwh": "mean energy not supplied in the worst 5 % of years",
     "str": "static thermal ratings",
     "dtr": "dynamic thermal ratings",
 }
@@ -60,7 +66,8 @@ def name_and_unit(key: str) -> tuple[str, str]:
     ending = next((ending for ending in _UNITS if key.endswith(ending)), "")
     words = key.removesuffix(ending).split("_")
     name = " ".join(word.upper() if word in _CAPITALS else word for word in words)
-    return name[:1].upper() + name[1:], _UNITS.get(ending, "")
+    yearly = ending == "_mwh" and "eens" in words
+    return name[:1].upper() + name[1:], "MWh/yr" if yearly else _UNITS.get(ending, "")
 
 
 def label(key: str) -> str:
@@ -79,25 +86,28 @@ def row_name(row: dict[str, Any]) -> str:
     return cell(next(iter(row.values())))
 
 
-def _option(name: str, value: Any) -> str:
-    if name == "ratings":
-        return str(value).upper()
-    if name == "cyber":
-        return "no cyber" if value == "none" else str(value)
-    return f"{name.replace('_', '-')} {cell(value) or 'none'}"
+def option_name(run: Result, option: str) -> str:
+    """Return a run's value of an option, as "DTR", "ring" or "scale-load 1.2"."""
+    if option == "ratings":
+        return run.ratings.upper()
+    if option == "cyber":
+        return "no cyber" if run.cyber == "none" else run.cyber
+    value = run.variant.get(option, run.settings.get(option))
+    return f"{option.replace('_', '-')} {setting_text(value) or 'none'}"
+
+
+def setting_text(value: Any) -> str:
+    """Write a setting's value with all its digits."""
+    return str(value).removesuffix(".0") if type(value) in (int, float) else cell(value)
 
 
 def variant_names(answer: Answer) -> list[str]:
     """Return a different name for each run, made of the options that tell it from the others."""
     runs = runs_of(answer)
-    options = [{**run.settings, **run.variant, "cyber": run.cyber} for run in runs]
-    given = list(dict.fromkeys(name for run in runs for name in run.variant))
-    varied = [name for name in given if len({str(each.get(name)) for each in options}) > 1]
-    varied.sort(key=lambda name: name != "ratings")
-    names = [
-        ", ".join(_option(name, each.get(name)) for name in varied or given) or run.ratings.upper()
-        for run, each in zip(runs, options, strict=True)
-    ]
+    given = list(dict.fromkeys(option for run in runs for option in run.variant)) or ["ratings"]
+    varied = [option for option in given if len({option_name(run, option) for run in runs}) > 1]
+    options = sorted(varied or given, key=lambda option: option != "ratings")
+    names = [", ".join(option_name(run, option) for option in options) for run in runs]
     return [f"{x} (run {k + 1})" if names.count(x) > 1 else x for k, x in enumerate(names)]
 
 
@@ -127,7 +137,7 @@ def is_certain(answer: Answer) -> bool:
 def legend(answer: Answer) -> str:
     """Say what the errors mean."""
     if is_certain(answer):
-        return "Nothing is sampled: ranges and < are certain bounds; other figures hold as printed."
+        return "Figures are certain to within 1 in their last digit; ranges are certain bounds."
     return "± is one standard error; ranges and < are 95 % intervals."
 
 
@@ -151,7 +161,12 @@ def answer(found: Answer) -> str:
         return _run_answer(found[0])
     dynamic = [run for run in found if run.difference_from_str]
     varied = {name for run in found for name in run.variant}
-    return _dtr_answer(dynamic) if dynamic and varied <= {"ratings", "cyber"} else _best(found)
+    if not dynamic or varied - {"ratings", "cyber"}:
+        return _best(found)
+    # Where the networks differ by more than DTR saves, that is part of the answer.
+    spread = np.ptp([run.indices["eens_mwh"].value for run in dynamic])
+    matters = spread > max(abs(saving(run)[0].value) for run in dynamic)
+    return _dtr_answer(dynamic) + (f" {_best(found)}" if matters else "")
 
 
 def _run_answer(run: Result) -> str:
@@ -170,28 +185,25 @@ def _run_answer(run: Result) -> str:
 
 
 def _dtr_answer(runs: Sequence[Result]) -> str:
-    def network(run: Result) -> str:
-        return "no cyber network" if run.cyber == "none" else f"the {run.cyber} network"
-
-    def effect(run: Result) -> str:
+    def effect(run: Result) -> tuple[str, str, str, str]:
+        """Return the verb, the size, the share and the network."""
         saved, share = saving(run)
+        network = "no cyber network" if run.cyber == "none" else f"the {run.cyber} network"
         if not differs(saved):
-            return "make no difference to EENS that this run can tell"
+            return "make no difference to EENS that this run can tell", "", "", network
         verb, size = ("cut", saved) if saved.value > 0 else ("raise", saved.scaled(-1))
         part = f" ({percent(abs(share))})" if percent(share) else ""
-        return f"{verb} EENS by {figure(size)} MWh a year{part}"
+        return f"{verb} EENS", f" by {figure(size)} MWh a year", part, network
 
-    worst, *_, best = sorted([runs[0], *runs], key=lambda run: saving(run)[0].value)
-    if effect(best) == effect(worst):
-        return f"Dynamic ratings {effect(best)}."
-    other = effect(worst)
-    if differs(saving(worst)[0]) and saving(worst)[0].value > 0:
-        return (
-            f"Dynamic ratings {effect(best)} with {network(best)}, and "
-            f"{other.removeprefix('cut EENS ').replace(' a year', '')} with {network(worst)}."
-        )
+    ranked = sorted(runs, key=lambda run: saving(run)[0].value)
+    verb, size, part, network = effect(ranked[-1])
+    least_verb, least_size, least_part, least_network = effect(ranked[0])
+    if (verb, size) == (least_verb, least_size):
+        return f"Dynamic ratings {verb}{size}{part * (part == least_part)}."
+    least = ("" if verb == least_verb else f" {least_verb}") + least_size.removesuffix(" a year")
     return (
-        f"Dynamic ratings {effect(best)} with {network(best)}; with {network(worst)} they {other}."
+        f"Dynamic ratings {verb}{size}{part} with {network}, "
+        f"and{least}{least_part} with {least_network}."
     )
 
 
@@ -205,27 +217,3 @@ def _best(found: Comparison) -> str:
         f"EENS is lowest with {names[low]}, at {figure(eens[low])} MWh a year, "
         f"and highest with {names[high]}, at {figure(eens[high])}."
     )
-
-
-def remarks(found: Answer, kind: Literal["warnings", "assumptions"]) -> list[str]:
-    """Return each warning or assumption once, after the variants it holds for if not for all."""
-    runs, names = runs_of(found), variant_names(found)
-    holders: dict[str, list[int]] = {}
-    for k, run in enumerate(runs):
-        for text in dict.fromkeys(getattr(run, kind)):
-            holders.setdefault(text, []).append(k)
-    # Runs that share an option's value go by that value, as "DTR" or "ring".
-    groups: dict[tuple[int, ...], str] = {}
-    for option in dict.fromkeys(name for run in runs for name in run.variant):
-        values = [run.cyber if option == "cyber" else run.variant.get(option) for run in runs]
-        for value in values:
-            members = tuple(k for k, other in enumerate(values) if other == value)
-            groups.setdefault(members, _option(option, value))
-
-    def whose(members: list[int]) -> str:
-        parts = [group for group in groups if set(group) <= set(members)]
-        rest = set(members).difference(*parts)
-        return "; ".join([*(groups[group] for group in parts), *(names[k] for k in sorted(rest))])
-
-    shared = [text for text, members in holders.items() if len(members) == len(runs)]
-    return shared + [f"[{whose(x)}] {text}" for text, x in holders.items() if len(x) < len(runs)]

@@ -7,14 +7,14 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import LogLocator, MaxNLocator
 
 from opfrel.model.arrays import Floats
 from opfrel.model.estimates import Index
 from opfrel.results import wording
 from opfrel.results.plots import _style as style
 from opfrel.results.result import Answer, Comparison, Result
-from opfrel.results.rows import Row, section_rows
+from opfrel.results.rows import Row, ranked, section_rows
 from opfrel.results.wording import label
 
 _MOST_BARS = 12
@@ -57,8 +57,7 @@ def indices(result: Answer) -> Figure:
         names, rows = wording.variant_names(result), [run.indices for run in result]
         colours = [_colour(run) for run in result]
     else:
-        at_risk = (bus for bus in result.sections.get("buses", []) if bus["eens_mwh"].value)
-        buses = sorted(at_risk, key=lambda bus: -bus["eens_mwh"].value)[: _MOST_BARS - 2]
+        buses = ranked(result.sections.get("buses", []), "eens_mwh")[: _MOST_BARS - 2]
         names = ["Whole system", *(wording.bus_name(bus["name"]) for bus in buses)]
         rows, colours = [result.indices, *buses], [style.BLUE] + [style.SLATE] * len(buses)
     figure, axes = style.panels(2, _height_in(len(rows)), sharey=True)
@@ -115,6 +114,13 @@ def _curve(axes: Axes, x: Sequence[float], figures: Sequence[Index], colour: str
     style.value_axis(axes, "y")
 
 
+def _fit_to_values(axes: Axes) -> None:
+    """Let a band run off the top where it would flatten the curves."""
+    most = max(np.nanmax(line.get_ydata(), initial=0.0) for line in axes.lines)
+    if axes.get_ylim()[1] > 2 * most > 0:
+        axes.set_ylim(min(axes.dataLim.y0, most) - most / 20, 2 * most)
+
+
 def convergence(result: Answer) -> Figure:
     """The estimate of EENS as the samples grew."""
     runs = [x for x in style.having(result, "convergence") if len(x[1].sections["convergence"]) > 1]
@@ -125,11 +131,14 @@ def convergence(result: Answer) -> Figure:
         rows = run.sections["convergence"]
         colour = f"C{k}" if len(runs) > 1 else style.BLUE
         _curve(axes, [row["samples"] for row in rows], [row["eens_mwh"] for row in rows], colour)
-    # The first intervals can be far wider than all that follows.
-    last = _ends([run.sections["convergence"][-1]["eens_mwh"] for _, run in runs])
-    low, high = axes.get_ylim()
-    axes.set_ylim(max(low, 0), min(high, 2 * np.nanmax(last)) or None)
+        # Dashes let the curves of equal variants show through one another.
+        axes.lines[-1].set(linestyle=("-", "--", ":")[k % 3], markersize=(6, 4, 2)[k % 3])
+    _fit_to_values(axes)
     axes.set_xscale("log")
+    first, final = axes.get_xlim()
+    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if final < 200 * first else (1,)))
+    axes.xaxis.set_major_formatter(style.TICKS)
+    axes.xaxis.set_minor_formatter("")
     unit = "Years" if runs[0][1].method == "sequential" else "States"
     axes.set_xlabel(f"{unit} sampled", fontsize=9, color=style.INK)
     style.heading(axes, label("eens_mwh"))
@@ -158,6 +167,7 @@ def section(result: Result, name: str, column: str | None = None) -> Figure:
             *sorted(((row[along], row[column]) for row in rows), key=lambda x: x[0]), strict=True
         )
         _curve(axes, x, figures, style.BLUE)
+        _fit_to_values(axes)
         if all(isinstance(each, int) for each in x):
             axes.xaxis.set_major_locator(MaxNLocator(integer=True))
         axes.set_xlabel(style.literal(label(along)), fontsize=9, color=style.INK)

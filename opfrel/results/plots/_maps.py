@@ -85,7 +85,10 @@ def _drawn(maps: Sequence[_Map], scale: str) -> Figure:
     least = risks[risks > 0].min(initial=most)
     norm = LogNorm(max(least, most / 1e4), most) if most > 30 * least else Normalize(0, most)
     nodes = max(len(each.xy) for each in maps)
-    height_in = 3.0 if len(maps) > 1 else 3.8 if nodes <= 20 else 6.0
+    tallness = max(np.ptp(x.xy[:, 1]) / (np.ptp(x.xy[:, 0]) or 1) for x in maps)
+    width_in = 0.85 * style.WIDTH_IN / style.across(len(maps))
+    height_in = float(np.clip(0.6 + width_in * tallness, 1.8, 3.6 if nodes <= 20 else 6.4))
+    height_in = min(height_in, 1.2 * width_in)
     figure, axes = style.panels(len(maps), height_in)
     for panel, each in zip(axes, maps, strict=True):
         _draw(panel, each, norm, room=1 if len(maps) == 1 else 0.4)
@@ -122,7 +125,7 @@ def _draw(axes: Axes, drawing: _Map, norm: Normalize, room: float) -> None:
             color=style.INK,
             bbox={"boxstyle": "round,pad=0.1", "fc": "white", "ec": "none", "alpha": 0.75},
         )
-    axes.margins(0.06, 0.1)
+    axes.margins(0.1, 0.12)
     axes.set_aspect("equal", "datalim")
     axes.set_axis_off()
     style.heading(axes, drawing.title)

@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import shortest_path
 from opfrel.model.arrays import Floats, Ints
 
 # Kamada-Kawai's cost grows with the square of the nodes.
-_MOST_REFINED = 200
+_MOST_REFINED = 300
 _PIVOTS = 30
 
 

@@ -52,9 +52,14 @@ def having(result: Answer, *sections: str) -> list[tuple[str, Result]]:
     return [(name, run) for name, run in named if all(run.sections.get(x) for x in sections)]
 
 
+def across(count: int) -> int:
+    """Return how many of these panels stand in a row."""
+    return 2 if count == 4 else min(count, 3)
+
+
 def panels(count: int, height_in: float, **shared: Any) -> tuple[Figure, list[Axes]]:
-    """Return a figure with this many panels, three to a row."""
-    columns = 2 if count == 4 else min(count, 3)
+    """Return a figure with this many panels, each this high."""
+    columns = across(count)
     rows = -(-count // columns)
     figure = _Shown(figsize=(WIDTH_IN, height_in * rows), layout="constrained")
     axes = figure.subplots(rows, columns, squeeze=False, **shared).ravel().tolist()

@@ -1,0 +1,53 @@
+"""The warnings or assumptions of several runs as one short list."""
+
+import re
+from typing import Literal
+
+from opfrel.results.result import Answer, runs_of
+from opfrel.results.wording import option_name, variant_names
+
+Members = tuple[int, ...]
+_NUMBER = r"\d+(?:[.,]\d+)*(?:e[+-]?\d+)?"
+
+
+def remarks(answer: Answer, kind: Literal["warnings", "assumptions"]) -> list[str]:
+    """Return each text once, after the variants that it holds for unless it holds for all.
+
+    Texts that differ only in figures or a network's name become one, as "has 10 / 11 nodes".
+    """
+    runs = runs_of(answer)
+    holders: dict[str, Members] = {}
+    for k, run in enumerate(runs):
+        for text in dict.fromkeys(getattr(run, kind)):
+            holders[text] = (*holders.get(text, ()), k)
+    networks = "|".join(re.escape(run.cyber) for run in runs)
+    slots = re.compile(rf"(?<![\w.])({_NUMBER}|{networks})(?!\w)")
+    alike: dict[tuple[str, ...], list[str]] = {}
+    for text in holders:
+        alike.setdefault(tuple(slots.split(text)[::2]), []).append(text)
+    listed = []
+    for texts in alike.values():
+        covered = [k for text in texts for k in holders[text]]
+        # Two such texts of one run are two facts.
+        for group in [texts] if len(set(covered)) == len(covered) else [[x] for x in texts]:
+            pieces = zip(*map(slots.split, group), strict=True)
+            text = "".join(" / ".join(x) if len(set(x)) > 1 else x[0] for x in pieces)
+            members = [holders[each] for each in group]
+            named = len(group) > 1 and " / ".join(runs[x[0]].cyber for x in members) in text
+            if len(members[0]) < len(runs) and not (named and len(covered) == len(runs)):
+                text = f"[{' / '.join(_whose(answer, each) for each in members)}] {text}"
+            listed.append((-len(members[0]), members[0], text))
+    return [text for *_, text in sorted(listed, key=lambda each: each[:2])]
+
+
+def _whose(answer: Answer, members: Members) -> str:
+    """Name some runs. Those that share an option's value go by that value, as "DTR" or "ring"."""
+    runs, names, rest, parts = runs_of(answer), variant_names(answer), set(members), []
+    for option in dict.fromkeys(name for run in runs for name in run.variant):
+        values = [option_name(run, option) for run in runs]
+        for value in dict.fromkeys(values):
+            sharing = {k for k, other in enumerate(values) if other == value}
+            if sharing <= set(members) and sharing & rest:
+                parts.append(value)
+                rest -= sharing
+    return "; ".join([*parts, *(names[k] for k in sorted(rest))])

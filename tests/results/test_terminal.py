@@ -1,0 +1,101 @@
+import io
+from dataclasses import replace
+
+import pytest
+from rich.cells import cell_len
+from rich.console import Console
+
+from answers import HOSTILE, comparison, indices, result, sampled
+from opfrel.model.estimates import Index
+from opfrel.results.digits import figure
+from opfrel.results.remarks import remarks
+from opfrel.results.result import Comparison
+from opfrel.results.terminal import print_result
+from opfrel.results.wording import answer, variant_names
+
+
+def flowing(answer):
+    return " ".join(str(answer).split())
+
+
+def changed(found, *changes):
+    return Comparison(tuple(replace(run, **x) for run, x in zip(found, changes, strict=False)))
+
+
+def test_a_comparison_says_what_dtr_saves_and_each_network_gives_back():
+    text = flowing(comparison())
+    assert "by 40.0 ± 1.0 MWh a year (40.0 %) with the ring network, and by 30.0" in text
+    assert "DTR, bus 0.000700 ± 0.000020 6.13 ± 0.18 70.0 ± 2.0" in text
+    assert "DTR, bus -0.000300 ± 0.000010 -2.628 ± 0.088 -30.0 ± 1.0" in text
+    # The bus network keeps 30 of the ring's 40 MWh.
+    assert "DTR, bus 30.0 ± 1.0 30.0 % 25.0 % DTR, ring 40.0 ± 1.0 40.0 % base" in text
+    assert text.count("Load is constant.") == 1 and "[DTR] Sensors fail." in text
+    assert "± is one standard error" in text and "STR, bus 16 3" in text
+
+
+def test_no_cyber_network_is_the_base_even_where_it_saves_less():
+    assert "30.0 % base DTR, ring 40.0 ± 1.0 40.0 % -33.3 %" in flowing(
+        comparison(("none", "ring"))
+    )
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        (sampled(7.0, 1), "raise EENS by 7.0 ± 1.0 MWh a year (11.1 %)"),  # from 63 to 70
+        (sampled(-1.0, 1), "make no difference to EENS that this run can tell"),
+    ],
+)
+def test_the_answer_claims_no_saving_that_is_not_there(change, words):
+    run = replace(comparison()[2], difference_from_str={"eens_mwh": change})
+    assert answer(Comparison((comparison()[0], run))) == f"Dynamic ratings {words}."
+
+
+def test_no_loss_seen_is_a_bound():
+    unseen = dict.fromkeys(indices(1), Index(0, 0, 0, 4.2))
+    assert "No loss of load was found" in (text := answer(replace(result(), indices=unseen)))
+    assert "< 4.2 MWh" in text
+
+
+def test_certain_bounds_are_called_so():
+    bounded = dict.fromkeys(indices(1), Index(10.26, 0, 10.26, 10.71))
+    text = flowing(replace(result(buses=[]), method="enumerate", indices=bounded))
+    assert "certain bounds" in text and "10.26 to 10.71" in text and "standard error" not in text
+
+
+def test_variants_get_different_names():
+    scales = ({"variant": {"scale_load": x, "ratings": "str"}} for x in (1.0, 1.0000001))
+    assert variant_names(changed(comparison(), *scales)) == ["scale-load 1", "scale-load 1.0000001"]
+    assert len(set(variant_names(Comparison((result(), result()))))) == 2
+
+
+def test_remarks_merge_across_runs_but_never_within_one():
+    notes = [
+        (f"The {net} has {n} nodes.", "Unit 1 is old.", "Unit 2 is old.")
+        for net, n in (("bus", 9), ("ring", 10))
+    ]
+    merged = remarks(changed(comparison(), *({"warnings": x} for x in notes)), "warnings")
+    assert merged == ["Unit 1 is old.", "Unit 2 is old.", "The bus / ring has 9 / 10 nodes."]
+
+
+@pytest.mark.parametrize("width", [20, 60, 80, 200])
+def test_a_wide_table_is_split_and_no_number_is_cut(width):
+    figures = {f"part_{k}_mwh": sampled(1234.5678 * 10.0**-k, 0.03 * 10.0**-k) for k in range(9)}
+    rows = [{"name": "long name " * 12, **figures}] * 30
+    text = io.StringIO()
+    print_result(Console(file=text, width=width), result(unknown=rows))
+    assert all(text.getvalue().count(figure(x)) == 10 for x in figures.values())
+    assert width < 60 or max(map(cell_len, text.getvalue().splitlines())) <= width
+    assert "10 of 30 rows" in " ".join(text.getvalue().split())
+
+
+def test_names_are_neither_markup_nor_commands():
+    text = str(result(HOSTILE))
+    assert all(name in text for name in HOSTILE[:3])
+    assert "\x1b" not in text and r"a\x1b[2Jb" in text
+
+
+def test_a_terminal_without_unicode_still_shows_the_errors():
+    stream = io.TextIOWrapper(io.BytesIO(), "ascii")
+    print_result(Console(file=stream, width=80), result())
+    assert b"100.0 +/- 2.0" in stream.buffer.getvalue()
