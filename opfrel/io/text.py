@@ -55,6 +55,9 @@ def decode(data: bytes, name: str, known: Collection[str] = ()) -> str:
 
 def _code_page(data: bytes, known: Collection[str]) -> str:
     sample = data[:1_000_000]
+    as_utf8 = sample.decode("utf-8", "replace")
+    if len(re.findall(r"[^\0-\x7f]", as_utf8)) > 4 * as_utf8.count("\ufffd") > 0:
+        return "utf-8"  # with a stray byte
     special = [name for name in known if not name.isascii()][:200]
     texts = {page: sample.decode(page, "replace") for page in _CODE_PAGES}
     found = {page: sum(name in text for name in special) for page, text in texts.items()}

@@ -59,6 +59,11 @@ def test_each_way_of_saving_gives_the_clean_table(tmp_path, content, numeric):
     assert table.numbers(table.headings[1]).tolist() == [0.25, 1200.5]
 
 
+def test_a_stray_byte_does_not_hide_utf8(tmp_path):
+    content = b"Title \x96\n" + "name,rate\nŁódź-Żerań,1\n".encode()
+    assert read(tmp_path, content).texts("name") == ["Łódź-Żerań"]
+
+
 def test_known_names_choose_the_code_page(tmp_path):
     assert read(tmp_path, "name,rate\nЮг,1\n".encode("cp1251")).texts("name") == ["Юг"]
 
