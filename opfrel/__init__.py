@@ -11,6 +11,9 @@ _HOMES = {
     "compare": "_api",
     "dispatch": "_api",
     "schedule": "_api",
+    "sensitivity": "_api",
+    "plan": "_api",
+    "load_result": "results.stored",
     "create_cyber_effect": "io.create",
     "create_cyber_link": "io.create",
     "create_cyber_node": "io.create",
@@ -23,12 +26,14 @@ _HOMES = {
     "OpfrelError": "model.errors",
     "SolveError": "model.errors",
 }
-__all__ = list(_HOMES)
+__all__ = [*_HOMES, "plots"]
 
 
 def __getattr__(name: str) -> Any:
     if name == "__version__":
         return import_module("importlib.metadata").version("opfrel")
+    if name == "plots":
+        return import_module("opfrel.results.plots")
     if name not in _HOMES:
         raise AttributeError(f"module 'opfrel' has no attribute {name!r}")
     return getattr(import_module(f"opfrel.{_HOMES[name]}"), name)

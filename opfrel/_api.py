@@ -1,13 +1,19 @@
 """The public functions: thin fronts over the pipeline."""
 
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from itertools import product
+from numbers import Integral, Real
 from typing import TYPE_CHECKING, Any
 
 from opfrel.analysis import compare as comparing
+from opfrel.analysis import sensitivity as blaming
+from opfrel.analysis.capacity import carrying_capability, firm_capacity
+from opfrel.analysis.links import add_links, network_to_plan
+from opfrel.analysis.sensors import site_sensors
 from opfrel.io.build import build_system, settings_for
+from opfrel.io.candidates import read_candidates
 from opfrel.io.files import read_case
 from opfrel.methods.run import run
 from opfrel.model.errors import refusal
@@ -24,6 +30,11 @@ def _builder(case: Any, options: Mapping[str, Any]) -> comparing.Builder:
     return lambda changes: build_system(read, settings_for(read, {**options, **changes}))
 
 
+def _timed(work: Callable[[], Result]) -> Result:
+    start = time.perf_counter()
+    return replace(work(), seconds=time.perf_counter() - start)
+
+
 def assess(case: Any, **options: Any) -> Result:
     """Return the adequacy indices of a case.
 
@@ -31,9 +42,7 @@ def assess(case: Any, **options: Any) -> Result:
     or study file. The keywords mirror the options of `opfrel run`.
     """
     build = _builder(case, options)
-    start = time.perf_counter()
-    result = run([build({})]).results[0]
-    return replace(result, seconds=time.perf_counter() - start)
+    return _timed(lambda: run([build({})]).results[0])
 
 
 def compare(
@@ -68,6 +77,75 @@ def compare(
     start = time.perf_counter()
     runs = comparing.compare(build, combined).runs
     return Comparison(tuple(replace(each, seconds=time.perf_counter() - start) for each in runs))
+
+
+def sensitivity(
+    case: Any, *, sweep: str | Sequence[str] | None = None, cec_min: float = 0.05, **options: Any
+) -> Result:
+    """Return a run with a ranking of its components, and its EENS by cause, state and branch.
+
+    Each `sweep` is "TABLE.NAME.COLUMN=A,B,…" or "CLASS=A,B,…". A swept parameter is critical where
+    it moves EENS by at least `cec_min` of the case's.
+    """
+    sweeps = [sweep] if isinstance(sweep, str) else list(sweep or ())
+    build = _builder(case, options)
+    return _timed(lambda: blaming.sensitivity(build, sweeps, _number("cec_min", cec_min)))
+
+
+def plan(
+    case: Any,
+    *,
+    dtr_sensors: int | None = None,
+    cyber_links: int | None = None,
+    candidates: Any = None,
+    budget: float | None = None,
+    elcc: str | None = None,
+    lole_standard: float | None = None,
+    **options: Any,
+) -> Result:
+    """Answer one planning question, and return the run of that plan.
+
+    `dtr_sensors` and `cyber_links` are how many to add; links come from `candidates` (a file, a
+    DataFrame or rows of from_node, to_node and cost), within `budget`. `elcc` names a unit, a store
+    or "dtr". `lole_standard` is in hours a year.
+    """
+    questions = (dtr_sensors, cyber_links, elcc, lole_standard)
+    if sum(each is not None for each in questions) != 1:
+        remedy = "Give one of --dtr-sensors, --cyber-links, --elcc and --lole-standard."
+        raise refusal("plan", "it answers one question at a time.", remedy)
+    if cyber_links is None and (candidates is not None or budget is not None):
+        cause = "candidates and a budget are for cyber links."
+        raise refusal("plan", cause, "Leave them out, or give --cyber-links.")
+    build = _builder(case, options)
+
+    def answer() -> Result:
+        if dtr_sensors is not None:
+            return site_sensors(build({"ratings": "dtr"}), _count("dtr_sensors", dtr_sensors))
+        if elcc is not None:
+            return carrying_capability(build, str(elcc))
+        system = build({})
+        if lole_standard is not None:
+            return firm_capacity(system, _number("lole_standard", lole_standard))
+        cyber = network_to_plan(system)
+        links = None if candidates is None else read_candidates(candidates, cyber)
+        most = float("inf") if budget is None else _number("budget", budget)
+        return add_links(system, _count("cyber_links", cyber_links), links, most)
+
+    return _timed(answer)
+
+
+def _number(name: str, value: Any) -> float:
+    if isinstance(value, Real) and 0 <= float(value) < float("inf"):
+        return float(value)
+    place = f"option {name.replace('_', '-')}"
+    raise refusal(place, f"{value!r} is not allowed.", "Give a number from 0 up.")
+
+
+def _count(name: str, value: Any) -> int:
+    if isinstance(value, Integral) and int(value) > 0:
+        return int(value)
+    place = f"option {name.replace('_', '-')}"
+    raise refusal(place, f"{value!r} is not allowed.", "Give a whole number from 1 up.")
 
 
 def dispatch(case: Any, *, hour: float | None = None, **options: Any) -> "Dispatch":

@@ -42,7 +42,7 @@ class Choice:
 def choose(systems: Sequence[System], pairs: Pairs, observers: Sequence[Observer] = ()) -> Choice:
     """Return the method that the first system's settings name, or the best one for `auto`."""
     settings = systems[0].settings
-    method, reason = (settings.method, "") if settings.method != "auto" else _required(systems)
+    method, reason = required_method(systems)
     if method != "auto":
         _check_options(systems, method, reason)
     pipelines = [Pipeline(prepared(system, method)) for system in systems]
@@ -52,7 +52,9 @@ def choose(systems: Sequence[System], pairs: Pairs, observers: Sequence[Observer
     if method in ("auto", "enumerate"):
         listings = [_enumeration(pipeline, observers) for pipeline in pipelines]
     if method == "auto":
-        method, reason = "importance", "there are too many states to enumerate"
+        # Every state has a cost, and weights would only add variance to it.
+        method = "sample" if settings.costs else "importance"
+        reason = "there are too many states to enumerate"
         if all(listing.is_quick() for listing in listings):
             method, reason = "enumerate", "few states hold nearly all the probability"
     notes = [f"Method auto picked {method}, since {reason}."] if reason else []
@@ -67,9 +69,11 @@ def choose(systems: Sequence[System], pairs: Pairs, observers: Sequence[Observer
     return Choice(method, pipelines, partial(convolution.estimate, pipelines, pairs), notes)
 
 
-def _required(systems: Sequence[System]) -> tuple[str, str]:
+def required_method(systems: Sequence[System]) -> tuple[str, str]:
     """Return the method that the options or the case call for, if any, and why."""
     settings = systems[0].settings
+    if settings.method != "auto":
+        return settings.method, ""
     if settings.years:
         return "sequential", "--years was given"
     if settings.samples:

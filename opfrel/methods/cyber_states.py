@@ -27,10 +27,6 @@ def cyber_sections(
     out, cyber = merged.out_of_reach, system.cyber
     if not merged.complete or (out.upper - out.lower).max(initial=0) > _LEFT_OUT:
         out = estimates.get("out_of_reach", out)
-    roles = [
-        "server" if server else "switch" if forwards else "terminal"
-        for server, forwards in zip(cyber.is_server, cyber.forwards, strict=True)
-    ]
     before: int | str = merged.states_before
     if merged.states_before > 1e300:  # beyond what readers of JSON take as a number
         exponent, fraction = divmod(log10(merged.states_before), 1)
@@ -42,7 +38,7 @@ def cyber_sections(
             "left_out": merged.left_out,
         },
         "cyber_nodes": [
-            {"name": node.name, "role": roles[k], "out_of_reach": out[k]}
+            {"name": node.name, "role": cyber.role(k), "out_of_reach": out[k]}
             for k, node in enumerate(cyber.nodes)
         ],
     }

@@ -7,6 +7,7 @@ enough. A higher outage rate thus adds outages to the same states.
 """
 
 from collections import Counter
+from collections.abc import Collection
 from hashlib import blake2b
 
 import numba
@@ -105,12 +106,11 @@ def draw_steps(steps: int, weights: Floats | None, size: int, seed: int, batch: 
 class Sampler:
     """Crude Monte Carlo over a system's components and time steps."""
 
-    def __init__(self, system: System) -> None:
-        self._table = (
-            component_keys(system),
-            system.events.first_event,
-            event_probabilities(system),
-        )
+    def __init__(self, system: System, skip: Collection[int] = ()) -> None:
+        """The components in `skip` stay intact."""
+        events = system.events
+        probabilities = event_probabilities(system) * ~np.isin(events.component_of(), list(skip))
+        self._table = (component_keys(system), events.first_event, probabilities)
         self._calendar, self._seed = system.calendar, system.settings.seed
 
     def draw(self, batch: int, size: int) -> States:

@@ -146,12 +146,9 @@ class Enumeration:
             for key, measure in measures.items():
                 values[key] = values.get(key, 0.0) + weights[measure.rows] @ measure.values
 
-        calendar, period = self.system.calendar, self.pipeline.periods[0]
-        for steps in (np.flatnonzero(period == k) for k in np.unique(period)):
-            timed, weights = (
-                States(states.steps + steps[0], states.starts, states.events),
-                probability,
-            )
+        calendar = self.system.calendar
+        for steps in self.pipeline.period_steps():
+            timed, weights = states.at(steps[0]), probability
             if self._merged:
                 timed = self.pipeline.with_outages(timed)
             else:

@@ -33,7 +33,7 @@ class Choice:
 
 
 def component_choices(system: System, skip: Collection[int], pool_units: bool) -> list[Choice]:
-    """Return a choice for each component, or one for several units that stand in for one another."""
+    """Return a choice for each component, or one for units that stand in for one another."""
     first_event = system.events.first_event.tolist()
     twins = _twin_keys(system) if pool_units else {}
     groups: dict[Hashable, list[int]] = defaultdict(list)
@@ -87,7 +87,7 @@ class Census:
 
 
 def census(choices: Sequence[Choice]) -> Census:
-    """Convolve the choices on a logarithmic scale, which costs nothing like listing their states."""
+    """Convolve the choices on a logarithmic scale, which is far cheaper than listing states."""
     found, beyond, best = np.zeros((2, _BINS)), 0.0, 1.0
     found[:, 0] = 1.0
     for choice in choices:
@@ -155,6 +155,14 @@ def list_states(choices: Sequence[Choice], threshold: float) -> Listing:
     order = order[probability[order] >= threshold]
     tree = (np.concatenate(parents), np.concatenate(picked), States.of(options))
     return Listing(entries[order], probability[order], *tree)
+
+
+def likeliest_states(choices: Sequence[Choice], most: int) -> tuple[States, Floats]:
+    """Return about `most` of the likeliest states, or all there are, and their probabilities."""
+    counts = census(choices)
+    depth = min(int((counts.count < most).sum()) + 1, _BINS - 1)
+    listing = list_states(choices, counts.threshold[depth])
+    return listing.states(slice(2 * most)), listing.probability[: 2 * most]
 
 
 def merge_alike(system: System, states: States, weights: Floats) -> tuple[States, Floats]:

@@ -39,6 +39,10 @@ class Pipeline:
         period = np.array([number[events] for events in in_force])
         return period[np.searchsorted(edges, hour, "right") - 1], States.of(list(number))
 
+    def period_steps(self) -> list[Ints]:
+        period = self.periods[0]
+        return [np.flatnonzero(period == k) for k in np.unique(period)]
+
     def with_outages(self, states: States) -> States:
         """Add the certain outages of each state's step."""
         if not self.system.outages:

@@ -26,6 +26,12 @@ class Runs:
     evidence: Evidence
     pipelines: list[Pipeline]
 
+    def finished(self) -> "Runs":
+        """Pass on an interrupt, where these runs are only a step toward an answer."""
+        if self.evidence.partial:
+            raise KeyboardInterrupt
+        return self
+
 
 def run(systems: Sequence[System], pairs: Pairs = (), observers: Sequence[Observer] = ()) -> Runs:
     """Evaluate the systems on shared states. The first one's settings say how."""
@@ -39,6 +45,7 @@ def run(systems: Sequence[System], pairs: Pairs = (), observers: Sequence[Observ
         results.append(_result(pipeline, choice.method, variant, seconds, evidence.partial))
     differences = {
         pair: system_indices(choice.pipelines[pair[0]].system, estimates, difference=True)
+        | choice.pipelines[pair[0]].operation.indices(estimates)
         | evidence.index_differences.get(pair, {})
         for pair, estimates in evidence.differences.items()
     }
@@ -50,6 +57,7 @@ def _result(
 ) -> Result:
     system, operation, estimates = pipeline.system, pipeline.operation, variant.estimates
     indices, sections = operation.describe(estimates)
+    indices |= operation.indices(estimates)
     sections = {"buses": []} | element_rows(system, estimates) | sections | variant.sections
     if "cyber_nodes" not in sections:
         sections |= cyber_sections(
@@ -79,9 +87,10 @@ def _result(
 
 def intact_warnings(pipeline: Pipeline) -> list[str]:
     """Warn where load is lost at its peaks although nothing has failed."""
-    demand, steps = pipeline.system.grid.loads.demand, pipeline.system.calendar.steps
-    by_column = np.bincount(demand.column, demand.base_mw, demand.factors.shape[1])
-    peaks = np.argsort(-np.broadcast_to(demand.factors @ by_column, steps))[:_PEAK_STEPS]
+    demand_mw = np.broadcast_to(
+        pipeline.system.grid.loads.total_mw(), pipeline.system.calendar.steps
+    )
+    peaks = np.argsort(-demand_mw)[:_PEAK_STEPS]
     states = pipeline.complete(States.of([()] * len(peaks), peaks))[0]
     shed_mw = pipeline.operation.evaluate(states).shed_mw
     if not len(shed_mw):

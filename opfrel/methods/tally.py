@@ -7,20 +7,19 @@ import numpy as np
 from scipy.special import gammaincinv
 
 from opfrel.model.arrays import Floats
-from opfrel.model.estimates import Estimate
+from opfrel.model.estimates import Z_95, Estimate
 from opfrel.model.measures import Measure, Measures
 
 # A variant by its position, or the pair (a, b) for variant a minus variant b.
 Subject = int | tuple[int, int]
 
-_Z = 1.959963984540054
 # Below this many losses, in effect, a mean is too skewed for the normal interval.
 _FEW = 100
 
 
 @dataclass(frozen=True, eq=False)
 class Tally:
-    """Sums over independent samples. Tallies added in one order give one result to the last digit."""
+    """Sums over independent samples. Added in one order, tallies give one result exactly."""
 
     samples: int = 0
     states: int = 0  # evaluated for each variant; more than `samples` where a sample is a year
@@ -52,7 +51,7 @@ class Tally:
         mean, error = self.mean_and_error(subject, key)
         unseen = ceiling * (1 - 0.05 ** (1 / self.samples))
         # With no spread, the interval is what samples of a kind not yet seen could change.
-        half = np.where(error > 0, _Z * error, unseen)
+        half = np.where(error > 0, Z_95 * error, unseen)
         lower, upper = mean - half, mean + half
         if isinstance(subject, int):
             few = (mean > 0) & (mean**2 < _FEW * error**2)

@@ -56,7 +56,7 @@ def _timed(job: Any, batches: range) -> tuple[list[Tally], float]:
 
 
 def spread(job: Any, first: int, pool: Pool) -> Generator[Tally, None, None]:
-    """Yield the tallies from batch `first` on. Timing decides who runs a batch, and nothing else."""
+    """Yield the tallies from batch `first` on. Timing decides only who runs a batch."""
     queue: deque[tuple[Any, range, Any]] = deque()  # a task, its batches, and a result of our own
     size = 1
 
@@ -94,7 +94,7 @@ def _ignore_interrupts() -> None:
 
 
 class Processes:
-    """Local workers beside the calling process. loky starts them without running the user's script."""
+    """Local workers beside the caller. loky starts them without running the user's script."""
 
     helps = True
 

@@ -21,3 +21,8 @@ def spans(starts: Ints, counts: Ints) -> Ints:
     """Return start, start + 1, …, start + count − 1 for each pair, end to end."""
     ends = offsets(counts)
     return np.arange(ends[-1]) + np.repeat(starts - ends[:-1], counts)
+
+
+def sum_by(index: Ints, values: Floats, size: int = 0) -> Floats:
+    """Return the sum of the values at each index."""
+    return np.bincount(index, values, size).astype(float, copy=False)

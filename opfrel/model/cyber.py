@@ -31,3 +31,18 @@ class CyberNetwork:
     to_node: Ints
     needs_all_servers: bool
     effects: tuple[Effect, ...]
+
+    def role(self, node: int) -> str:
+        return "server" if self.is_server[node] else "switch" if self.forwards[node] else "terminal"
+
+
+@dataclass(frozen=True)
+class NewLink:
+    """A cyber link that could be built, between nodes given by position."""
+
+    name: str
+    from_node: int
+    to_node: int
+    cost: float | None = None
+    unavailability: float | None = None  # None: as the network's typical link
+    repair_time_h: float | None = None

@@ -1,8 +1,12 @@
 """Figures with their errors."""
 
 from dataclasses import dataclass
+from math import hypot
 
 from opfrel.model.arrays import Floats
+
+# A 95 % interval reaches this many standard errors to either side.
+Z_95 = 1.959963984540054
 
 
 @dataclass(frozen=True)
@@ -29,6 +33,25 @@ class Index:
     def complement(self) -> "Index":
         """Return 1 minus this probability."""
         return Index(1 - self.value, self.stderr, 1 - self.upper, 1 - self.lower)
+
+    def minus(self, other: "Index") -> "Index":
+        """Return the difference from an index that is exact or independent of this one."""
+        error = hypot(self.stderr, other.stderr)
+        return Index(
+            self.value - other.value, error, self.lower - other.upper, self.upper - other.lower
+        )
+
+    def over(self, other: "Index") -> "Index":
+        """Return the ratio to a positive index, with an interval that holds however the two vary."""
+        ratio = self.value / other.value
+        ends = [
+            x / y
+            for x in (self.lower, self.upper)
+            for y in (other.lower or other.value, other.upper)
+        ]
+        return Index(
+            ratio, hypot(self.stderr, ratio * other.stderr) / other.value, min(ends), max(ends)
+        )
 
     def __float__(self) -> float:
         return self.value

@@ -7,7 +7,7 @@ service, and `elements` leads from a position back to the user's table, index an
 
 from dataclasses import dataclass
 
-from opfrel.model.arrays import Bools, Floats, Ints
+from opfrel.model.arrays import Bools, Floats, Ints, sum_by
 from opfrel.model.time import Profile
 
 
@@ -99,6 +99,12 @@ class Loads:
     voll_per_mwh: Floats  # never NaN; all zero where the net gives none
     customers: Floats
     is_shunt: Bools  # served before any load, and never counted as curtailed
+
+    def total_mw(self) -> Floats:
+        """Return the demand of all but the shunts, for each row of the profile."""
+        demand = self.demand
+        by_column = sum_by(demand.column, demand.base_mw * ~self.is_shunt, demand.factors.shape[1])
+        return demand.factors @ by_column
 
 
 @dataclass(frozen=True, eq=False)

@@ -27,8 +27,18 @@ class States:
         flat = np.fromiter(chain.from_iterable(events), np.int64, starts[-1])
         return cls(np.zeros(len(events), np.int64) if steps is None else steps, starts, flat)
 
+    @classmethod
+    def joined(cls, parts: Sequence["States"]) -> "States":
+        counts = np.concatenate([np.diff(part.starts) for part in parts])
+        steps, events = ([getattr(part, name) for part in parts] for name in ("steps", "events"))
+        return cls(np.concatenate(steps), offsets(counts), np.concatenate(events))
+
     def __len__(self) -> int:
         return len(self.steps)
+
+    def at(self, step: int) -> "States":
+        """Return the same states, all at one time step."""
+        return States(np.full(len(self), step), self.starts, self.events)
 
     def events_of(self, row: int) -> Ints:
         return self.events[self.starts[row] : self.starts[row + 1]]

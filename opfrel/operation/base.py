@@ -144,6 +144,13 @@ class Operation(ABC):
         """Return the most that a state can measure, which bounds the states that were not seen."""
         return self._ceilings[key]
 
+    def indices(self, estimates: Estimates) -> dict[str, Index]:
+        """Return the indices that are multiples of single extra measures.
+
+        The estimates may be those of a difference between two variants, which lack other keys.
+        """
+        return {}
+
     def describe(self, estimates: Estimates) -> tuple[dict[str, Index], dict[str, Any]]:
         """Return the indices and the sections of the result that follow from the extra measures."""
         return {}, {}

@@ -7,11 +7,20 @@ from opfrel.operation.opf.operation import Opf
 
 def operation_for(system: System) -> Operation:
     # Each of these compiles kernels when it is imported, which other studies need not wait for.
+    settings = system.settings
+    if system.droop:
+        from opfrel.operation.droop.operation import DroopOperation
+
+        return DroopOperation(system)
+    if settings.costs or (settings.storage_policy == "economic" and len(system.grid.stores.unit)):
+        from opfrel.operation.economic.choice import economic_operation
+
+        return economic_operation(system)
     if system.microgrids:
         from opfrel.operation.microgrids.operation import MicrogridOperation
 
         return MicrogridOperation(system)
-    if len(system.grid.stores.unit) and system.settings.method == "sequential":
+    if len(system.grid.stores.unit) and settings.method == "sequential":
         from opfrel.operation.storage.operation import Storage
 
         return Storage(system)

@@ -25,6 +25,8 @@ def system_indices(system: System, estimates: Estimates, difference: bool) -> di
     year_h, loads, loss = system.calendar.year_h, system.grid.loads, estimates["loss"][0]
     indices = loss_indices(loss, estimates["shed_mw"][0], year_h)
     indices["availability"] = loss.scaled(-1) if difference else loss.complement()
+    if mean_mw := loads.demand.mean_mw(system.calendar)[~loads.is_shunt].sum():
+        indices["equivalent_outage_h"] = indices["eens_mwh"].scaled(1 / float(mean_mw))
     if loads.voll_per_mwh.any() and "cost_per_h" in estimates:
         indices["interruption_cost_per_year"] = estimates["cost_per_h"][0].scaled(year_h)
     return indices
