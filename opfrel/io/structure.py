@@ -2,6 +2,7 @@
 
 from difflib import get_close_matches
 from functools import cache
+from numbers import Real
 
 import pandas as pd
 from pandapower import pandapowerNet
@@ -15,6 +16,7 @@ from opfrel.model.errors import InputError, Problem
 MAX_BUSES = 100_000
 MAX_ELEMENTS = 1_000_000
 
+_REFERENCES = ("bus", "from_bus", "to_bus", "hv_bus", "mv_bus", "lv_bus", "element")
 _DC_GRID = "Model the DC grid as dcline elements, or take it out of service."
 _UNSUPPORTED = {
     "tcsc": "Model it as an impedance with its present reactance, or take it out of service.",
@@ -51,6 +53,8 @@ def check_shape(net: pandapowerNet, source: str) -> None:
         elif len(rows) and not _is_numbered(rows.index):
             cause = "its index is not a set of distinct whole numbers."
             problems.append(Problem(place, cause, "Give each row an index of its own."))
+        elif table in GRID_TABLES:
+            problems += _bad_references(rows, place)
     buses, elements = len(frame(net, "bus")), sum(len(frame(net, t)) for t in GRID_TABLES)
     if not buses and not problems:
         problems.append(Problem(source, "the net has no buses.", "Give a net with a grid in it."))
@@ -63,6 +67,18 @@ def check_shape(net: pandapowerNet, source: str) -> None:
         problems.append(Problem(source, cause, remedy))
     if problems:
         raise InputError(*problems)
+
+
+def _bad_references(rows: pd.DataFrame, place: str) -> list[Problem]:
+    """Find bus columns that hold text or objects. Several readers look buses up by these cells."""
+    problems = []
+    for column in (name for name in _REFERENCES if name in rows and rows[name].dtype.kind == "O"):
+        for index, cell in rows[column].dropna().items():
+            if not isinstance(cell, Real):
+                where, cause = f"{place}, index {index}, {column}", f"{cell!r:.40} is not an index."
+                problems.append(Problem(where, cause, "Write indices as numbers, not as text."))
+                break
+    return problems
 
 
 def _is_numbered(index: pd.Index) -> bool:

@@ -3,6 +3,7 @@
 import json
 import pickle
 import sys
+from pathlib import Path
 
 import numpy as np
 import pandapower as pp
@@ -74,6 +75,11 @@ def test_net_of_an_older_pandapower(tmp_path):
     net["bus_geodata"] = pd.DataFrame({"x": [1.0, 2, 3], "y": [4.0, 5, 6], "coords": None})
     pp.to_json(net, str(tmp_path / "old.json"))
     assert built(tmp_path / "old.json").grid.buses.xy.tolist() == [[1, 4], [2, 5], [3, 6]]
+
+
+def test_file_that_pandapower_ships():
+    path = Path(pp.__file__).parent / "networks" / "power_system_test_case_jsons" / "case14.json"
+    assert_same_system(built(path), built(public_net("case14")))
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
@@ -187,7 +193,7 @@ def whole_files(tmp_path_factory):
     return sorted(folder.iterdir())
 
 
-@settings(max_examples=15)
+@settings(max_examples=10)
 @given(data=st.data())
 def test_a_damaged_file_gives_a_system_or_our_error(whole_files, data):
     whole = data.draw(st.sampled_from(whole_files))

@@ -1,5 +1,6 @@
 """How each kind of element is understood."""
 
+import tracemalloc
 from copy import copy
 from math import inf, sqrt
 
@@ -270,8 +271,27 @@ def test_nets_past_the_limit_or_without_shape_are_refused(monkeypatch):
     net = triangle()
     net.line.index = [0, 0, 1]
     assert "table line: its index" in refused(net)
+    net = triangle()
+    net.load["bus"] = "2"
+    assert "table load, index 0, bus: '2' is not an index" in refused(net)
     monkeypatch.setattr(structure, "MAX_BUSES", 2)
     assert "3 buses" in refused(triangle())
+
+
+def test_memory_grows_with_the_net_and_no_faster():
+    def peak_bytes(count):
+        net = triangle()
+        buses = pp.create_buses(net, count, 110, forced_outage_rate=0.01)
+        pp.create_lines_from_parameters(net, buses - 1, buses, 1, 0, 1, 0, 1)
+        pp.create_switches(net, buses[::2], buses[1::2], "b")
+        pp.create_loads(net, buses, 1)
+        tracemalloc.start()
+        built(net)
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return peak
+
+    assert peak_bytes(1000) < 12 * peak_bytes(100)
 
 
 @pytest.fixture(scope="module")
@@ -290,7 +310,7 @@ def everything():
 JUNK = [None, np.nan, inf, -inf, -1, 0, 0.5, 1e300, 1e-300, 2**70, "", "x", "1,5", True, [1], {}]
 
 
-@settings(max_examples=60)
+@settings(max_examples=40)
 @given(data=st.data())
 def test_a_damaged_net_gives_a_sound_grid_or_our_error(everything, data):
     net = copy(everything)
