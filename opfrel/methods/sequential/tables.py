@@ -64,6 +64,8 @@ def _quantile_rows(energy_mwh: Floats, most_mwh: float) -> Rows:
     ranked = np.concatenate(([0.0], np.sort(energy_mwh), [max(most_mwh, energy_mwh.max())]))
     for quantile in _QUANTILES:
         low, high = binom.ppf([0.025, 0.975], count, quantile).astype(int) + np.arange(2)
+        if high > count and quantile > 0.5:
+            break  # too few years to bound it
         value = np.quantile(energy_mwh, quantile, method="inverted_cdf")
         error = (ranked[min(high, count)] - ranked[max(low, 1)]) / (2 * 1.96)
         index = Index(*map(float, (value, error, ranked[low], ranked[high])))

@@ -219,6 +219,14 @@ def test_variants_share_the_outages_of_the_components_that_they_share():
         assert (change.value, change.stderr) == pytest.approx((0, 0), abs=1e-8), name
 
 
+def test_the_distribution_of_yearly_energy():
+    # Twenty years of series that lose 1, 2, … 20 MWh, each simulated five times.
+    result = simulated(short_year(10 + np.arange(1, 21), year_h=1), years=100)
+    quantiles = {row["quantile"]: row["eens_mwh"].value for row in result.sections["yearly_eens"]}
+    assert quantiles == {0.05: 1, 0.25: 5, 0.5: 10, 0.75: 15, 0.9: 18, 0.95: 19}
+    assert result.indices["cvar95_mwh"].value == pytest.approx(20)
+
+
 def test_intervals_cover_the_truth_as_often_as_they_claim():
     # Two failures a year of 10 h. With N failures the energy is 50 MW × a gamma(N) time, whose
     # worst 5 % is found below by drawing it directly.
