@@ -33,9 +33,11 @@ def test_the_opf_runs_instead_and_the_result_says_why(net):
 
 
 def test_a_microgrid_in_pieces_is_refused(net):
-    spare = pp.create_bus(net, 11, name="barn", microgrid="MG0")
+    spare = len(net.bus)
+    net.bus = net.bus.astype({"name": object})
+    net.bus.loc[spare] = {"name": "barn", "vn_kv": 11.0, "microgrid": "MG0", "in_service": True}
     assert built(net).microgrids is not None
-    pp.create_load(net, spare, 1)
+    net.load.loc[0, "bus"] = spare
     with pytest.raises(opfrel.InputError, match=r'"MG0" is in 2 pieces.*"barn"'):
         built(net)
 
@@ -47,5 +49,5 @@ def test_a_dc_link_is_refused(net):
 
 
 def test_convolution_is_refused(net):
-    with pytest.raises(opfrel.InputError, match="microgrid"):
+    with pytest.raises(opfrel.InputError, match="operating modes"):
         opfrel.assess(net, method="convolution")

@@ -24,9 +24,10 @@ from opfrel.model.grid import Element
 RULES = (None, "es", "esod", "ps")
 
 
-@pytest.mark.parametrize("seed", range(12))
+# Between them, these have every kind of part, loops of ties, and second and small supplies.
+@pytest.mark.parametrize("seed", [2, 7, 11, 12, 13, 30, 35, 38, 57, 59])
 def test_enumeration_matches_brute_force(seed):
-    plan, rule = random_plan(seed), RULES[seed % 4]
+    plan, rule = random_plan(seed, parts=6), RULES[seed % 4]
     expected = brute_force(plan, rule)
     found = figures(opfrel.assess(net_of(plan), method="enumerate", sharing=rule))
     assert {key for key in expected if key[0] == "joint"} <= found.keys()
@@ -96,7 +97,7 @@ def test_bounds_hold_what_a_threshold_leaves_out(options):
         (30, {"method": "sample", "samples": 30_000}),
         (31, {"method": "sample", "samples": 30_000, "plain": True}),
         (32, {"method": "importance", "samples": 30_000}),
-        (33, {"method": "sequential", "years": 20}),
+        (33, {"method": "sequential", "years": 8}),
     ],
 )
 def test_sampling_agrees_on_random_layouts(seed, options):

@@ -28,7 +28,7 @@ class Categories:
 def categories(system: System, layout: Layout) -> Categories:
     """Sort the components, with those that fail to the same effect merged into one."""
     found = Categories([], [], [[] for _ in range(layout.zones)])
-    leaves, first_event = _leaves(system), system.events.first_event.tolist()
+    leaves, first_event = _leaves(system, layout), system.events.first_event.tolist()
     alike: dict[Hashable, list[dict[Events, float]]] = defaultdict(list)
     for c, component in enumerate(system.components):
         options: dict[Events, float] = defaultdict(float)
@@ -70,12 +70,15 @@ def categories(system: System, layout: Layout) -> Categories:
     return found
 
 
-def _leaves(system: System) -> dict[Change, list[int]]:
-    """Return the effects of each cyber fault that puts just one node out of reach, in any state."""
+def _leaves(system: System, layout: Layout) -> dict[Change, list[int]]:
+    """Return the effects of each cyber fault whose effects are the same in every state."""
     cyber = system.cyber
     if cyber is None:
         return {}
     links = list(zip(cyber.from_node.tolist(), cyber.to_node.tolist(), strict=True))
+    if not layout.matters[system.events.first_effect :].any():  # as where only ratings are at stake
+        sizes = zip(_CYBER, (len(cyber.nodes), len(links)), strict=True)
+        return {Change(target, k): [] for target, size in sizes for k in range(size)}
     degree = Counter(chain.from_iterable(links))
     effects: dict[int, list[int]] = {
         node: []

@@ -7,11 +7,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from opfrel.methods.modes.categories import Events
-from opfrel.model.arrays import Floats, Ints
+from opfrel.model.arrays import Floats, Ints, sum_by
 from opfrel.model.components import Change, Target
 from opfrel.model.states import States
 from opfrel.operation.base import MONTH_HOURS, Outcome
-from opfrel.operation.microgrids.balance import totals
 from opfrel.operation.microgrids.layout import incidence
 from opfrel.operation.microgrids.modes import Grouping, Mode, grouping
 from opfrel.operation.microgrids.operation import MicrogridOperation
@@ -77,7 +76,7 @@ class Period:
         _, rows, split = np.unique(
             keys @ (self._zone_marks[-1] | 1), return_index=True, return_inverse=True
         )
-        keys, probability = keys[rows], totals(split, probability, len(rows))
+        keys, probability = keys[rows], sum_by(split, probability, len(rows))
         groups = Grouping(groups.group[rows], groups.mode[rows], groups.ample[rows])
         time = self.year.weights.sum()
         for key, x in self.operation.tables.of_modes(np.arange(len(rows)), groups).items():
@@ -169,27 +168,24 @@ class Period:
     def _measures(self, by_mode: Floats, combine: Callable[..., Floats]) -> Sums:
         """Return the measures of sums that have a row for each mode."""
         operation, year, count = self.operation, self.year, self.layout.microgrids
-        rows, sums = np.arange(len(Mode)), combine(by_mode, axis=0)
+        rows, sums = np.zeros(1, np.int64), combine(by_mode, axis=0)
         part = {name: sums[where] for name, where in year.part.items()}
-        linear = operation.measure_curtailment(Outcome(rows[:1], part["load_shed_mw"][None]))
+        linear = operation.measure_curtailment(Outcome(rows, part["load_shed_mw"][None]))
         if self.layout.system.settings.sharing:
-            linear |= operation.tables.of_trades(
-                rows[:1], part["ibgc_mw"][None], part["sber_mw"][None]
-            )
+            linear |= operation.tables.of_trades(rows, part["ibgc_mw"][None], part["sber_mw"][None])
         found: Sums = {key: measure.values[0] for key, measure in linear.items()}
-        modes = np.repeat(rows[:, None], self.layout.zones, axis=1)
-        breakdown = operation.tables.breakdown(by_mode[:, year.part["load_shed_mw"]], modes)
+        split = operation.tables.in_each_mode(by_mode[:, year.part["load_shed_mw"]])
+        found |= {key: combine(values, axis=0) for key, values in split.items()}
         found |= {
             "loss": np.array([part["step_loss"] @ year.weights]),
             "load_loss": part["load_loss"],
             "bus_loss": part["bus_loss"],
             "microgrid_loss": part["zone_loss"][:count],
-            "microgrid_shed_mw": combine(breakdown.toarray(), axis=0),
         }
         if self.layout.system.calendar.is_chronological:
             for name in ("loss", "shed_mw"):
                 weighted = part[f"step_{name}"] * year.weights
-                found[f"when_{name}"] = totals(
+                found[f"when_{name}"] = sum_by(
                     operation.month_hour[year.steps], weighted, MONTH_HOURS
                 )
         return found

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from opfrel.model.arrays import Bools, Floats, Ints
+from opfrel.model.arrays import Bools, Floats, Ints, sum_by
 from opfrel.model.components import Target
 from opfrel.model.states import States
 from opfrel.operation.microgrids.layout import Layout
@@ -55,13 +55,10 @@ def balance(layout: Layout, states: States, groups: Grouping) -> Balance:
     return Balance(unit_mw, demand_mw, cut, rank)
 
 
-def totals(label: Ints, values: Floats, size: int) -> Floats:
-    """Return the sum of the values under each label."""
-    return np.bincount(label.ravel(), values.ravel(), size).astype(float)
-
-
 def shortfall_mw(layout: Layout, groups: Grouping, now: Balance) -> Floats:
     """Return demand less power, for each group."""
     group = groups.group
-    asked_mw = totals(group[:, layout.of_load], now.demand_mw * ~now.cut, group.size)
-    return asked_mw - totals(group[:, layout.of_unit], now.unit_mw, group.size)
+    asked_mw = sum_by(
+        group[:, layout.of_load].ravel(), (now.demand_mw * ~now.cut).ravel(), group.size
+    )
+    return asked_mw - sum_by(group[:, layout.of_unit].ravel(), now.unit_mw.ravel(), group.size)

@@ -6,19 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from opfrel.model.arrays import LOSS_MW, Bools, Floats, Ints
+from opfrel.model.arrays import LOSS_MW, Bools, Floats, Ints, sum_by
 from opfrel.model.components import Target
 from opfrel.model.estimates import Index
 from opfrel.model.measures import Estimates, Measures
 from opfrel.model.states import States
 from opfrel.model.system import System
 from opfrel.operation.base import MOST_CELLS, Operation, Outcome, Years
-from opfrel.operation.microgrids.balance import Balance, balance, shortfall_mw, totals
+from opfrel.operation.microgrids.balance import Balance, balance, shortfall_mw
 from opfrel.operation.microgrids.layout import Layout
 from opfrel.operation.microgrids.modes import Grouping, Mode, grouping
 from opfrel.operation.microgrids.sharing import serve
 from opfrel.operation.microgrids.stores import discharge_mw
-from opfrel.operation.microgrids.tables import Tables
+from opfrel.operation.microgrids.tables import Tables, is_joint
 
 _RULE_WORDS = {"es": "equal shares", "esod": "equal shares of deficit", "ps": "proportional shares"}
 _MODEL = (
@@ -117,13 +117,13 @@ class MicrogridOperation(Operation):
             here = (case >= 0) & (case < count)
             row, unit = np.nonzero(here[:, layout.of_unit])
             zone = layout.of_unit[unit]
-            power_mw = totals(
+            power_mw = sum_by(
                 member[zone] * count + case[row, zone], now.unit_mw[row, unit], members * count
             )
             row, load = np.nonzero(here[:, layout.of_load] & ~now.cut)
             zone = layout.of_load[load]
             cell = (member[zone] * ranks + now.rank[row, load]) * count + case[row, zone]
-            demand_mw = totals(cell, now.demand_mw[row, load], members * ranks * count)
+            demand_mw = sum_by(cell, now.demand_mw[row, load], members * ranks * count)
             service = serve(
                 power_mw.reshape(members, count),
                 demand_mw.reshape(members, ranks, count),
@@ -135,11 +135,19 @@ class MicrogridOperation(Operation):
             traded_mw[:, row, zone] = np.array(service[1:])[:, member[zone], case[row, zone]]
 
     def ceiling(self, key: Hashable) -> Floats | float:
-        own = self.tables.ceiling(key, self.most_demand_mw)
-        return super().ceiling(key) if own is None else own
+        if is_joint(key):
+            return 1.0
+        return self._own_ceilings[key] if key in self._own_ceilings else super().ceiling(key)
+
+    @cached_property
+    def _own_ceilings(self) -> dict[Hashable, Floats]:
+        return self.tables.ceilings(self.most_demand_mw)
+
+    def indices(self, estimates: Estimates) -> dict[str, Index]:
+        return self.tables.indices(estimates)
 
     def describe(self, estimates: Estimates) -> tuple[dict[str, Index], dict[str, Any]]:
-        return self.tables.describe(estimates)
+        return {}, self.tables.sections(estimates)
 
     def assumptions(self) -> tuple[str, ...]:
         layout, settings = self.layout, self.system.settings

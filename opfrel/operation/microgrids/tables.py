@@ -1,22 +1,25 @@
 """The measures of microgrids, and the parts of the result that follow from them."""
 
 from collections.abc import Hashable
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from opfrel.model.arrays import LOSS_MW, Floats, Ints
+from opfrel.model.arrays import LOSS_MW, Floats, Ints, sum_by
 from opfrel.model.estimates import Index
 from opfrel.model.measures import Estimates, Measure, Measures
-from opfrel.operation.microgrids.balance import totals
 from opfrel.operation.microgrids.layout import Layout
 from opfrel.operation.microgrids.modes import Grouping, Mode
 
-_PROBABILITIES = ("microgrid_mode", "microgrid_loss")
 _TRADES = ("ibgc", "sber")
 # A cell of the breakdown is (microgrid, class, mode), with this for the sum over one of them.
 _ALL = -1
+
+
+def is_joint(key: Hashable) -> TypeGuard[tuple[str, tuple[int, ...]]]:
+    """Return whether a key is that of a joint group's probability."""
+    return isinstance(key, tuple) and key[0] == "joint"
 
 
 class Tables:
@@ -36,33 +39,38 @@ class Tables:
                 (m, _ALL, mode),
                 (m, _ALL, _ALL),
                 (_ALL, k, _ALL),
-                (_ALL, _ALL, mode),
             )
         ]
         self._column = {cell: column for column, cell in enumerate(sorted(set(sums)))}
         entries = (
             np.ones(len(sums)),
             [self._column[x] for x in sums],
-            np.arange(0, len(sums) + 1, 6),
+            np.arange(0, len(sums) + 1, 5),
         )
         self._sums = csr_array(entries, (len(self._loads) * len(Mode), len(self._column)))
 
-    def breakdown(self, shed_mw: Floats, mode: Ints) -> csr_array:
-        """Return curtailment by microgrid, class and mode. `mode` has a column for each zone."""
-        shed_mw = shed_mw[:, self._loads]
-        row, load = np.nonzero(shed_mw)
-        column = load * len(Mode) + mode[row, self.layout.of_load[self._loads[load]]]
-        by_mode = csr_array(
-            (shed_mw[row, load], (row, column)), (len(shed_mw), self._sums.shape[0])
-        )
-        return by_mode @ self._sums
-
     def of_losses(self, rows: Ints, shed_mw: Floats, mode: Ints) -> Measures:
-        of_load = self.layout.of_load[:, None] == np.arange(self.layout.microgrids)
-        return {
-            "microgrid_shed_mw": Measure(rows, self.breakdown(shed_mw, mode)),
-            "microgrid_loss": Measure(rows, 1.0 * (shed_mw @ of_load > LOSS_MW)),
+        """Measure curtailment by microgrid, class and mode. `mode` has a column for each zone."""
+        layout, mode = self.layout, mode[:, self.layout.of_load]
+        row, load = np.nonzero(shed_mw[:, self._loads])
+        at = row, self._loads[load]
+        cells = (shed_mw[at], (row, load * len(Mode) + mode[at]))
+        breakdown = csr_array(cells, (len(shed_mw), self._sums.shape[0])) @ self._sums
+        inside = layout.of_load[:, None] == np.arange(layout.microgrids)
+        measures: Measures = {
+            "microgrid_shed_mw": Measure(rows, breakdown),
+            "microgrid_loss": Measure(rows, 1.0 * (shed_mw @ inside > LOSS_MW)),
         }
+        for each in Mode:
+            total_mw = (shed_mw * (mode == each)).sum(axis=1, keepdims=True)
+            measures[f"{each.word}_shed_mw"] = Measure(rows, total_mw)
+        return measures
+
+    def in_each_mode(self, shed_mw: Floats) -> dict[Hashable, Floats]:
+        """Return what `of_losses` measures, as dense rows, where row k is all in mode k."""
+        rows = np.arange(len(Mode))
+        measures = self.of_losses(rows, shed_mw, np.tile(rows[:, None], self.layout.zones))
+        return {key: csr_array(measure.values).toarray() for key, measure in measures.items()}
 
     def of_trades(self, rows: Ints, ibgc_mw: Floats, sber_mw: Floats) -> Measures:
         measures: Measures = {}
@@ -92,29 +100,33 @@ class Tables:
             measures[key] = Measure(found, np.ones((len(found), 1)))
         return measures
 
-    def ceiling(self, key: Hashable, most_demand_mw: Floats) -> Floats | float | None:
-        """Return the most that one of these measures can be, and None for any other."""
-        if key in _PROBABILITIES or (isinstance(key, tuple) and key[0] == "joint"):
-            return 1.0
+    def ceilings(self, most_demand_mw: Floats) -> dict[Hashable, Floats]:
+        """Return the most that each of these measures can be, but for the joint groups."""
         layout = self.layout
-        if key == "microgrid_shed_mw":
-            modes = np.repeat(np.arange(len(Mode))[:, None], layout.zones, axis=1)
-            worst = np.tile(most_demand_mw, (len(Mode), 1))
-            return self.breakdown(worst, modes).toarray().max(axis=0)
-        most_mw = totals(layout.of_load, most_demand_mw, layout.zones)
-        traded = self.of_trades(np.zeros(1, np.int64), most_mw[None], most_mw[None])
-        return traded[key].values[0] if key in traded else None
+        worst = self.in_each_mode(np.tile(most_demand_mw, (len(Mode), 1)))
+        zone_mw = sum_by(layout.of_load, most_demand_mw, layout.zones)[None]
+        traded = self.of_trades(np.zeros(1, np.int64), zone_mw, zone_mw)
+        worst |= {key: measure.values for key, measure in traded.items()}
+        worst["microgrid_mode"] = np.ones((1, len(Mode) * layout.microgrids))
+        return {key: values.max(axis=0) for key, values in worst.items()}
 
-    def describe(self, estimates: Estimates) -> tuple[dict[str, Index], dict[str, Any]]:
-        if "microgrid_mode" not in estimates:
-            return {}, {}
+    def indices(self, estimates: Estimates) -> dict[str, Index]:
+        year_h = self.layout.system.calendar.year_h
+        keys = {f"eens_{mode.word}_mwh": f"{mode.word}_shed_mw" for mode in Mode}
+        keys |= {f"{name}_mwh": f"{name}_mw" for name in _TRADES}
+        return {
+            name: estimates[key][0].scaled(year_h) for name, key in keys.items() if key in estimates
+        }
+
+    def sections(self, estimates: Estimates) -> dict[str, Any]:
         names, year_h = self.layout.names, self.layout.system.calendar.year_h
 
         def energy(key: str, column: int | None) -> Index:
-            known = key in estimates and column is not None
-            return estimates[key][column or 0].scaled(year_h) if known else Index.exact(0.0)
+            if key not in estimates or column is None:  # no trades, or no load
+                return Index.exact(0.0)
+            return estimates[key][column].scaled(year_h)
 
-        def eens(m: int = _ALL, k: int = _ALL, mode: int = _ALL) -> Index:
+        def eens(m: int, k: int = _ALL, mode: int = _ALL) -> Index:
             return energy("microgrid_shed_mw", self._column.get((m, k, mode)))
 
         def by_class(m: int, k: int) -> dict[str, Any]:
@@ -136,7 +148,7 @@ class Tables:
             for m, name in enumerate(names)
         ]
         cells = [(m, k) for m, k, mode in self._column if k != _ALL and mode == _ALL]
-        sections = {
+        return {
             "modes": self._modes(estimates),
             "microgrids": microgrids,
             "load_classes": [by_class(m, k) for m, k in cells if m == _ALL],
@@ -146,8 +158,6 @@ class Tables:
                 if m != _ALL
             ],
         }
-        traded = {f"{x}_mwh": energy(f"{x}_mw", 0) for x in _TRADES if f"{x}_mw" in estimates}
-        return by_mode(_ALL) | traded, sections
 
     def _modes(self, estimates: Estimates) -> list[dict[str, Any]]:
         names, measured = self.layout.names, estimates["microgrid_mode"]
@@ -159,7 +169,7 @@ class Tables:
         joint = [
             (Mode.JOINT, key[1], estimate[0])
             for key, estimate in estimates.items()
-            if isinstance(key, tuple) and key[0] == "joint"
+            if is_joint(key)
         ]
         joint.sort(key=lambda row: (-row[2].value, row[1]))
         return [
