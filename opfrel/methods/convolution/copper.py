@@ -12,10 +12,10 @@ import numpy as np
 
 from opfrel.methods.convolution.levels import cannot, count_levels, joint_levels
 from opfrel.methods.convolution.shares import Means, Shares, add_to, distinct_rows, over_steps
-from opfrel.methods.convolution.table import Rounding, Table, convolve, down, sum_by, up
+from opfrel.methods.convolution.table import Rounding, Table, convolve, down, up
 from opfrel.methods.evidence import Variant
 from opfrel.methods.pipeline import Pipeline
-from opfrel.model.arrays import Floats, Ints
+from opfrel.model.arrays import Floats, Ints, sum_by
 from opfrel.model.components import Target
 from opfrel.model.estimates import Estimate
 from opfrel.model.system import System

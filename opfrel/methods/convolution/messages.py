@@ -10,8 +10,7 @@ from dataclasses import dataclass, field
 import numba
 import numpy as np
 
-from opfrel.methods.convolution.table import sum_by
-from opfrel.model.arrays import LOSS_MW, Bools, Floats, Ints, offsets, spans
+from opfrel.model.arrays import LOSS_MW, Bools, Floats, Ints, offsets, spans, sum_by
 
 QUANTUM_MW = 1e-10
 _LOSS = round(LOSS_MW / QUANTUM_MW)

@@ -10,13 +10,12 @@ from opfrel.methods.convolution.levels import cannot, count_levels, joint_levels
 from opfrel.methods.convolution.messages import QUANTUM_MW, Message, OverBudgetError, Sweep
 from opfrel.methods.convolution.shares import over_steps
 from opfrel.methods.convolution.sites import Options, Sites
-from opfrel.methods.convolution.table import sum_by
 from opfrel.methods.convolution.transient import CURVE_DAYS, curve, is_chain
 from opfrel.methods.convolution.tree import EDGE, LOAD, NODE, UNIT, Tree, tree_of
 from opfrel.methods.evidence import Variant
 from opfrel.methods.pipeline import Pipeline
 from opfrel.methods.progress import progress
-from opfrel.model.arrays import LOSS_MW, Floats, Ints
+from opfrel.model.arrays import LOSS_MW, Floats, Ints, sum_by
 from opfrel.model.estimates import Estimate, Index
 from opfrel.model.states import States
 from opfrel.results.indices import identity

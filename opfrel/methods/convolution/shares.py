@@ -5,8 +5,8 @@ from collections.abc import Hashable
 import numpy as np
 from scipy.sparse import csr_array
 
-from opfrel.methods.convolution.table import Table, sum_by
-from opfrel.model.arrays import LOSS_MW, Floats, Ints
+from opfrel.methods.convolution.table import Table
+from opfrel.model.arrays import LOSS_MW, Floats, Ints, sum_by
 from opfrel.model.grid import Grid
 from opfrel.operation.base import MONTH_HOURS, MOST_CELLS, Operation
 

@@ -7,7 +7,7 @@ from math import remainder
 
 import numpy as np
 
-from opfrel.model.arrays import LOSS_MW, Floats, Ints
+from opfrel.model.arrays import LOSS_MW, Floats, sum_by
 
 # Powers closer than this are one power.
 _SAME_MW = 1e-9
@@ -41,11 +41,6 @@ class Table:
         """Return the expected shortfall, counting none that is too small to be a loss."""
         count = np.searchsorted(self.mw, need_mw - LOSS_MW)
         return self._sums[0][count] * need_mw - self._sums[1][count]
-
-
-def sum_by(index: Ints, values: Floats, size: int = 0) -> Floats:
-    """Return the sum of the values at each index."""
-    return np.bincount(index, values, size).astype(float, copy=False)
 
 
 def down(steps: Floats) -> Floats:

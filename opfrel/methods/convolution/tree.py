@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from opfrel.methods.convolution.levels import cannot
-from opfrel.methods.convolution.table import sum_by
+from opfrel.model.arrays import sum_by
 from opfrel.model.components import Change, Target
 from opfrel.model.system import System
 

@@ -13,6 +13,7 @@ from opfrel.model.estimates import Estimate
 from opfrel.model.measures import Estimates
 
 _Z = float(ndtri(0.975))
+_MORE_LARGE = 3
 # Weights have degenerated where the losses are worth fewer equal ones than this, and than this
 # share of their number.
 _FEW_LOSSES = 100
@@ -32,17 +33,22 @@ def residual(subject: Subject, key: Hashable) -> Hashable:
     return (_WORKING, subject, key)
 
 
+def fourth(subject: Subject, key: Hashable) -> Hashable:
+    """Return the key of the fourth powers of what is left of a measure, filed likewise."""
+    return (_WORKING, subject, key, 4)
+
+
 def _is_working(key: Hashable) -> bool:
     return isinstance(key, tuple) and key[:1] == (_WORKING,)
 
 
-def _typical(sums: Floats) -> Floats:
-    """Return the size of the samples that make up a sum: Σx² / Σx."""
-    return np.divide(sums[1], sums[0], out=np.zeros_like(sums[0]), where=sums[0] > 0)
+def _ratio(above: Floats, below: Floats) -> Floats:
+    return np.divide(above, below, out=np.zeros_like(above), where=below > 0)
 
 
-def _effective(sums: Floats) -> float:
-    return float(sums[0, 0] ** 2 / sums[1, 0]) if sums[1, 0] else 0.0
+def _effective(sums: Floats) -> Floats:
+    """Return how many equal samples a sum is worth: Kish's (Σx)² / Σx²."""
+    return _ratio(sums[0] ** 2, sums[1])
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,18 +66,17 @@ class Estimator:
         # A kind of state that no sample showed has this chance at most, with 95 % confidence.
         missed = 1 - 0.05 ** (1 / tally.samples)
         unseen = missed * self._unseen_size(tally, subject, key, ceiling)
-        if key in self.means[variants[0]]:
-            mean, error = tally.mean_and_error(0, residual(subject, key))
-            mean = mean + self.means[variants[0]][key]
-            mean -= self.means[variants[1]][key] if len(variants) > 1 else 0.0
-            half = np.hypot(_Z * error, unseen)
-            error, lower, upper = np.where(mean != 0, half / _Z, error), mean - half, mean + half
-        else:
-            plain = tally.estimate(subject, key, np.inf)
-            mean, error = plain.value, plain.stderr
-            lower, upper = np.where(error > 0, [plain.lower, plain.upper], 0.0)
-            lower = np.where(error > 0, np.minimum(lower, mean - unseen), mean - unseen)
-            upper = np.where(error > 0, np.maximum(upper, mean + unseen), mean + unseen)
+        name = (0, residual(subject, key)) if key in self.means[variants[0]] else (subject, key)
+        mean, error = tally.mean_and_error(*name)
+        for v, sign in zip(variants, (1, -1), strict=False):
+            mean = mean + sign * self.means[v].get(key, 0.0)
+        # A spread that rests on a few large samples is usually too small, so add some like them.
+        large = _ratio(tally.sums[0, fourth(subject, key)], tally.sums[name][1])
+        half = np.sqrt(_Z**2 * (error**2 + _MORE_LARGE * large / tally.samples**2) + unseen**2)
+        # With no loss seen at all there is no error to speak of, only a bound.
+        seen = any(tally.sums[v, "loss"][2, 0] for v in variants)
+        error = np.where((error > 0) | (seen & (mean != 0)), half / _Z, 0.0)
+        lower, upper = mean - half, mean + half
         if isinstance(subject, int) and (key in _WHOLE or key in _WHOLE.values()):
             mean, lower = np.clip(mean, 0.0, ceiling), np.clip(lower, 0.0, ceiling)
             upper = np.minimum(np.maximum(upper, unseen), ceiling)
@@ -90,20 +95,25 @@ class Estimator:
         variants = (subject,) if isinstance(subject, int) else subject
         whole = _WHOLE.get(key, key) if isinstance(key, str) else key
         sums, most = tally.sums[subject, key], ceiling * self.most_weight
-        size = np.max([_typical(tally.sums[v, whole]) for v in variants], axis=0)
+        wholes = [tally.sums[v, whole] for v in variants if (v, whole) in tally.sums]
+        size = np.max([_ratio(squares, total) for total, squares, _ in wholes], axis=0)
         size = np.where(size > 0, size, np.where(sums[2] > 0, 0.0, most))
-        seen = tally.sums.get((0, residual(subject, key)), sums)[2]
+        seen = _effective(tally.sums.get((0, residual(subject, key)), sums))
         return np.minimum(size, most) / np.sqrt(1 + seen)
 
     def diagnostics(self, tally: Tally, variant: int) -> dict[str, float]:
         return {
-            "effective_sample_size": _effective(tally.sums[0, WEIGHTS]),
-            "effective_losses": _effective(tally.sums[variant, "shed_mw"]),
+            "effective_sample_size": float(_effective(tally.sums[0, WEIGHTS])[0]),
+            "effective_losses": float(_effective(tally.sums[variant, "shed_mw"])[0]),
         }
 
     def warnings(self, tally: Tally, variant: int) -> list[str]:
         sums = tally.sums[variant, "shed_mw"]
-        losses, effective = int(sums[2, 0]), _effective(sums)
+        losses, effective = int(sums[2, 0]), _effective(sums)[0]
+        if not losses and any(self.means[variant].get("loss", ())):
+            return [
+                "No loss was seen: the values are the copper plate's, so read the upper bounds."
+            ]
         if effective >= min(_FEW_LOSSES, _SMALL_SHARE * losses):
             return []
         return [

@@ -8,16 +8,16 @@ from scipy.sparse import csr_array, vstack
 from opfrel.methods.convergence import Goal, converge, target_cov
 from opfrel.methods.evidence import Evidence, Observer, Pairs, observed
 from opfrel.methods.execution import Job
-from opfrel.methods.importance.errors import WEIGHTS, Estimator, mend_sums, residual
+from opfrel.methods.importance.errors import WEIGHTS, Estimator, fourth, mend_sums, residual
 from opfrel.methods.importance.pilot import MOST_ROUNDS, Plan, plan
 from opfrel.methods.pipeline import Pipeline
 from opfrel.methods.sampling import MOST_BATCHES, batch_size
-from opfrel.methods.tally import Tally, sums_of
-from opfrel.model.arrays import LOSS_MW, Floats
+from opfrel.methods.tally import Subject, Tally, sums_of
+from opfrel.model.arrays import LOSS_MW, Floats, sum_by
 from opfrel.model.measures import Measure, Measures, weighted
 from opfrel.model.states import States
 
-_PILOT_STATES = 1024
+_PILOT_STATES = (1024, 2048)  # in a round, on large grids and on small ones
 _LEAST_BATCH = 2048
 # A run that sees no loss goes on for this many of crude sampling's batches.
 _BATCHES_WITHOUT_LOSS = 4
@@ -27,7 +27,7 @@ _DIFFERENCE_COV = 0.03
 _BATCHES_FOR_DIFFERENCES = 2
 
 
-def _minus(first: Measure, second: Measure) -> Measure:
+def _minus(first: Measure, second: Measure, noise: float = 1e-3 * LOSS_MW) -> Measure:
     """Return one measure less another, with what differs only by rounding as zero."""
     rows, place = np.unique(np.r_[first.rows, second.rows], return_inverse=True)
     count = len(first.rows)
@@ -35,13 +35,24 @@ def _minus(first: Measure, second: Measure) -> Measure:
         values = np.zeros((len(rows), first.values.shape[1]))
         values[place[:count]] = first.values
         values[place[count:]] -= second.values
-        values[np.abs(values) < 1e-3 * LOSS_MW] = 0.0
+        values[np.abs(values) < noise] = 0.0
         return Measure(rows, values)
     signs = np.where(np.arange(len(place)) < count, 1.0, -1.0)
     adding = csr_array((signs, (place, np.arange(len(place)))), (len(rows), len(place)))
     sparse = adding @ vstack((first.values, second.values), format="csr")
-    sparse.data[np.abs(sparse.data) < 1e-3 * LOSS_MW] = 0.0
+    sparse.data[np.abs(sparse.data) < noise] = 0.0
     return Measure(rows, sparse)
+
+
+def _fourth_powers(variants: Sequence[Measures], subject: Subject, key: Hashable) -> Floats:
+    if isinstance(subject, int):
+        values = variants[subject][key].values
+    else:
+        values = _minus(variants[subject[0]][key], variants[subject[1]][key], 0.0).values
+    if isinstance(values, np.ndarray):
+        return np.square(np.square(values)).sum(axis=0)
+    values = values.tocsr()
+    return sum_by(values.indices, np.square(np.square(values.data)), values.shape[1])
 
 
 class ImportanceJob(Job):
@@ -64,7 +75,10 @@ class ImportanceJob(Job):
             *(self.measure(v, states, weights) for v in range(len(self.systems))), strict=True
         )
         sums = sums_of(plain, self.pairs)
+        names = list(sums)
         sums |= {(0, residual(*name)): x for name, x in sums_of(residuals, self.pairs).items()}
+        left = [a | b for a, b in zip(plain, residuals, strict=True)]
+        sums |= {(0, fourth(*name)): _fourth_powers(left, *name) for name in names}
         sums[0, WEIGHTS] = np.array([[weights.sum()], [(weights**2).sum()], [samples]])
         return Tally(samples, samples, sums, lp_states=self.lp_states() - before)
 
@@ -95,7 +109,7 @@ def estimate(
     """Run the pilot, then batches from the mixture that it chose."""
     system = pipelines[0].system
     samples, cov = system.settings.samples, target_cov(system.settings, system.settings.samples)
-    size = _PILOT_STATES * (2 if pairs else 1)
+    size = int(np.clip(batch_size(system) // 8, *_PILOT_STATES)) * (2 if pairs else 1)
     pilot = plan(pipelines, pairs, size, cov, samples)
     means: list[dict[Hashable, Floats]] = [{} for _ in pipelines]
     if pilot.controls:

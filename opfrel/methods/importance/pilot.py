@@ -13,6 +13,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from opfrel.methods.evidence import Pairs
+from opfrel.methods.importance.aims import aims_of
 from opfrel.methods.importance.control import Control
 from opfrel.methods.importance.space import CYBER, NETWORK, SUPPLY, Space, space_of
 from opfrel.methods.importance.stress import stress_of
@@ -25,21 +26,19 @@ from opfrel.methods.importance.tilts import (
     incidence,
     raised,
     ratios,
+    softened,
     tilt_of,
 )
 from opfrel.methods.pipeline import Pipeline
-from opfrel.model.arrays import LOSS_MW, Floats, Ints
+from opfrel.model.arrays import Floats, Ints
 from opfrel.model.states import States
 
 MOST_ROUNDS = 8
 # The least shares of the true distribution, of the explorers together, and of the latest fits.
 _TRUE, _EXPLORING, _FITTED = 0.15, 0.15, 0.1
 _FEW_LOSSES = 20
+_DEPTH = 6.0  # of the first round, in standard deviations
 _MOST_CAUSES = 12
-# How much the relative variance of each kind of figure matters, beside that of EENS.
-_LOLP, _PLAIN, _DIFFERENCE, _BUSES = 0.5, 0.05, 0.1, 0.02
-# A control that explains less of EENS than this is not worth its cost.
-_LEAST_EXPLAINED = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,34 +52,33 @@ class Plan:
     difference_variance: float
 
 
-@dataclass(frozen=True, eq=False)
-class _Aims:
-    """What is to be estimated well: a column for each figure, over its mean size."""
-
-    values: Floats
-    matter: Floats
-    differences: slice
-    controlled: bool
-
-
 def _explorers(fitter: Fitter, reserve_mw: float, boldness: float) -> list[Tilt]:
     """Return tilts under which shortfalls, multiple outages and cyber faults are all common."""
     space = fitter.space
     counts = np.maximum(np.bincount(space.family, minlength=3), 1)
-    mean_mw = space.probability @ space.event_mw
-    gap_mw = max(float(reserve_mw - mean_mw), 0.0)
-    # Further outages expected in each family, and the share of the reserve that is lost.
+    # The network may lose load long before the reserve is gone, so the losses of supply climb
+    # towards it in rungs that overlap. A tilt far beyond the first losses would never see them.
+    deepest = _DEPTH * boldness**0.5
+    mean_mw = fitter.lost_at(0.0)
+    top_mw = min(
+        mean_mw + 1.1 * max(reserve_mw - mean_mw, 0.0) * boldness**0.25, fitter.lost_at(deepest)
+    )
+    rungs_mw = [fitter.lost_at(depth) for depth in np.linspace(0, deepest, 5)[1:-1]]
+    some_mw = min((mean_mw + top_mw) / 2, rungs_mw[1])
+    little_mw = min((2 * mean_mw + top_mw) / 3, rungs_mw[0])
+    # Further outages expected in each family, and the supply lost.
     recipes: list[tuple[dict[int, float], float]] = [
-        ({}, 1.1),
-        ({NETWORK: 2.0, SUPPLY: 0.3}, 0.0),
-        ({NETWORK: 1.0, SUPPLY: 0.7}, 0.5),
+        *(({}, mw) for mw in rungs_mw if mw < (mean_mw + 4 * top_mw) / 5),
+        ({}, top_mw),
+        ({NETWORK: 2.0, SUPPLY: 0.3}, mean_mw),
+        ({NETWORK: 1.0, SUPPLY: 0.7}, some_mw),
     ]
     if (space.family == CYBER).any():
-        recipes += [({CYBER: 2.0}, 0.3), ({CYBER: 2.0, NETWORK: 1.0}, 0.3)]
+        recipes += [({CYBER: 2.0}, little_mw), ({CYBER: 2.0, NETWORK: 1.0}, little_mw)]
     tilts = []
-    for outages, share in recipes:
+    for outages, lost_mw in recipes:
         added = np.minimum(boldness * np.array([outages.get(k, 0) for k in range(3)]) / counts, 1)
-        log_odds = np.maximum(fitter.losing(mean_mw + share * gap_mw * boldness**0.25), -20)
+        log_odds = fitter.losing(lost_mw)
         more = raised(space, added[space.family])
         log_odds = np.where(more > 0, np.maximum(log_odds, more), log_odds)
         tilts.append(tilt_of(space, log_odds, fitter.hard_hours))
@@ -96,7 +94,7 @@ def _tempered(weights: Floats) -> Floats:
 
 
 def _fits(fitter: Fitter, events: csr_array, cells: Ints, weights: Floats) -> list[Tilt]:
-    """Return a tilt for the losses that share each telling outage, and one for the rest."""
+    """Return a tilt for all losses, for those that share each telling outage, and for the rest."""
     chance, left, tilts = fitter.space.probability, weights / weights.sum(), []
     by_event = events.T.tocsr()
 
@@ -104,18 +102,24 @@ def _fits(fitter: Fitter, events: csr_array, cells: Ints, weights: Floats) -> li
         tilts.append(fitter.fit(events[rows], cells[rows], _tempered(left[rows])))
         left[rows] = 0.0
 
-    # Outages of supply matter by their sum, so they are left to the last group.
+    overall = fitter.fit(events, cells, _tempered(left))
+    # The softer one finds the milder losses that a sample drawn too far out has missed.
+    tilts += [overall, softened(fitter.space, overall, 0.7)]
+    # Common outages of supply matter mostly by their sum, so they come last and need more samples.
     apart = (fitter.space.family != SUPPLY) | (chance < 0.005)
     for _ in range(_MOST_CAUSES):
         seen = by_event @ left
         lift = seen / (chance * max(left.sum(), 1e-300))
-        telling = apart & (lift > 4) & (by_event @ (left > 0) >= 4) & (seen > 0.002)
+        count = (seen**2 / np.maximum(by_event @ left**2, 1e-300)).round(6)
+        telling = apart & (lift > 4) & (by_event @ (left > 0) >= 3) & (seen > 0.001)
+        if not telling.any():
+            telling = (lift > 2.5) & (count > 30) & (seen < 0.8 * left.sum())
         if not telling.any():
             break
         event = np.argmax(np.round(telling * seen * np.log(np.maximum(lift, 1)), 9))
         rows = by_event.indices[by_event.indptr[event] : by_event.indptr[event + 1]]
         fit(rows[left[rows] > 0])
-    if left.any():
+    if left.any() and len(tilts) > 2:
         fit(np.flatnonzero(left))
     return tilts
 
@@ -147,24 +151,22 @@ class _Pilot:
         self.tilts = [tilt_of(self.space, 0 * self.space.probability)]
         self.drawn = np.zeros(1)  # the samples expected from each tilt so far
         self.states = 0
-        self.kept: list[States] = []
-        self.shed: list[Floats] = []
-        self.buses: list[Floats] = []
+        self.kept = States.of([])  # those that lost load, on a grid or its control
+        self.shed_mw, self.bus_mw = self.evaluate(self.kept)
 
     def evaluate(self, states: States) -> tuple[Floats, Floats]:
-        """Return MW shed by state, variant and (grid, control); and by state and bus."""
-        shed_mw = np.zeros((len(states), len(self.pipelines), 2))
-        bus_mw = np.zeros((len(states), len(self.pipelines[0].system.grid.buses.node)))
+        """Return MW shed on the grid and on its control, by state and variant, and by bus."""
+        shed_mw = np.zeros((2, len(states), len(self.pipelines)))
+        bus_mw = np.zeros((2, len(states), len(self.pipelines[0].system.grid.buses.node)))
         for v, pipeline in enumerate(self.pipelines):
             own = self.space.states_of(v, states)
-            outcome = pipeline.operation.evaluate(pipeline.complete(own)[0])
-            shed_mw[outcome.rows, v, 0] = outcome.shed_mw.sum(axis=1)
-            if v == 0:
-                by_bus = pipeline.operation.measure_curtailment(outcome)["bus_shed_mw"].values
-                bus_mw[outcome.rows] = by_bus.round(6)
-            if self.controls:
-                outcome = self.controls[v].outcome(own)
-                shed_mw[outcome.rows, v, 1] = outcome.shed_mw.sum(axis=1)
+            outcomes = [pipeline.operation.evaluate(pipeline.complete(own)[0])]
+            outcomes += [self.controls[v].outcome(own)] if self.controls else []
+            for k, outcome in enumerate(outcomes):
+                shed_mw[k, outcome.rows, v] = outcome.shed_mw.sum(axis=1)
+                if v == 0:
+                    measures = pipeline.operation.measure_curtailment(outcome)
+                    bus_mw[k, outcome.rows] = measures["bus_shed_mw"].values
         self.states += len(states)
         return shed_mw, bus_mw
 
@@ -174,13 +176,14 @@ class _Pilot:
         return np.arange(len(self.tilts) - len(tilts), len(self.tilts))
 
     def single_outages(self, size: int) -> list[Tilt]:
-        """Return tilts towards the events that alone lose load at the peak, found one by one."""
+        """Return tilts towards the events that alone lose load at the peaks, found one by one."""
         space, count = self.space, len(self.space.probability)
-        states = States.of([(), *((e,) for e in range(count))], np.full(count + 1, space.peak))
-        chunks = np.array_split(np.arange(count + 1), count // size + 1)
-        shed_mw = np.vstack([self.evaluate(states.take(rows))[0][:, :, 0] for rows in chunks])
-        more_mw = (shed_mw[1:] - shed_mw[0]).max(axis=1).round(6)
-        risk = np.maximum(more_mw, 0.0) * space.probability
+        alone, risk = States.of([(), *((e,) for e in range(count))]), np.zeros(count)
+        for step in space.peaks:
+            chunks = np.array_split(np.arange(count + 1), count // size + 1)
+            batches = (alone.take(rows, np.full(len(rows), step)) for rows in chunks)
+            shed_mw = np.vstack([self.evaluate(batch)[0][0] for batch in batches])
+            risk += (shed_mw[1:] - shed_mw[0]).max(axis=1).round(6).clip(0) * space.probability
         if not risk.any():
             return []
         log_odds = raised(space, risk / risk.sum())
@@ -193,43 +196,11 @@ class _Pilot:
     def sample(self, shares: Floats, size: int, number: int) -> None:
         states = self.mixture(shares).draw(size, self.pipelines[0].system.settings.seed, number)
         shed_mw, bus_mw = self.evaluate(states)
-        rows = np.flatnonzero(shed_mw.any(axis=(1, 2)))
+        rows = np.flatnonzero(shed_mw.any(axis=(0, 2)))
         self.drawn += size * shares
-        self.kept.append(states.take(rows))
-        self.shed.append(shed_mw[rows])
-        self.buses.append(bus_mw[rows])
-
-    def aims(self, weights: Floats) -> _Aims:
-        """`weights` turn a sum over the kept states into an expectation."""
-        shed_mw, plate_mw = np.moveaxis(np.concatenate(self.shed), 2, 0)
-        mean_mw, loss = weights @ shed_mw, 1.0 * (shed_mw > 0)
-        explained = 1 - (weights @ np.abs(shed_mw - plate_mw)).sum() / max(mean_mw.sum(), 1e-300)
-        controlled = bool(explained > _LEAST_EXPLAINED or not mean_mw.any())
-        plate_mw = plate_mw * controlled
-
-        def beyond_noise(mw: Floats) -> Floats:
-            return np.where(np.abs(mw) > LOSS_MW, mw, 0.0)
-
-        def over(values: Floats, means: Floats) -> Floats:
-            return values / np.where(means > 0, means, np.inf)
-
-        rest_mw = beyond_noise(shed_mw - plate_mw)
-        first, second = np.array(self.pairs, np.int64).reshape(-1, 2).T
-        change_mw = beyond_noise(shed_mw[:, first] - shed_mw[:, second])
-        rest_of_change_mw = beyond_noise(rest_mw[:, first] - rest_mw[:, second])
-        # A bus counts by the root of its share, so that a small one is neither lost nor in charge.
-        bus_mw = np.concatenate(self.buses)
-        by_bus = over(bus_mw, np.sqrt(weights @ bus_mw)).sum(axis=1, keepdims=True)
-        parts = [
-            (over(rest_mw, mean_mw), 1.0),
-            (over(rest_of_change_mw, weights @ np.abs(change_mw)), _DIFFERENCE),
-            (over(loss - (plate_mw > 0), weights @ loss), _LOLP),
-            (over(shed_mw, mean_mw), _PLAIN),
-            (over(by_bus, weights @ by_bus), _BUSES),
-        ]
-        matter = np.concatenate([np.full(x.shape[1], k / max(x.shape[1], 1)) for x, k in parts])
-        differences = slice(len(mean_mw), len(mean_mw) + len(first))
-        return _Aims(np.hstack([x for x, _ in parts]), matter, differences, controlled)
+        self.kept = end_to_end([self.kept, states.take(rows)])
+        self.shed_mw = np.concatenate((self.shed_mw, shed_mw[:, rows]), axis=1)
+        self.bus_mw = np.concatenate((self.bus_mw, bus_mw[:, rows]), axis=1)
 
 
 def plan(
@@ -253,8 +224,7 @@ def plan(
     shares[exploring] = (1 - _TRUE) / len(exploring)
     for number in range(MOST_ROUNDS):
         pilot.sample(shares, size, number)
-        kept = end_to_end(pilot.kept)
-        losses = np.count_nonzero(np.concatenate(pilot.shed)[:, :, 0], axis=0)
+        kept, losses = pilot.kept, np.count_nonzero(pilot.shed_mw[0], axis=0)
         if not fits and losses.min() < _FEW_LOSSES and number < 3:
             bolder = pilot.include(_explorers(pilot.fitter, pilot.reserve_mw, 2.5 ** (number + 1)))
             exploring = np.append(exploring, bolder)
@@ -268,15 +238,20 @@ def plan(
         events, cells = incidence(space, kept), space.cell[kept.steps]
         found = ratios(pilot.tilts, events, cells)
         weights = 1 / (found @ pilot.drawn)
-        aims = pilot.aims(weights)
+        aims = aims_of(pilot.shed_mw, pilot.bus_mw, pilot.pairs, weights, 1 / (found @ shares))
         squares, controlled = aims.values**2 @ aims.matter, aims.controlled
         # The last round fits nothing new, so that the shares are judged on fresh samples too.
         hardest = max(variance.max(), 0.1 * differences.max(initial=0))
         wanted = min(hardest / cov**2 if cov else np.inf, samples or np.inf)
-        last = (fits >= 2 and wanted < 12 * pilot.states) or number == MOST_ROUNDS - 1
+        settled = effective_size(weights * pilot.shed_mw[0].sum(axis=1)) > _FEW_LOSSES
+        last = (fits >= 2 and settled and wanted < 12 * pilot.states) or number == MOST_ROUNDS - 1
         if not last and squares.any():
-            mass = weights * np.sqrt(squares)
-            fitted, fits = pilot.include(_fits(pilot.fitter, events, cells, mass)), fits + 1
+            new = []
+            for columns in aims.groups():
+                mass = weights * np.sqrt(aims.values[:, columns] ** 2 @ aims.matter[columns])
+                if len(rows := np.flatnonzero(mass)):
+                    new += _fits(pilot.fitter, events[rows], cells[rows], mass[rows])
+            fitted, fits = pilot.include(new), fits + 1
             found = np.hstack((found, ratios([pilot.tilts[k] for k in fitted], events, cells)))
         shares = floors()
         shares = _best_shares(found, weights * squares, shares) if squares.any() else shares
@@ -289,6 +264,7 @@ def plan(
             variance, differences = true[:variants], true[aims.differences]
         if last or crude:
             break
+        size *= 1 + (fits >= 2 and wanted > 30 * size)
     return Plan(
         pilot.mixture(np.ones(1) if crude else shares),
         pilot.controls if controlled else None,

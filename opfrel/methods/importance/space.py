@@ -11,17 +11,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from opfrel.methods.convolution.table import sum_by
 from opfrel.methods.drawing import component_keys
 from opfrel.methods.importance.stress import Stress
-from opfrel.model.arrays import Floats, Ints, offsets
+from opfrel.model.arrays import Floats, Ints, offsets, sum_by
 from opfrel.model.components import Target
 from opfrel.model.states import States
 from opfrel.model.system import System
 
 # Steps are sorted into cells by quantiles of net demand, and of a second hardship if there is one.
 _NET_EDGES = (0.2, 0.4, 0.6, 0.75, 0.85, 0.92, 0.96, 0.98, 0.992, 0.998)
-_SECOND_EDGES = (0.6, 0.9)
+_SECOND_EDGES = (0.6, 0.9, 0.97, 0.993)
 _NETWORK = (Target.BRANCH, Target.LOAD, Target.DC_LINK, Target.NODE_CAPACITY)
 
 # The families of events.
@@ -40,7 +39,7 @@ class Space:
     cell: Ints  # by step
     cell_probability: Floats
     hardship: Floats  # by cell: the share of the time that is at least as hard
-    peak: int  # the hardest step
+    peaks: Ints  # the hardest step by each measure of hardship
     own_events: list[Ints]  # by variant and event; −1 where the variant has none
     own_steps: list[Ints]
 
@@ -104,10 +103,13 @@ def _quantiles(values: Floats, probability: Floats) -> Floats:
 
 
 def _second_hardship(system: System, stress: Stress) -> Floats | None:
-    """Return poor ratings where they vary; or else demand, where supply varies too."""
+    """Return demand over ratings where these vary; or else demand, where supply varies too."""
     branches = system.grid.branches
     if branches.has_sensor.any() and len(branches.dynamic.factors) > 1:
-        return -branches.dynamic.factors[:, np.unique(branches.dynamic.column)].mean(axis=1)
+        factors = branches.dynamic.factors[
+            :, np.unique(branches.dynamic.column[branches.has_sensor])
+        ]
+        return stress.demand_mw / np.maximum(factors.mean(axis=1) + factors.min(axis=1), 1e-3)
     return stress.demand_mw if np.ptp(stress.supply_mw) else None
 
 
@@ -125,9 +127,10 @@ def space_of(systems: Sequence[System], stresses: Sequence[Stress]) -> Space:
         if (more := _second_hardship(system, stress)) is not None:
             second += _quantiles(more[steps], step_probability)
     net, second = _quantiles(net_mw, step_probability), _quantiles(second, step_probability)
-    cells = np.digitize(net, _NET_EDGES) * 3 + np.digitize(second, _SECOND_EDGES)
+    width = len(_SECOND_EDGES) + 1
+    cells = np.digitize(net, _NET_EDGES) * width + np.digitize(second, _SECOND_EDGES)
     used, cell = np.unique(cells, return_inverse=True)
-    net_share = 1 - np.array([0, *_NET_EDGES])[used // 3]
+    easier = np.maximum(np.r_[0, _NET_EDGES][used // width], np.r_[0, _SECOND_EDGES][used % width])
     return Space(
         keys=keys,
         first_event=first_event,
@@ -138,8 +141,10 @@ def space_of(systems: Sequence[System], stresses: Sequence[Stress]) -> Space:
         step_probability=step_probability,
         cell=cell,
         cell_probability=sum_by(cell, step_probability),
-        hardship=net_share * np.sqrt(1 - np.array([0, *_SECOND_EDGES])[used % 3]),
-        peak=int(np.argmax(np.where(step_probability > 0, net + 0.01 * second, -1))),
+        hardship=1 - easier,
+        peaks=np.unique(
+            [np.argmax((step_probability > 0) * (x + 0.001 * net)) for x in (net, second)]
+        ),
         own_events=own_events,
         own_steps=own_steps,
     )

@@ -4,9 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from opfrel.methods.convolution.table import sum_by
 from opfrel.methods.pipeline import Pipeline
-from opfrel.model.arrays import Floats, Ints
+from opfrel.model.arrays import Floats, Ints, sum_by
 from opfrel.model.components import Target
 from opfrel.model.time import Profile
 

@@ -10,10 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array
 
-from opfrel.methods.convolution.table import sum_by
 from opfrel.methods.drawing import draw_events, draw_steps
-from opfrel.methods.importance.space import Space
-from opfrel.model.arrays import Floats, Ints, offsets
+from opfrel.methods.importance.space import CYBER, NETWORK, Space
+from opfrel.model.arrays import Floats, Ints, offsets, sum_by
 from opfrel.model.states import States
 
 # Each tilt of a batch has random streams of its own, numbered below this.
@@ -21,6 +20,7 @@ _STREAMS = 1024
 # A fit keeps this much of what it started from, and counts its prior on hours as so many samples.
 _KEPT = 0.05
 _PRIOR_SAMPLES = 6.0
+_RARE = 0.1
 _MOST_LOG = 300.0
 
 
@@ -44,6 +44,11 @@ def tilt_of(space: Space, log_odds: Floats, cell_factor: Floats | float = 1.0) -
     factor = np.broadcast_to(cell_factor, len(space.cell_probability))
     log_cell = np.log(factor / (factor @ space.cell_probability)) - np.log(total).sum()
     return Tilt(probability, log_odds, log_cell)
+
+
+def softened(space: Space, tilt: Tilt, part: float) -> Tilt:
+    """Return a tilt that goes only `part` of the way in its outages, and all the way in hours."""
+    return tilt_of(space, part * tilt.log_odds, np.exp(tilt.log_cell - tilt.log_cell.max()))
 
 
 def raised(space: Space, added: Floats) -> Floats:
@@ -107,7 +112,7 @@ class Fitter:
     """Cross-entropy fits with few free parameters, so that noise cannot pile up over a large grid.
 
     All supply is tilted by one number, exp(θ × MW lost). An event gets odds of its own only where
-    the sample departs from that by more than chance would among so many events.
+    the sample departs from that by more than chance would among so many events, or its family does.
     """
 
     def __init__(self, space: Space) -> None:
@@ -118,7 +123,10 @@ class Fitter:
         # The rates that are worth trying run from a nudge to one that fells even small units.
         first = 0.1 * min(1 / spread_mw, 1 / largest_mw)
         self._rates = np.append(0.0, np.geomspace(first, 60 / largest_mw, 32))
-        self._lost_mw = np.array([_tilted(space, x * size_mw)[0] @ size_mw for x in self._rates])
+        tilted = [_tilted(space, rate * size_mw) for rate in self._rates]
+        self._lost_mw = np.array([each @ size_mw for each, _ in tilted])
+        divergence = self._rates * self._lost_mw - [np.log(total).sum() for _, total in tilted]
+        self._depths = np.sqrt(2 * np.maximum(divergence, 0.0))
         self._z = max(2.0, np.sqrt(2 * np.log(len(chance) + 1)))
         hard = 1 / space.hardship
         self.hard_hours = 0.25 + 0.75 * hard / (hard @ space.cell_probability)
@@ -128,6 +136,10 @@ class Fitter:
         least, most = self._lost_mw[[0, -1]]
         lost_mw = min(lost_mw, least + 0.9 * (most - least))
         return np.interp(lost_mw, self._lost_mw, self._rates) * self.space.event_mw
+
+    def lost_at(self, depth: float) -> float:
+        """Return the loss of supply that is as rare as `depth` standard deviations of a normal."""
+        return float(np.interp(depth, self._depths, self._lost_mw))
 
     def fit(self, events: csr_array, cells: Ints, weights: Floats) -> Tilt:
         """Return the tilt nearest to a weighted sample."""
@@ -139,6 +151,14 @@ class Fitter:
         noise = np.maximum(squares * (1 - 2 * seen) + seen**2 / count, base * (1 - base) / count)
         own = ((seen - base) ** 2 > self._z**2 * noise) & (base > 0) & (base < 1)
         aim = seen + max(_KEPT, 1 / (count + 1)) * (base - seen)
+        # Outages that are each too seldom seen may still be telling as a family.
+        for family in (NETWORK, CYBER):
+            kin = (space.family == family) & ~own & (base > 0) & (base < _RARE)
+            total, usual = seen[kin].sum(), base[kin].sum()
+            if total - usual > np.sqrt(max(2 * squares[kin].sum(), 6 * usual / count)):
+                part = (seen[kin] / total + 1 / kin.sum()) / 2
+                aim[kin] = np.minimum(base[kin] + (total - usual) * part, 0.5)
+                own |= kin
         rest, base_rest = (
             np.maximum(1 - sum_by(space.component, x * own), 1e-9)[space.component[own]]
             for x in (aim, base)

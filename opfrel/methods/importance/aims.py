@@ -1,0 +1,77 @@
+"""What the pilot tries to estimate well, and how much each figure matters beside EENS."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from opfrel.methods.evidence import Pairs
+from opfrel.model.arrays import LOSS_MW, Floats, Ints
+
+# For each kind of figure, the weight of its relative variance, and the most that it may then count
+# as a multiple of that of EENS: one that is hard to estimate must not take over.
+_EENS = (1.0, np.inf)
+_DIFFERENCES = (0.1, 1.5)
+_LOLP = (0.5, 1.0)
+_UNCONTROLLED = (0.05, 0.5)
+_BUSES = (0.3, 0.5)
+_LEAST_VARIANCE = 0.3
+# A bus counts by this power of its share, so that a small one is not lost beside a large one.
+_BUS_POWER = 0.25
+# A control that explains less of EENS than this is not worth its cost.
+_LEAST_EXPLAINED = 0.01
+
+
+@dataclass(frozen=True, eq=False)
+class Aims:
+    """A row for each state and a column for each figure, over its mean size. EENS comes first."""
+
+    values: Floats
+    matter: Floats
+    differences: slice
+    controlled: bool
+
+    def groups(self) -> list[Ints]:
+        """Return the columns that are fitted together: differences have causes of their own."""
+        columns = np.arange(len(self.matter))
+        return [np.delete(columns, self.differences), columns[self.differences]]
+
+
+def _beyond_noise(mw: Floats) -> Floats:
+    return np.where(np.abs(mw) > LOSS_MW, mw, 0.0)
+
+
+def _over(values: Floats, means: Floats) -> Floats:
+    return values / np.where(means > 0, means, np.inf)
+
+
+def aims_of(shed: Floats, by_bus: Floats, pairs: Pairs, weights: Floats, latest: Floats) -> Aims:
+    """Return the aims, given MW shed on the grids and on their controls.
+
+    `weights` turn a sum over the states into an expectation, and `latest` are the weights that the
+    latest mixture gives them.
+    """
+    shed_mw, plate_mw = shed
+    mean_mw, loss = weights @ shed_mw, 1.0 * (shed_mw > 0)
+    left_mw = (weights @ np.abs(shed_mw - plate_mw)).sum()
+    controlled = bool(left_mw <= (1 - _LEAST_EXPLAINED) * mean_mw.sum())
+    rest_mw = _beyond_noise(shed_mw - controlled * plate_mw)
+    first, second = np.array(pairs, np.int64).reshape(-1, 2).T
+    change_mw = _beyond_noise(shed_mw[:, first] - shed_mw[:, second])
+    rest_of_change_mw = _beyond_noise(rest_mw[:, first] - rest_mw[:, second])
+    bus_mw = np.abs(_beyond_noise(by_bus[0] - controlled * by_bus[1]))
+    buses = _over(bus_mw, (weights @ bus_mw) ** (1 - _BUS_POWER)).sum(axis=1, keepdims=True)
+    parts = [
+        (_over(rest_mw, mean_mw), _EENS),
+        (_over(rest_of_change_mw, weights @ np.abs(change_mw)), _DIFFERENCES),
+        (_over(loss - controlled * (plate_mw > 0), weights @ loss), _LOLP),
+        (_over(shed_mw, mean_mw), _UNCONTROLLED),
+        (_over(buses, weights @ buses), _BUSES),
+    ]
+    moments = [(weights * latest) @ values**2 for values, _ in parts]
+    usual = max(moments[0].mean(), _LEAST_VARIANCE)
+    matter = [
+        np.minimum(weight, most * usual / np.maximum(moment, 1e-9)) / max(len(moment), 1)
+        for moment, (_, (weight, most)) in zip(moments, parts, strict=True)
+    ]
+    differences = slice(len(mean_mw), len(mean_mw) + len(first))
+    return Aims(np.hstack([x for x, _ in parts]), np.concatenate(matter), differences, controlled)
