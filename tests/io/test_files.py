@@ -79,7 +79,7 @@ def test_net_of_an_older_pandapower(tmp_path):
 
 def test_file_that_pandapower_ships():
     path = Path(pp.__file__).parent / "networks" / "power_system_test_case_jsons" / "case14.json"
-    assert_same_system(built(path), built(public_net("case14")))
+    assert_same_system(built(path), built(pp.from_json(str(path))))
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
