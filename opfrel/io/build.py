@@ -115,17 +115,9 @@ def _scaled(grid: Grid, settings: Settings) -> Grid:
     )
 
 
-def peak_load_mw(grid: Grid) -> float:
-    """Return the greatest total demand at any one step, without shunts."""
-    demand = grid.loads.demand
-    base_mw = np.where(grid.loads.is_shunt, 0, demand.base_mw)
-    by_shape = np.bincount(demand.column, base_mw, demand.factors.shape[1])
-    return float((demand.factors @ by_shape).max())
-
-
 def _basis(case: Case, grid: Grid, calendar: Calendar, settings: Settings) -> list[str]:
     """State the load, the ratings and the scale factors behind a result."""
-    peak = f"{peak_load_mw(grid):.6g} MW"
+    peak = f"{grid.loads.total_mw().max():.6g} MW"
     if len(grid.loads.demand.factors) > 1:
         series = case.origins.get(("series_load",), "the case's series")
         found = [f"Load follows {series} through {calendar.year_h} hours a year, up to {peak}."]

@@ -7,7 +7,6 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from opfrel.io.build import peak_load_mw
 from opfrel.io.case import Case
 from opfrel.io.columns import GRID_TABLES, Lookup, frame, listed
 from opfrel.io.topology import named_topologies
@@ -29,7 +28,7 @@ def summary(case: Case, system: System) -> list[str]:
         "Branches": _counted(carriers),
         "Units": f"{_counted(grid.units.elements)}; {supply}",
         "Loads": (
-            f"{_counted(grid.loads.elements)}; {peak_load_mw(grid):.6g} MW at peak, "
+            f"{_counted(grid.loads.elements)}; {grid.loads.total_mw().max():.6g} MW at peak, "
             f"{mean_mw:.6g} MW on average"
         ),
         "Stores": f"{grid.stores.max_mwh.sum():.6g} MWh" if len(grid.stores.unit) else "",
