@@ -14,7 +14,7 @@ import networkx as nx
 import numpy as np
 
 from opfrel.cyber import kernels
-from opfrel.model.arrays import Floats, Ints, offsets, spans
+from opfrel.model.arrays import Floats, Ints, offsets, spans, sum_by
 from opfrel.model.components import Target
 from opfrel.model.cyber import CyberNetwork
 from opfrel.model.states import States
@@ -40,9 +40,9 @@ class Verdicts:
 
     def out_weights(self, weights: Floats, nodes: int) -> Floats:
         """Return, for each node, the total weight of the states in which it is out of reach."""
-        by_verdict = np.bincount(self.of_state, weights, len(self.out_starts) - 1)
+        by_verdict = sum_by(self.of_state, weights, len(self.out_starts) - 1)
         by_entry = np.repeat(by_verdict, np.diff(self.out_starts))
-        return np.bincount(self.out, by_entry, nodes).astype(float)
+        return sum_by(self.out, by_entry, nodes)
 
 
 class Reach:

@@ -15,7 +15,7 @@ import numpy as np
 from opfrel.cyber import kernels
 from opfrel.cyber.options import Options, every_state, likely_states, options_of, states_of
 from opfrel.cyber.reach import CYBER_TARGETS, Reach, Verdicts
-from opfrel.model.arrays import Floats, Ints
+from opfrel.model.arrays import Bools, Floats, Ints, sum_by
 from opfrel.model.components import Target
 from opfrel.model.cyber import CyberNetwork
 from opfrel.model.estimates import Estimate
@@ -23,7 +23,7 @@ from opfrel.model.system import System
 
 # Work is counted in states × cyber parts. Up to the first figure every state is judged; a
 # threshold that would cost more than the second is raised.
-_EXACT_WORK, _MOST_WORK = 1e7, 6e7
+_EXACT_WORK, _MOST_WORK = 3e6, 6e7
 _MOST_STATES = 500_000
 _MOST_EXACT_SETS = 2**14
 
@@ -77,7 +77,7 @@ def streamline(system: System, reach: Reach, threshold: float) -> Streamlined:
         chosen, weights, threshold = likely_states(options, threshold, most)
         verdicts = reach.judge(states_of(chosen, certain))
         kind, sets = _effect_sets(verdicts, np.ones(len(cyber.effects), bool))
-        effects = dict(zip(sets, np.bincount(kind, weights, len(sets)).tolist(), strict=True))
+        effects = dict(zip(sets, sum_by(kind, weights, len(sets)).tolist(), strict=True))
         out = verdicts.out_weights(weights, len(cyber.nodes))
         left_out = max(0.0, 1 - float(weights.sum())) if threshold else 0.0
     numbered = np.arange(events.first_effect, len(events)).tolist().__getitem__
@@ -97,7 +97,7 @@ def _size(cyber: CyberNetwork) -> int:
     return len(cyber.nodes) + len(cyber.links)
 
 
-def _effect_sets(verdicts: Verdicts, wanted: np.ndarray) -> tuple[Ints, list[tuple[int, ...]]]:
+def _effect_sets(verdicts: Verdicts, wanted: Bools) -> tuple[Ints, list[tuple[int, ...]]]:
     """Return which set of the wanted effects each state has, and those sets."""
     lists = kernels.kept(verdicts.effect_starts, verdicts.effects, wanted)
     kind, starts, effects = kernels.distinct(*lists)
@@ -116,7 +116,9 @@ def _exact(
     core, blocks, block_of_node = _split(cyber, options)
     counts = [prod(len(each.events) for each in group) for group in (core, *blocks)]
     cores, width = counts[0], max(counts[1:])
-    if cores * width > _EXACT_WORK / _size(cyber):
+    block_of_effect = np.array([block_of_node[list(e.nodes)].max() for e in cyber.effects], int)
+    fewest_sets = 2 ** sum(bool(blocks[block]) for block in set(block_of_effect.tolist()))
+    if cores * width > _EXACT_WORK / _size(cyber) or fewest_sets > _MOST_EXACT_SETS:
         return None
     core_events, core_weights = every_state(core)
     columns, weights = [np.repeat(core_events, width, axis=0)], np.zeros((len(blocks), width))
@@ -126,7 +128,6 @@ def _exact(
         columns.append(np.tile(own_events[np.arange(width) % len(own_events)], (cores, 1)))
     verdicts = reach.judge(states_of(np.hstack(columns), certain))
 
-    block_of_effect = np.array([block_of_node[list(e.nodes)].max() for e in cyber.effects], int)
     core_of_state = np.repeat(np.arange(cores), width)
     out, given_core, outcomes = np.zeros(len(cyber.nodes)), [], []
     for block, row in enumerate(weights):
@@ -137,10 +138,8 @@ def _exact(
         count = prod(map(len, outcomes))
         if count > _MOST_EXACT_SETS or cores * len(sets) > _EXACT_WORK:
             return None
-        cells = np.bincount(
-            core_of_state * len(sets) + kind, np.tile(row, cores), cores * len(sets)
-        )
-        given_core.append(cells.astype(float).reshape(cores, -1))
+        cells = sum_by(core_of_state * len(sets) + kind, np.tile(row, cores), cores * len(sets))
+        given_core.append(cells.reshape(cores, -1))
     return _joined(core_weights, given_core, outcomes), out
 
 
