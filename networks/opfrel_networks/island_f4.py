@@ -124,7 +124,13 @@ def _add_cyber(net: pandapowerNet) -> None:
             for node in (f"{prefix}-{name}" for prefix in prefixes):
                 nodes.append({"name": node, "role": "server", **_CONTROLLER})
                 effects.append(
-                    {"node": node, "effect": "trip", "element_type": kind, "element": index}
+                    {
+                        "node": node,
+                        "server": node,
+                        "effect": "trip",
+                        "element_type": kind,
+                        "element": index,
+                    }
                 )
     net["cyber_node"] = pd.DataFrame(nodes)
     net["cyber_link"] = pd.DataFrame({"from_node": chain[:-1], "to_node": chain[1:]})

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from opfrel.io.case import Case, Findings
-from opfrel.io.cells import number_of
+from opfrel.io.cells import number_of, text_of
 from opfrel.io.columns import frame, listed, numbers, texts
 from opfrel.model.arrays import Floats, Ints
 from opfrel.model.droop import Droop
@@ -79,7 +79,7 @@ def _ranks(given: Floats, *keys: np.ndarray) -> Ints:
 
 
 def _nominal_hz(case: Case, settings: Settings, findings: Findings) -> float:
-    nominal_hz = number_of(case.net.get("f_hz"), ".")
+    nominal_hz = number_of(text_of(case.net.get("f_hz")), ".")
     if nominal_hz is None or not 0 < nominal_hz < np.inf:
         cause = f"{case.net.get('f_hz')!r} is not a frequency."
         findings.refuse(f"{case.source}, f_hz", cause, "Give the nominal frequency, as 50 or 60.")

@@ -40,8 +40,11 @@ class PricedDispatch(Dispatch):
 class EconomicLp(CurtailmentLp):
     """Meets the goals in their order, then costs least, then spills least."""
 
-    def __init__(self, network: Network, curves: Curves, even_shares: bool = True) -> None:
-        self.curves = curves
+    def __init__(
+        self, network: Network, curves: Curves, even_shares: bool = True, gap_share: float = 0.0
+    ) -> None:
+        """With `gap_share`, quadratics are refined only until the gap is that share of them."""
+        self.curves, self._gap_share = curves, gap_share
         self._curved = curves.curvature > 0
         self._piece = np.repeat(np.arange(len(curves.unit)), 1 + len(_CUTS) * self._curved)
         super().__init__(network, even_shares)
@@ -76,11 +79,18 @@ class EconomicLp(CurtailmentLp):
         self._scarce |= abs(self.lp.duals()[self._balances]) > 100 * TIE
 
     def cheapest(
-        self, limits: Limits, goals: Goals, minimum_mw: Floats | float = 0.0
+        self, limits: Limits, goals: Goals, minimum_mw: Floats | float = 0.0, in_order: bool = False
     ) -> PricedDispatch:
-        """Return the dispatch. A unit with less capacity than its minimum runs at its capacity."""
+        """Return the dispatch. A unit with less capacity than its minimum runs at its capacity.
+
+        With `in_order`, units that are still tied at the end are loaded in the order of their list.
+        """
         self._minimum_mw = minimum_mw
-        self.solve(limits, goals)
+        served = self.columns["served"]
+        # With all served, `solve` may stop at its first goal and leave the others open.
+        if self.solve(limits, goals).shed_mw.sum() <= NOTHING_MW:
+            needed = served[(goals.costs[:, len(limits.unit_mw) :] > 0).any(axis=0)]
+            self.lp.lower[needed] = np.minimum(self.lp.values[needed], self.lp.upper[needed])
         self.lp.keep_optimal()
         self.before_cost()
         scale, gap_per_h = self._minimise_cost(limits)
@@ -92,6 +102,10 @@ class EconomicLp(CurtailmentLp):
         renewable = self.columns["output"][self.curves.renewable]
         if (self.lp.upper[renewable] - self.lp.values[renewable] > NOTHING_MW).any():
             self.settle(renewable, -1.0)
+        else:
+            self.lp.lower[renewable] = self.lp.upper[renewable]
+        if in_order:
+            self.settle(self.columns["output"], np.linspace(1, 2, len(limits.unit_mw)))
         return PricedDispatch(
             **vars(self._dispatch(limits)), price_per_mwh=prices, gap_per_h=gap_per_h
         )
@@ -136,7 +150,10 @@ class EconomicLp(CurtailmentLp):
             margin = scale * lp.duals()[self._sums] - price
             best_mw = np.clip(margin / (2 * curvature), 0.0, top_mw)
             gains = (best_mw - output_mw) * (margin - curvature * (best_mw + output_mw))
-            if (abs(best_mw - output_mw) <= _CLOSE_MW + scale * TIE / curvature).all():
+            close = (abs(best_mw - output_mw) <= _CLOSE_MW + scale * TIE / curvature).all()
+            if close or gains.sum() < self._gap_share * (
+                abs(price + curvature * output_mw) @ output_mw
+            ):
                 return scale, max(float(gains.sum()), 0.0)
             near = abs(output_mw - centre_mw) < 5 * step_mw
             step_mw = np.maximum(np.where(near, step_mw / _SHRINK, 2 * step_mw), _CLOSE_MW / 4)

@@ -11,7 +11,7 @@ from opfrel_solvers.merit import add_cheapest
 
 # Less than this is no shortage, and a frequency this far out is on the limit.
 _NOTHING_MW = 1e-9
-_NOTHING_HZ = 1e-9
+NOTHING_HZ = 1e-9
 _HALVINGS = 52
 
 
@@ -150,11 +150,22 @@ def steady_deviation_hz(c: Control, load_mw: float, damping_mw_per_hz: float) ->
     near_hz, far_hz = 0.0, c.nominal_hz if surplus_mw > 0.0 else -c.nominal_hz
     for _ in range(_HALVINGS):
         middle_hz = (near_hz + far_hz) / 2
-        if _surplus_mw(c, load_mw, damping_mw_per_hz, middle_hz) * surplus_mw > 0.0:
+        left_mw = _surplus_mw(c, load_mw, damping_mw_per_hz, middle_hz)
+        if (left_mw if surplus_mw > 0.0 else -left_mw) > _NOTHING_MW:
             near_hz = middle_hz
         else:
             far_hz = middle_hz
     return far_hz
+
+
+@kernel
+def _is_dark(c: Control) -> bool:
+    """Return whether the island has loads, and all of them are shed."""
+    loads, shed = 0, 0
+    for j in range(len(c.has_load)):
+        loads += c.has_load[j]
+        shed += c.has_load[j] and c.is_shed[j]
+    return 0 < shed == loads
 
 
 @kernel
@@ -164,21 +175,21 @@ def ride(c: Control, d: Desk, damping_mw_per_hz: float) -> tuple[float, float]:
     A negative damping stands for the connected load over the nominal frequency.
     """
     before_hz = after_hz = np.nan
-    while True:
-        supply_mw, load_mw = set_ranges(c, d), connected_mw(c, d.limits.demand_mw)
-        # Damping lightens a load, but it cannot feed one.
-        if supply_mw <= 0.0:
-            while _cut_next(c.shed_rank, c.has_load, c.has_load, c.is_shed):
-                pass
-            after_hz = np.nan
-            break
+    while not _is_dark(c):
+        set_ranges(c, d)
+        load_mw = connected_mw(c, d.limits.demand_mw)
         damping = damping_mw_per_hz if damping_mw_per_hz >= 0.0 else load_mw / c.nominal_hz
-        after_hz = steady_deviation_hz(c, load_mw, damping)
-        before_hz = after_hz if np.isnan(before_hz) else before_hz
-        if abs(after_hz) <= c.band_hz + _NOTHING_HZ:
+        found_hz = steady_deviation_hz(c, load_mw, damping)
+        before_hz = found_hz if np.isnan(before_hz) else before_hz
+        # Damping lightens a load, but it cannot feed one.
+        fed = load_mw == 0.0 or _surplus_mw(c, 0.0, 0.0, found_hz) > _NOTHING_MW
+        if fed and abs(found_hz) <= c.band_hz + NOTHING_HZ:
+            after_hz = found_hz
             break
-        if after_hz > 0.0 or not _cut_next(c.shed_rank, c.has_load, c.has_load, c.is_shed):
-            _cut_next(c.trip_rank, c.has_unit, c.has_unit, c.tripped)
+        if found_hz <= 0.0 and _cut_next(c.shed_rank, c.has_load, c.has_load, c.is_shed):
+            continue
+        if not _cut_next(c.trip_rank, c.has_unit, c.has_unit, c.tripped):
+            break
     for u in range(len(c.has_unit)):
         if c.has_unit[u]:
             d.output_mw[u] = 0.0 if np.isnan(after_hz) else _response_mw(c, u, after_hz)

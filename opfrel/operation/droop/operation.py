@@ -16,6 +16,7 @@ from opfrel.model.states import States
 from opfrel.model.system import System
 from opfrel.model.time import Profile
 from opfrel.operation.base import Operation, Outcome, Years
+from opfrel.operation.droop.island import NOTHING_HZ
 from opfrel.operation.droop.site import check, new_site
 from opfrel.operation.droop.year import (
     CYBER_EFFECT,
@@ -133,7 +134,7 @@ class DroopOperation(Operation):
         band_hz = self.system.settings.frequency_band_hz
         bins = np.nan_to_num(np.round(after_hz / band_hz * _BINS) + _BINS, nan=_DARK).astype(int)
         cells = (np.ones(len(rows)), bins, np.arange(len(rows) + 1))
-        beyond = abs(before_hz) > band_hz + 1e-9
+        beyond = abs(before_hz) > band_hz + NOTHING_HZ
         counted = {
             "droop": rows,
             "under_frequency": rows[beyond & (before_hz < 0)],
@@ -147,23 +148,26 @@ class DroopOperation(Operation):
             return 1.0
         return self._costs.ceilings[key] if key in self._costs.ceilings else super().ceiling(key)
 
+    def indices(self, estimates: Estimates) -> dict[str, Index]:
+        calendar = self.system.calendar
+        counts = {
+            "droop": ("droop_h", calendar.year_h),
+            "under_frequency": ("under_frequency_trips_per_year", calendar.steps_per_year),
+            "over_frequency": ("over_frequency_trips_per_year", calendar.steps_per_year),
+        }
+        found = {
+            name: estimates[key][0].scaled(by)
+            for key, (name, by) in counts.items()
+            if key in estimates
+        }
+        return found | self._costs.indices(estimates)
+
     def describe(self, estimates: Estimates) -> tuple[dict[str, Index], dict[str, Any]]:
         calendar, droop = self.system.calendar, self.system.droop
         assert droop is not None
-        drifting = estimates["droop"][0]
-        indices = {
-            "droop_h": drifting.scaled(calendar.year_h),
-            **{
-                f"{key}_trips_per_year": estimates[key][0].scaled(calendar.steps_per_year)
-                for key in ("under_frequency", "over_frequency")
-            },
-            **self._costs.indices(estimates),
-        }
-        if "frequency" not in estimates:
-            return indices, {}
         bin_hz, shares = self.system.settings.frequency_band_hz / _BINS, estimates["frequency"]
         rows = [
-            ("secondary", droop.nominal_hz, drifting.complement()),
+            ("secondary", droop.nominal_hz, estimates["droop"][0].complement()),
             *(
                 ("droop", round(droop.nominal_hz + (k - _BINS) * bin_hz, 9), shares[k])
                 for k in range(_DARK)
@@ -174,7 +178,7 @@ class DroopOperation(Operation):
             {"control": control, "frequency_hz": hz, "duration_h": share.scaled(calendar.year_h)}
             for control, hz, share in rows
         ]
-        return indices, {"frequency": table}
+        return {}, {"frequency": table}
 
     def assumptions(self) -> tuple[str, ...]:
         band_hz = self.system.settings.frequency_band_hz

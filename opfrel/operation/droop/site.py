@@ -28,7 +28,7 @@ def check(system: System) -> None:
     assert droop is not None
     tables = {grid.units.elements[u].element_type for u in np.flatnonzero(droop.gain_mw_per_hz)}
     emptied = " ".join(f"--set '{table}.*.droop_hz_per_mw='" for table in sorted(tables))
-    without = f"or leave frequency control out: {emptied}"
+    without = f"or leave frequency control out with --copper-plate or {emptied}"
     if settings.method != "sequential":
         cause = (
             "only sequential simulation can run a case with droop, since set points, relays and "

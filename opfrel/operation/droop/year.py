@@ -7,10 +7,8 @@ import numpy as np
 from opfrel.model.arrays import LOSS_MW, Bools, Floats, Ints
 from opfrel.operation.droop.island import (
     Control,
-    connected_mw,
     dispatch,
     ride,
-    set_ranges,
     shed_groups,
 )
 from opfrel.operation.economic.step import Desk
@@ -94,6 +92,15 @@ def _select(site: Site, island: int) -> bool:
 
 
 @kernel
+def _has_units(c: Control) -> bool:
+    """Load that is cut off from every unit trips no relay, and so returns with its feeder."""
+    found = False
+    for u in range(len(c.has_unit)):
+        found |= c.has_unit[u]
+    return found
+
+
+@kernel
 def _adrift(site: Site, batch: Batch, row: int, first: int) -> bool:
     """Return whether secondary control was lost before this step, and still is."""
     return row > first and _kind(site, batch, row) & _kind(site, batch, row - 1) & NO_SECONDARY > 0
@@ -116,11 +123,8 @@ def begin(site: Site, run: Run, row: int, first: int) -> None:
     d.shed_mw[:] = 0.0
     adrift = _adrift(site, batch, row, first)
     for island in range(site.top.counts[0]):
-        if _select(site, island) or not adrift:
+        if (_select(site, island) or not adrift) and _has_units(c):
             shed_groups(c, d)
-            # Load that is merely cut off from all supply returns with the supply.
-            for j in range(len(c.is_shed) if set_ranges(c, d) <= 0.0 else 0):
-                c.is_shed[j] &= not c.has_load[j]
 
 
 @kernel
@@ -133,7 +137,7 @@ def _damping_mw_per_hz(site: Site, island: int) -> float:
 
 @kernel
 def _leave_to_droop(site: Site, adrift: bool) -> tuple[float, float]:
-    """Run the islands with no secondary control. Return Δf in the live one with most load."""
+    """Run the islands with no secondary control. Return Δf in the one with most demand."""
     c, d = site.control, site.desk
     most_mw, deviations_hz = -1.0, (np.nan, np.nan)
     for island in range(site.top.counts[0]):
@@ -143,10 +147,14 @@ def _leave_to_droop(site: Site, adrift: bool) -> tuple[float, float]:
         for s in range(len(d.fleet.unit) if held or not adrift else 0):
             if c.has_unit[d.fleet.unit[s]]:
                 c.set_point_mw[d.fleet.unit[s]] = d.fleet.power_mw[s]
-        load_mw = connected_mw(c, d.limits.demand_mw)
+        load_mw = 0.0
+        for j in range(len(c.has_load)):
+            load_mw += d.limits.demand_mw[j] * c.has_load[j]
+        if not _has_units(c):
+            continue
         if not held:
             found_hz = ride(c, d, _damping_mw_per_hz(site, island))
-        if load_mw > most_mw and not np.isnan(found_hz[0]):
+        if load_mw > most_mw:
             most_mw, deviations_hz = load_mw, found_hz
     return deviations_hz
 

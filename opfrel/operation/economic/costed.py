@@ -2,7 +2,6 @@
 
 from collections.abc import Hashable, Iterator
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -19,21 +18,20 @@ from opfrel.operation.opf.operation import Opf
 
 # Roughly how many evaluations of curtailment the pricing of a state is worth.
 _EFFORT = 10
+# Only a state's cost is kept, and that is exact long before the outputs are.
+_GAP_SHARE = 1e-9
 
 
 class Costed(Opf):
     """Adds costs to `Opf`, or to any of its subclasses that comes after it among the bases."""
 
+    pools_units = False  # units that are alike in size may differ in cost
+
     def __init__(self, system: System) -> None:
         super().__init__(system)
-        self._pricer = Pricer(Step(system, self.limits))
+        self._pricer = Pricer(Step(system, self.limits, _GAP_SHARE))
         self._costs = CostMeasures(system, self.limits, self.most_demand_mw.sum())
         self.year_effort = self.year_effort * _EFFORT
-        units = system.grid.units
-        is_store = np.isin(np.arange(len(units.node)), system.grid.stores.unit)
-        kinds = [*zip(units.node, units.capacity.base_mw, units.capacity.column, strict=True)]
-        priced = {*zip(kinds, units.costs, units.renewable, is_store, strict=True)}
-        self.pools_units = len(priced) == len(set(kinds))
 
     def evaluate(self, states: States) -> Outcome:
         return self._priced(states, super().evaluate(states), np.zeros((0, 0)))
@@ -67,9 +65,8 @@ class Costed(Opf):
     def ceiling(self, key: Hashable) -> Floats | float:
         return self._costs.ceilings[key] if key in self._costs.ceilings else super().ceiling(key)
 
-    def describe(self, estimates: Estimates) -> tuple[dict[str, Index], dict[str, Any]]:
-        indices, sections = super().describe(estimates)
-        return indices | self._costs.indices(estimates), sections
+    def indices(self, estimates: Estimates) -> dict[str, Index]:
+        return super().indices(estimates) | self._costs.indices(estimates)
 
     def assumptions(self) -> tuple[str, ...]:
         return (*super().assumptions(), *self._costs.assumptions())

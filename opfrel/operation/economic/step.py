@@ -22,7 +22,7 @@ from opfrel_solvers.costs import Curves
 from opfrel_solvers.economic import EconomicLp
 from opfrel_solvers.jit import entry
 from opfrel_solvers.merit import Merit, new_merit, piece_mw
-from opfrel_solvers.problem import Goals, Limits, Network, SolverError
+from opfrel_solvers.problem import Dispatch, Goals, Limits, Network, SolverError
 from opfrel_solvers.screening.redispatch import Screen, new_screen
 
 
@@ -80,8 +80,8 @@ def accept(d: Desk, level_mw: Floats) -> None:
 class Step:
     """The one-step problem of a system."""
 
-    def __init__(self, system: System, limits: StateLimits) -> None:
-        self.system, grid = system, system.grid
+    def __init__(self, system: System, limits: StateLimits, gap_share: float = 0.0) -> None:
+        self.system, self._gap_share, grid = system, gap_share, system.grid
         self.curves = curves = curves_of(grid, top_mw(system, limits))
         fleet, loads = new_fleet(system), len(grid.loads.node)
         pieces, stores = len(curves.unit), len(fleet.unit)
@@ -138,7 +138,7 @@ class Step:
 
     @cached_property
     def _lp(self) -> EconomicLp:
-        return EconomicLp(self.network, self.offer_curves)
+        return EconomicLp(self.network, self.offer_curves, gap_share=self._gap_share)
 
     def restart(self) -> None:
         if self._hot:
@@ -150,15 +150,10 @@ class Step:
         desk, lp, self._hot = self.desk, self._lp, True
         offer(desk)
         try:
-            found = (
-                lp.cheapest(desk.offers, self.goals)
-                if priced
-                else lp.solve(desk.offers, self.goals)
-            )
-            output_mw = found.output_mw
-            if in_order:
-                lp.settle(lp.columns["output"], 1 + np.arange(len(output_mw)) / len(output_mw))
-                output_mw = lp.lp.values[lp.columns["output"]]
+            if priced:
+                found: Dispatch = lp.cheapest(desk.offers, self.goals, in_order=in_order)
+            else:
+                found = lp.solve(desk.offers, self.goals)
         except SolverError as error:
             raise unsolved(self.system, events, error) from error
-        accept(desk, np.concatenate((output_mw, found.shed_mw)))
+        accept(desk, np.concatenate((found.output_mw, found.shed_mw)))
