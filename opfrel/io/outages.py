@@ -74,10 +74,10 @@ def _note_missing_durations(
     components: list[Component], settings: Settings, findings: Findings
 ) -> None:
     found = [c.element for c in components if c.rates_per_h is None and c.levels[0].probability > 0]
-    if found and (settings.method == "sequential" or settings.at_days is not None):
+    if found and settings.at_days is not None:
         findings.warn(
-            f"With no repair time, the state of {listed(found)} is drawn afresh at each step, so "
-            "outages are too short and too many. Give a repair_time_h."
+            f"With no repair time, the state of {listed(found)} does not depend on the start: "
+            "it is the long-run one at any time. Give a repair_time_h."
         )
 
 

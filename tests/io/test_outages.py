@@ -50,7 +50,7 @@ def test_an_outage_rate_alone_has_no_memory():
     net = with_data("gen", forced_outage_rate=0.1)
     assert read(net).components[0].rates_per_h is None
     assert not read(net).warnings
-    assert "repair_time_h" in read(net, method="sequential").warnings[0]
+    assert "repair_time_h" in read(net, at_days=1).warnings[0]
 
 
 def test_a_repair_time_whose_rate_is_blank_is_pointed_out():

@@ -42,6 +42,8 @@ def test_a_perfect_cyber_layer_matches_the_hand_calculation():
     # With the microturbine down, all but the battery's 10 kW is lost; with both down, all.
     turbine, battery = 100 / 7600, 7.8 / 50707.8
     assert kwh(flat(), cyber="none") == pytest.approx(turbine * (53.373 + battery * 10) * 8760)
+    hours = opfrel.assess(flat(), cyber="none").equivalent_outage_h.value
+    assert hours == pytest.approx(6152.12 / 63.373, rel=1e-5)
 
 
 @pytest.mark.parametrize(
