@@ -45,8 +45,6 @@ def read_microgrids(
         )
     if settings.ratings == "dtr":
         findings.warn("Dynamic ratings have no effect: the microgrid model has no line limits.")
-    if len(grid.stores.unit) and settings.storage_policy == "economic":
-        findings.warn("--storage-policy has no effect: microgrids keep their stores in reserve.")
     return microgrids
 
 

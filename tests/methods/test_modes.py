@@ -24,8 +24,9 @@ from opfrel.model.grid import Element
 RULES = (None, "es", "esod", "ps")
 
 
-# Between them, these have every kind of part, loops of ties, and second and small supplies.
-@pytest.mark.parametrize("seed", [2, 7, 11, 12, 13, 30, 35, 38, 57, 59])
+# Between them, these have every kind of part, loops of ties, second and small supplies, and
+# a group that never has demand.
+@pytest.mark.parametrize("seed", [2, 7, 11, 12, 13, 30, 35, 38, 57, 59, 97])
 def test_enumeration_matches_brute_force(seed):
     plan, rule = random_plan(seed, parts=6), RULES[seed % 4]
     expected = brute_force(plan, rule)

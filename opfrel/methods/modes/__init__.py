@@ -24,11 +24,13 @@ from opfrel.operation.microgrids.operation import MicrogridOperation
 from opfrel.operation.microgrids.year import Options
 
 # (probability left out, states × zones that it is worth); the second row is for --threshold 0.
-_LISTING_AIMS = (((0.0, 1.2e5), (1e-7, 2e7)), ((0.0, 5e6), (1e-12, 4e7)))
+_LISTING_AIMS = (((0.0, 9e4), (1e-7, 2e7)), ((0.0, 5e6), (1e-12, 4e7)))
 _MOST_LISTED = 2e8
 _MOST_LEFT_OUT = 0.01
 # (width of the bounds on EENS, steps × loads that it is worth), with the same two rows.
 _LOCAL_AIMS = (((1e-12, 2e7), (2.5e-3, 2e10)), ((0.0, 1e9), (1e-5, 5e10)))
+# With a threshold above zero, only work that is out of all proportion stops a run early.
+_THRESHOLD_AIMS = ((0.0, 5e10),)
 _CALL_WORK = 2e4
 _TRADE_WORK = 10
 _WIDE = 0.01
@@ -81,16 +83,14 @@ class ModeEnumeration:
 
     def run(self, show: Callable[[float], None]) -> None:
         self._find_groups()
-        balanced = []
+        balanced, least = [], self.settings.mode_threshold or 0.0
         for entry in self._entries():
             group = entry.group
-            if not len(group.loads):
+            if not group.year.mean_mw[group.loads].any():
                 entry.known = (1.0, None)
             elif not entry.is_balanced:
                 entry.add(1.0, group.unbalanced(entry.changes(), self._options(entry)))
-            elif group.mode == Mode.NORMAL or entry.probability >= (
-                self.settings.mode_threshold or 0
-            ):
+            elif group.mode == Mode.NORMAL or entry.probability >= least:
                 balanced.append(entry)
             else:
                 self._skipped += entry.probability * group.year.weights.sum()
@@ -119,15 +119,14 @@ class ModeEnumeration:
         self._listed = float(listing.probability.sum())
 
     def _options(self, entry: Entry) -> list[Options]:
-        meanings = self.layout.meanings
+        meanings, group = self.layout.meanings, entry.group
+        choices = self.local[group.zones[0]] if group.mode == Mode.NORMAL else []
         return [
             [
                 (p, [change for event in events for change in meanings[event].changes])
                 for p, events in zip(choice.probabilities.tolist(), choice.events, strict=True)
             ]
-            for choice in (
-                self.local[entry.group.zones[0]] if entry.group.mode == Mode.NORMAL else ()
-            )
+            for choice in choices
         ]
 
     def _local_states(self, entry: Entry) -> Iterator[tuple[float, Events]]:
@@ -147,10 +146,10 @@ class ModeEnumeration:
             for entry in self._entries()
             if (sums := entry.known[1]) is not None
         )
-        width_mw, work, aims = sum(stakes), 0.0, _LOCAL_AIMS[self._thorough]
-        while heap and (
-            threshold or any(width_mw >= aim * shed_mw and work < most for aim, most in aims)
-        ):
+        width_mw = first_width_mw = sum(stakes)
+        work = 0.0
+        aims = _THRESHOLD_AIMS if threshold else _LOCAL_AIMS[self._thorough]
+        while heap and any(width_mw >= aim * shed_mw and work < most for aim, most in aims):
             _, k, p, events = heappop(heap)
             entry, group = entries[k], entries[k].group
             if entry.known[0] and entry.probability * p < threshold:
@@ -159,11 +158,10 @@ class ModeEnumeration:
             shed_mw += entry.probability * p * sums[group.year.part["load_shed_mw"]].sum()
             entry.add(p, sums)
             width_mw = max(width_mw - stakes[k] * p, 0.0)
-            work += _CALL_WORK + len(group.year.steps) * len(group.loads) * (
-                _TRADE_WORK if group.rule else 1
-            )
+            cells = len(group.year.steps) * len(group.loads)
+            work += _CALL_WORK + cells * (_TRADE_WORK if group.rule else 1)
             self._states += 1
-            show(min(1.0, aims[-1][0] * shed_mw / max(width_mw, 1e-300)))
+            show(1 - width_mw / max(first_width_mw, 1e-300))
             if following := next(sources[k], None):
                 heappush(heap, (-stakes[k] * following[0], k, *following))
 

@@ -10,9 +10,9 @@ from itertools import chain
 from typing import NamedTuple
 
 import networkx as nx
+import numba
 import numpy as np
-from scipy.sparse import coo_array, csr_array
-from scipy.sparse.csgraph import connected_components
+from scipy.sparse import csr_array
 
 from opfrel.model.arrays import Bools, Floats, Ints, offsets
 from opfrel.model.components import Change, Target
@@ -104,10 +104,25 @@ def incidence(states: States, events: int) -> csr_array:
     return csr_array((ones, states.events, states.starts), (len(states), events))
 
 
-def joined(start: Ints, end: Ints, size: int) -> Ints:
-    """Return a label for each of `size` points, the same for those that the pairs join."""
-    graph = coo_array((np.ones(len(start)), (start, end)), (size, size))
-    return connected_components(graph, directed=False)[1].astype(np.int64)
+@numba.njit("i8[:, ::1](b1[:, ::1], i8[::1], i8[::1], i8)", cache=True)
+def joined(closed: Bools, start: Ints, end: Ints, points: int) -> Ints:
+    """Label each row's points, alike where its closed edges join them. Rows share no label.
+
+    There are many rows of few points, for which union-find is several times quicker than SciPy.
+    """
+    label = np.arange(len(closed) * points)
+    for row in range(len(closed)):
+        for edge in range(len(start)):
+            if closed[row, edge]:
+                a, b = row * points + start[edge], row * points + end[edge]
+                while label[a] != a:
+                    a = label[a]
+                while label[b] != b:
+                    b = label[b]
+                label[max(a, b)] = min(a, b)
+    for point in range(len(label)):
+        label[point] = label[label[point]]
+    return label.reshape(len(closed), points)
 
 
 def _zones(system: System, microgrids: Microgrids) -> Ints:
@@ -115,8 +130,9 @@ def _zones(system: System, microgrids: Microgrids) -> Ints:
     upstream = microgrids.of_node == UPSTREAM
     firm = upstream[branches.from_node] & upstream[branches.to_node]
     firm[events.position[(events.target == Target.BRANCH) & (events.value == 0)]] = False
-    piece = joined(branches.from_node[firm], branches.to_node[firm], len(upstream))
-    zone = microgrids.of_node.copy()
+    start, end = np.array((branches.from_node, branches.to_node), np.int64)
+    piece = joined(firm[None], start, end, len(upstream))[0]
+    zone = microgrids.of_node.astype(np.int64)
     zone[upstream] = len(microgrids.names) + np.unique(piece[upstream], return_inverse=True)[1]
     return zone
 

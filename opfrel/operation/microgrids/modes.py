@@ -41,10 +41,7 @@ def grouping(layout: Layout, states: States) -> Grouping:
     supplied = layout.of_unit[layout.supplies]
 
     def connect(closed: Bools) -> Ints:
-        row, tie = np.nonzero(closed)
-        size, first = len(closed) * layout.zones, row * layout.zones
-        label = joined(first + start[tie], first + end[tie], size) if len(row) else np.arange(size)
-        return label.reshape(-1, layout.zones)
+        return joined(np.ascontiguousarray(closed), start, end, layout.zones)
 
     def shared(group: Ints, marked: Bools, zones: Ints | slice = slice(None)) -> Bools:
         found = np.zeros(group.size, bool)

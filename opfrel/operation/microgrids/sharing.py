@@ -25,26 +25,32 @@ def serve(power_mw: Floats, demand_mw: Floats, rule: str | None, held: int | Non
 
     Class `held` cannot be told to shed, so a group that cannot carry it loses all its load.
     """
-    shed_mw = alone_mw = shed_alone(power_mw, demand_mw)
-    ibgc_mw = sber_mw = np.zeros(power_mw.shape)
+    lost = lost_alone(power_mw, demand_mw)
+    ibgc_mw = sber_mw = np.broadcast_to(0.0, power_mw.shape)
     if rule is not None:
         shed_mw = trade(power_mw, demand_mw, rule)[0]
-        ibgc_mw, sber_mw = compensation(shed_mw, alone_mw)
-    lost = shed_mw / np.maximum(demand_mw, 1e-300)
+        ibgc_mw, sber_mw = compensation(shed_mw, lost * demand_mw)
+        lost = shed_mw / np.maximum(demand_mw, 1e-300)
     if held is not None:
-        collapsed = shed_mw[:, held].sum(axis=0) > LOSS_MW
-        lost = np.maximum(lost, collapsed)
+        collapsed = (lost[:, held] * demand_mw[:, held]).sum(axis=0) > LOSS_MW
+        np.maximum(lost, collapsed, out=lost)
         ibgc_mw, sber_mw = ibgc_mw * ~collapsed, sber_mw * ~collapsed
     return Service(lost, ibgc_mw, sber_mw)
 
 
-def shed_alone(power_mw: Floats, demand_mw: Floats) -> Floats:
-    """Return x[k] = min(L[k], max(0, Σ_{j ≥ k} L[j] − P)): the dearest class is served first."""
-    shed_mw, short_mw = np.empty_like(demand_mw), -power_mw
-    for k in reversed(range(demand_mw.shape[1])):
-        short_mw += demand_mw[:, k]
-        np.minimum(np.maximum(short_mw, 0.0), demand_mw[:, k], out=shed_mw[:, k])
-    return shed_mw
+@numba.njit("f8[:, :, ::1](f8[:, ::1], f8[:, :, ::1])", cache=True, error_model="numpy")
+def lost_alone(power_mw: Floats, demand_mw: Floats) -> Floats:
+    """Return x[k] / L[k], where x[k] = min(L[k], max(0, Σ_{j ≥ k} L[j] − P)) is shed."""
+    lost = np.empty(demand_mw.shape)
+    for m in range(len(power_mw)):
+        short_mw = -power_mw[m]
+        for k in range(demand_mw.shape[1] - 1, -1, -1):
+            asked_mw, share = demand_mw[m, k], lost[m, k]
+            for case in range(len(short_mw)):
+                short_mw[case] += asked_mw[case]
+                shed_mw = min(max(short_mw[case], 0.0), asked_mw[case])
+                share[case] = shed_mw / max(asked_mw[case], 1e-300)
+    return lost
 
 
 def compensation(shed_mw: Floats, alone_mw: Floats) -> tuple[Floats, Floats]:

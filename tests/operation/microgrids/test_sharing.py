@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from microgrid_nets import shares, shed_with_trades
-from opfrel.operation.microgrids.sharing import RULES, ration, serve, shed_alone, trade
+from opfrel.operation.microgrids.sharing import RULES, ration, serve, trade
 
 # Round sizes make ties and exact balances common.
 MW = st.integers(0, 8).map(lambda n: n / 4) | st.floats(0.001, 3)
@@ -17,6 +17,10 @@ def rationed(claims, amount, rule):
     claims = np.array(claims, float)
     ration(claims, claims.sum(), amount, RULES.index(rule))
     return claims
+
+
+def shed_alone(power, demand):
+    return serve(power, demand, None, None).lost * demand
 
 
 @st.composite
