@@ -157,3 +157,21 @@ def test_segments_keep_the_modes_and_come_near_the_hourly_energy():
     assert cut.eens_shutdown_mwh.value == pytest.approx(hourly.eens_shutdown_mwh.value)
     assert cut.eens_mwh.value == pytest.approx(hourly.eens_mwh.value, rel=0.02)
     assert any("--segments" in text for text in cut.warnings)
+
+
+def test_normal_and_shutdown_energy_have_closed_forms():
+    # Shutdown loses all demand, and normal mode what the transformers cut off: U = 3 / 8763.
+    net, result = NETS["mmg5"](), enumerated("mmg5", cyber=None)
+    peak_mw = net.load.p_mw.groupby(net.load.bus.map(net.bus.microgrid)).sum()
+    modes = modes_of(result)
+    for row in result.sections["microgrids"]:
+        year_mwh = peak_mw[row["name"]] * net.series_load.factor.sum()
+        for mode, share in (("shutdown", 1), ("normal", 3 / 8763)):
+            index = row[f"eens_{mode}_mwh"]
+            expected = modes[mode, row["name"][2:]]["probability"].value * share * year_mwh
+            assert (index.lower, index.upper) == pytest.approx((expected, expected))
+
+
+def test_a_cyber_network_that_only_serves_ratings_is_as_good_as_none():
+    ring, ideal = enumerated("mmg5", cyber="ring"), enumerated("mmg5", cyber="none")
+    assert (ring.states, ring.eens_mwh) == (ideal.states, ideal.eens_mwh)

@@ -1,7 +1,7 @@
 """The distinct groups that the listed states fall into, and what is known of each so far."""
 
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -118,13 +118,13 @@ class Period:
         """
         year, zones = self.year, self.layout.zones
         lower, value = np.zeros((2, len(Mode), year.size))
-        zone_rest, rest = np.zeros(zones), 0.0
+        zone_rest, rest = np.zeros((len(Mode), zones)), np.zeros(len(Mode))
         losses: list[dict[int, Floats]] = [{}, {}]
         for key, entry in self.entries.items():
             seen, sums = entry.known
             unseen = entry.probability * (1 - seen) * (1 - seen > ROUNDING)
-            zone_rest[entry.group.zones] += unseen
-            rest += unseen
+            zone_rest[entry.group.mode, entry.group.zones] += unseen
+            rest[entry.group.mode] += unseen
             if sums is not None:
                 lower[entry.group.mode] += entry.probability * sums
                 value[entry.group.mode] += entry.probability / seen * sums
@@ -135,12 +135,11 @@ class Period:
 
         peak_mw = self.layout.system.grid.loads.demand.peak_mw()
         raised = self.operation.most_demand_mw / np.maximum(peak_mw, 1e-300)
-        slack = self._measures(
-            np.tile(year.ceiling(zone_rest, rest, raised), (len(Mode), 1)), np.max
-        )
-        least = self._measures(lower, np.sum) | self.modes
+        unseen_at_worst = [year.ceiling(zone_rest[mode], rest[mode], raised) for mode in Mode]
+        slack = self._measures(np.array(unseen_at_worst))
+        least = self._measures(lower) | self.modes
         most = {key: x + slack.get(key, 0.0) for key, x in least.items()}
-        return least, self._measures(value, np.sum) | self.modes, most
+        return least, self._measures(value) | self.modes, most
 
     def _any_loss(self, losses: dict[int, Floats]) -> Floats:
         """Return the chance of a loss at each step. Given the step, the groups are independent."""
@@ -165,17 +164,17 @@ class Period:
             total += loss
         return total
 
-    def _measures(self, by_mode: Floats, combine: Callable[..., Floats]) -> Sums:
+    def _measures(self, by_mode: Floats) -> Sums:
         """Return the measures of sums that have a row for each mode."""
         operation, year, count = self.operation, self.year, self.layout.microgrids
-        rows, sums = np.zeros(1, np.int64), combine(by_mode, axis=0)
+        rows, sums = np.zeros(1, np.int64), by_mode.sum(axis=0)
         part = {name: sums[where] for name, where in year.part.items()}
         linear = operation.measure_curtailment(Outcome(rows, part["load_shed_mw"][None]))
         if self.layout.system.settings.sharing:
             linear |= operation.tables.of_trades(rows, part["ibgc_mw"][None], part["sber_mw"][None])
         found: Sums = {key: measure.values[0] for key, measure in linear.items()}
         split = operation.tables.in_each_mode(by_mode[:, year.part["load_shed_mw"]])
-        found |= {key: combine(values, axis=0) for key, values in split.items()}
+        found |= {key: values.sum(axis=0) for key, values in split.items()}
         found |= {
             "loss": np.array([part["step_loss"] @ year.weights]),
             "load_loss": part["load_loss"],
