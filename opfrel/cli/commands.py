@@ -203,7 +203,7 @@ def init(
     """Write a study file, and an outage table with typical rates. Overwrites nothing."""
     with working():
         from opfrel.io.starter import write_starter
-        from opfrel.results.terminal import printable
+        from opfrel.results.text import printable
 
         study, outages = write_starter(Path(network), out)
     print(printable(f"Wrote {study} and {outages}."))

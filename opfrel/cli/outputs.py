@@ -62,7 +62,7 @@ def deliver(answer: "Answer", as_json: bool, paths: Sequence[str]) -> None:
     from opfrel.results import stored, terminal
 
     try:
-        with working():
+        with working("Interrupted before every file was written."):
             for path in paths:
                 answer.save(path)
     finally:

@@ -3,7 +3,9 @@
 import io
 import logging
 import os
+import signal
 import sys
+import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, redirect_stdout
@@ -12,6 +14,7 @@ from typing import Any
 from rich.console import Console
 
 from opfrel.model.errors import InputError, OpfrelError
+from opfrel.results.text import printable
 
 FAILED, REFUSED, INTERRUPTED = 1, 2, 130
 _COMPILING = "Compiling for this machine: about half a minute, and only once."
@@ -25,8 +28,6 @@ def console() -> Console:
 
 def say(message: str) -> None:
     """Write to standard error, unwrapped so that a path can be copied."""
-    from opfrel.results.terminal import printable
-
     print(printable(message), file=sys.stderr)
 
 
@@ -46,7 +47,7 @@ def session() -> Iterator[None]:
 
 
 @contextmanager
-def working() -> Iterator[None]:
+def working(if_stopped: str = "Interrupted before there was a result.") -> Iterator[None]:
     """Keep the libraries quiet and standard output empty while a command does its work."""
     with ExitStack() as stack:
         stack.enter_context(warnings.catch_warnings(action="ignore"))
@@ -55,13 +56,34 @@ def working() -> Iterator[None]:
         stack.callback(logging.disable, logging.root.manager.disable)
         logging.disable()
         stack.enter_context(redirect_stdout(sys.stderr))
-        try:
-            if sys.stderr.isatty():
-                stack.enter_context(_compile_notice())
-            yield
-        except KeyboardInterrupt:
-            say("Interrupted before there was a result.")
-            sys.exit(INTERRUPTED)
+        stack.enter_context(_stopping(if_stopped))
+        if sys.stderr.isatty():
+            stack.enter_context(_compile_notice())
+        yield
+
+
+@contextmanager
+def _stopping(message: str) -> Iterator[None]:
+    """End on Ctrl-C with a message, also where a library has turned it into another error."""
+    pressed = []
+
+    def interrupt(*_: Any) -> None:
+        pressed.append(True)
+        raise KeyboardInterrupt
+
+    usual = signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    if ours := usual and threading.current_thread() is threading.main_thread():
+        signal.signal(signal.SIGINT, interrupt)
+    try:
+        yield
+    except BaseException as error:
+        if not (pressed or isinstance(error, KeyboardInterrupt)):
+            raise
+        say(message)
+        sys.exit(INTERRUPTED)
+    finally:
+        if ours:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 def _compile_notice() -> Any:

@@ -41,14 +41,14 @@ def number(value: float, digits: int = _EXACT_DIGITS) -> str:
     return text.rstrip("0").rstrip(".") if "." in text else text
 
 
-def _scale(size: float, error: float, digits: int = 2) -> tuple[float, int, str]:
-    """Return the divisor, the last place and the suffix that show some digits of the error."""
+def _scale(size: float, error: float) -> tuple[float, int, str]:
+    """Return the divisor, the last place and the suffix that show two digits of the error."""
     exponent = _exponent(size)
-    place = max(_magnitude(error) - digits + 1, _magnitude(size) - _MOST_DIGITS + 1) - exponent
+    place = max(_magnitude(error) - 1, _magnitude(size) - _MOST_DIGITS + 1) - exponent
     return 10.0**exponent, place, f"e{exponent}" if exponent else ""
 
 
-def interval(index: Index, digits: int = 2) -> str:
+def interval(index: Index) -> str:
     """Write the bounds, rounded outward so that they stay bounds."""
     lower, upper = index.lower, index.upper
     if not (math.isfinite(lower) and math.isfinite(upper)):
@@ -56,7 +56,7 @@ def interval(index: Index, digits: int = 2) -> str:
     if lower == upper:
         return number(lower)
     error = index.stderr if 0 < index.stderr < math.inf else upper - lower
-    unit, place, suffix = _scale(max(abs(lower), abs(upper)), error, digits)
+    unit, place, suffix = _scale(max(abs(lower), abs(upper)), error)
     ends = (_fixed(lower / unit, place, math.floor), _fixed(upper / unit, place, math.ceil))
     return " to ".join(end if end == "0" else end + suffix for end in ends)
 
@@ -84,7 +84,7 @@ def figure(index: Index) -> str:
         return f"({text}){suffix}" if suffix else text
     if value == 0 and index.lower < 0 < index.upper:
         return f"0 ({interval(index)})"
-    return _settled(index) or re.sub("^0 to ", "< ", interval(index, 1 if value else 2))
+    return _settled(index) or re.sub("^0 to ", "< ", interval(index))
 
 
 def percent(share: float) -> str:

@@ -1,16 +1,22 @@
 """Which tables a result shows, as text. The terminal, a notebook and the report share them."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from math import ceil
 from typing import Any
+
+from rich.cells import cell_len
 
 from opfrel.model.estimates import Index
 from opfrel.results import wording
 from opfrel.results.digits import cell, interval, percent
 from opfrel.results.result import Answer, Comparison, Result
-from opfrel.results.rows import FACTS, Row, columns_of, ranked, section_rows
+from opfrel.results.rows import FACTS, Row, columns_of, naming_columns, ranked, section_rows
 from opfrel.results.wording import label
 
+GAP = 3  # characters between columns
+# Text is wrapped to this width before a table is split.
+_TEXT_WIDTH = 24
 MAIN = ("lolp", "lole_h", "eens_mwh")
 # Sections that are drawn, quoted or only saved, and not listed.
 _UNLISTED = ("headline", "month_hours", "convergence", "cyber_states", "lp_share", "yearly_totals")
@@ -20,8 +26,8 @@ _RANKED = {
     "loads": ("eens_mwh", "Loads at risk", "Name"),
     "cyber_nodes": ("out_of_reach", "Cyber nodes most often out of reach", "Node"),
 }
-_DETAIL = ("loads",)
-_BRIEF = {"cyber_nodes": 5, "events": 5}  # rows
+_DETAIL = ("loads", "microgrid_classes")
+_BRIEF = ("cyber_nodes", "events")
 _GIVEN_BACK = "Given back: how much of the base's saving is lost with this cyber network."
 
 
@@ -32,7 +38,35 @@ class Table:
     columns: list[str]
     rows: list[list[str]]
     numeric: list[bool]  # by column
+    names: int  # the first columns, which say what a row is about
     note: str = ""
+
+    def parts(self, room: int) -> Iterator[dict[int, int]]:
+        """Split the columns into groups that fit in so many characters, and give their widths.
+
+        Each group starts with the columns that name a row. Text may wrap; a number never does.
+        """
+        full, least = [], []
+        for k, head in enumerate(self.columns):
+            body = max(cell_len(row[k]) for row in self.rows)
+            word = max(map(cell_len, head.split()), default=1)
+            full.append(max(body, cell_len(head), 1))
+            least.append(max(body if self.numeric[k] else min(body, _TEXT_WIDTH), word))
+
+        def spare(columns: list[int]) -> int:
+            return room + GAP - sum(least[k] + GAP for k in columns)
+
+        groups = [list(range(self.names))]
+        for column in range(self.names, len(least)):
+            if len(groups[-1]) > self.names and spare([*groups[-1], column]) < 0:
+                groups.append(list(range(self.names)))
+            groups[-1].append(column)
+        for group in groups:
+            left, widths = max(0, spare(group)), {}
+            for k in group:
+                widths[k] = min(full[k], least[k] + left)
+                left -= widths[k] - least[k]
+            yield widths
 
 
 def table(key: str, title: str, rows: list[Row], note: str = "") -> Table:
@@ -40,7 +74,7 @@ def table(key: str, title: str, rows: list[Row], note: str = "") -> Table:
     columns = columns_of(rows)
     numeric = [any(_is_figure(row.get(column)) for row in rows) for column in columns]
     texts = [[cell(row.get(column)) for column in columns] for row in rows]
-    return Table(key, title, columns, texts, numeric, note)
+    return Table(key, title, columns, texts, numeric, len(naming_columns(rows)), note)
 
 
 class _Figure(str):
@@ -61,11 +95,13 @@ def tables(answer: Answer, most_rows: int, detail: bool) -> list[Table]:
 
 
 def _indices(run: Result) -> Table:
-    bounds = "Certain bounds" if wording.is_certain(run) else "95 % interval"
-    rows: list[Row] = [{"Index": label(key), "Value": x} for key, x in run.indices.items()]
-    if any(index.lower < index.upper for index in run.indices.values()):
-        for row in rows:
-            row[bounds] = _Figure(interval(row["Value"]))
+    certain, rows = wording.is_certain(run), []
+    exact = all(index.lower == index.upper for index in run.indices.values())
+    for key, index in run.indices.items():
+        row: Row = {"Index": label(key), "Value": index.value if certain else index}
+        if not exact:
+            row["Certain bounds" if certain else "95 % interval"] = _Figure(interval(index))
+        rows.append(row)
     return table("indices", "Indices", rows)
 
 
@@ -79,7 +115,13 @@ def _sections(run: Result, most_rows: int, detail: bool) -> list[Table]:
         found.pop("chosen", None)  # the same names, with less about them
     # What answers a question of its own comes before what every run has.
     names = sorted(found, key=lambda name: (name == FACTS, name in _RANKED))
-    return [_section(found, name, min(most_rows, _BRIEF.get(name, most_rows))) for name in names]
+    return [_section(found, name, _most(name, most_rows, detail)) for name in names]
+
+
+def _most(name: str, most_rows: int, detail: bool) -> int:
+    if name in _BRIEF:
+        return most_rows // 2
+    return 2 * most_rows if detail and name not in _RANKED else most_rows
 
 
 def _at_risk(found: dict[str, list[Row]], name: str) -> list[Row]:
@@ -93,6 +135,8 @@ def _section(found: dict[str, list[Row]], name: str, most_rows: int) -> Table:
         rows, dropped = _at_risk(found, name), {"index", "edns_mw"}
     if name == "sweeps":
         dropped.add("name")  # the parameter and the value again
+    if name == "causes":  # each has every index that the system has
+        dropped = rows[0].keys() - {"name", *MAIN, "lolf_per_year", "mean_duration_h"}
     shown = [
         {
             heads.get(key) or label(key): label(value) if key == "quantity" else value

@@ -17,9 +17,11 @@ from opfrel.results.digits import figure
 from opfrel.results.outline import Table
 from opfrel.results.remarks import remarks
 from opfrel.results.result import Answer, Comparison, Result, runs_of
-from opfrel.results.terminal import printable
+from opfrel.results.text import printable
 
 _MOST_ROWS = 15
+# Its figures span too many orders of magnitude for bars.
+_UNDRAWN = ("modes",)
 # The tables that have a chapter of their own. Any other gets one under its title.
 _PLACED = {"indices", "further", "differences", "savings", "facts"}
 _PLACED |= {"buses", "loads", "cyber_nodes", "cyber_states"}
@@ -73,9 +75,9 @@ def _chapters(answer: Answer) -> Iterator[_Chapter]:
     def further() -> Iterator[_Chapter]:
         for key, table in tables.items():
             if key not in _PLACED:
-                drawn = isinstance(answer, Result) and len(table.rows) > 1
+                drawn = isinstance(answer, Result) and len(table.rows) > 1 and key not in _UNDRAWN
                 picture = _picture(plots.section, answer, key) if drawn else ""
-                yield _Chapter(table.title, picture, f"Errors are {errors}.", [table])
+                yield _Chapter(table.title, picture, f"Error bars and bands are {errors}.", [table])
 
     # A result with a headline answers a question of its own, and that comes first.
     leads = isinstance(answer, Result) and "headline" in answer.sections
@@ -120,6 +122,14 @@ def _settings(answer: Answer) -> list[tuple[str, str, bool]]:
     return listed
 
 
+def _terms(chapters: list[_Chapter]) -> dict[str, str]:
+    """Return the meaning of each term of art that the tables use."""
+    tables = [table for chapter in chapters for table in chapter.tables]
+    heads = [text for x in tables for text in (*x.columns, *(row[0] for row in x.rows))]
+    terms = {wording.name_and_unit(key)[0]: text for key, text in wording.MEANINGS.items()}
+    return {name: text for name, text in terms.items() if any(x.startswith(name) for x in heads)}
+
+
 def _shared(answer: Answer) -> dict[str, Any]:
     return {
         "title": wording.title(answer),
@@ -136,18 +146,15 @@ def as_html(answer: Answer) -> str:
     if isinstance(answer, Comparison):
         named = zip(wording.variant_names(answer), answer, strict=True)
         variants = [(name, outline.tables(run, _MOST_ROWS, detail=True)) for name, run in named]
+    chapters = [each for each in _chapters(answer) if each.picture or each.tables]
     page = _templates().get_template("report.html")
     return page.render(
         **_shared(answer),
         cards=_cards(answer),
-        chapters=[each for each in _chapters(answer) if each.picture or each.tables],
+        chapters=chapters,
         variants=variants,
         settings=_settings(answer),
-        terms={
-            wording.name_and_unit(key)[0]: text
-            for key, text in wording.MEANINGS.items()
-            if key in (*runs_of(answer)[0].indices, "str", "dtr")
-        },
+        terms=_terms(chapters),
         version=runs_of(answer)[0].version,
     )
 

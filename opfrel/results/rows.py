@@ -1,6 +1,7 @@
 """Sections of any shape as lists of flat rows, from which every table is made."""
 
 from collections.abc import Mapping
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,8 @@ import numpy as np
 Row = dict[str, Any]
 # The table that gathers the sections that are a single value.
 FACTS = "facts"
+# A figure below this share of the largest one is rounding.
+ROUNDING = 1e-9
 # What only a drawing needs.
 _UNLISTED = ("layout",)
 
@@ -56,8 +59,15 @@ def section_rows(sections: Mapping[str, Any]) -> dict[str, list[Row]]:
 
 def ranked(rows: list[Row], key: str) -> list[Row]:
     """Return the rows from the largest figure down, without those where it is zero or rounding."""
-    least = 1e-9 * max((float(row[key]) for row in rows), default=0.0)
+    least = ROUNDING * max((float(row[key]) for row in rows), default=0.0)
     return sorted((row for row in rows if float(row[key]) > least), key=lambda x: -float(x[key]))
+
+
+def naming_columns(rows: list[Row]) -> list[str]:
+    """Return the first few columns, which say what a row is about."""
+    columns = columns_of(rows)
+    texts = takewhile(lambda key: type(rows[0].get(key)) in (str, int, list), columns[:3])
+    return list(texts) or columns[:1]
 
 
 def columns_of(rows: list[Row]) -> list[str]:

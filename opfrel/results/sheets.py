@@ -17,7 +17,7 @@ from opfrel.results.remarks import remarks
 from opfrel.results.result import Answer, Comparison, runs_of
 from opfrel.results.rows import Row, columns_of, section_rows
 from opfrel.results.stored import plain
-from opfrel.results.terminal import printable
+from opfrel.results.text import printable
 
 # Spreadsheets take a CSV cell that starts with one of these for a formula.
 _FORMULA = re.compile(r"\s*[=+\-@]|\t")

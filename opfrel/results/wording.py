@@ -8,11 +8,14 @@ import numpy as np
 from opfrel.model.estimates import Index
 from opfrel.results.digits import cell, figure, number, percent
 from opfrel.results.result import Answer, Comparison, Result, runs_of
+from opfrel.results.rows import naming_columns
 
 # The name and unit of each key that the rules in `name_and_unit` would not get right.
 _NAMES = {
     "lole_h": ("LOLE", "h/yr"),
     "eens_saved_mwh_per_mw": ("EENS saved by 1 MW more", "MWh/yr"),
+    "ibgc_mwh": ("IbGC", "MWh/yr"),
+    "sber_mwh": ("SbER", "MWh/yr"),
     "element_type": ("Type", ""),
     "out_of_reach": ("Probability out of reach", ""),
     "cvar95_mwh": ("CVaR 95 %", "MWh/yr"),
@@ -34,20 +37,25 @@ _UNITS = {
     "_h": "h",
 }
 _CAPITALS = {
-    *("lolp", "lole", "lolf", "lold", "edns", "eens", "elcc", "cvar", "dtr", "str", "cec"),
-    *("saifi", "saidi", "caidi", "asai", "ens", "aens"),
+    *("lolp", "lole", "lolf", "edns", "eens", "elcc", "cec", "voll"),
+    *("dtr", "str", "lp", "saifi", "saidi", "caidi", "asai"),
 }
 MEANINGS = {
     "lolp": "probability that some load goes unserved",
     "lole_h": "expected hours with load unserved",
     "edns_mw": "expected demand not supplied",
     "eens_mwh": "expected energy not supplied",
+    "equivalent_outage_h": "EENS over the mean demand",
     "lolf_per_year": "expected number of loss events",
     "saifi": "interruptions of the average customer",
     "saidi_h": "hours that the average customer is interrupted",
     "caidi_h": "mean length of an interruption",
     "asai": "share of customer hours that are served",
     "cvar95_mwh": "mean energy not supplied in the worst 5 % of years",
+    "birnbaum": "how much LOLP is higher with the component down than with it up",
+    "cec": "change in EENS over a sweep, as a share of the case's EENS",
+    "ibgc_mwh": "load dropped in order to sell power",
+    "sber_mwh": "the load that such sales serve",
     "str": "static thermal ratings",
     "dtr": "dynamic thermal ratings",
 }
@@ -83,7 +91,8 @@ def row_name(row: dict[str, Any]) -> str:
     """Return what a row of a section is about."""
     if "name" in row:
         return f"{row.get('element_type', '')} {row['name']}".strip()
-    return cell(next(iter(row.values())))
+    parts = ((key, row[key]) for key in naming_columns([row]))
+    return " ".join(f"{key} {x}" if type(x) is int else cell(x) for key, x in parts)
 
 
 def option_name(run: Result, option: str) -> str:
@@ -115,14 +124,18 @@ def title(answer: Answer) -> str:
     return runs_of(answer)[0].case + (" (partial)" if answer.partial else "")
 
 
+def _network(run: Result) -> str:
+    known = {"none": "no cyber network", "own": "the case's own cyber network"}
+    return known.get(run.cyber, f"the {run.cyber} cyber network")
+
+
 def subtitle(answer: Answer) -> str:
     """Say what was run, and how."""
     run = runs_of(answer)[0]
     if isinstance(answer, Comparison):
         what = f"{len(answer)} variant{'s' * (len(answer) > 1)}"
     else:
-        cyber = "no cyber network" if run.cyber == "none" else f"cyber network: {run.cyber}"
-        what = f"{'Dynamic' if run.ratings == 'dtr' else 'Static'} ratings, {cyber}"
+        what = f"{'Dynamic' if run.ratings == 'dtr' else 'Static'} ratings, {_network(run)}"
     states = max(each.states for each in runs_of(answer))
     how = _METHODS.get(run.method, run.method.capitalize())
     how += f" of {states:,} state{'s' * (states > 1)}" if states else ""
@@ -137,7 +150,7 @@ def is_certain(answer: Answer) -> bool:
 def legend(answer: Answer) -> str:
     """Say what the errors mean."""
     if is_certain(answer):
-        return "Figures are certain to within 1 in their last digit; ranges are certain bounds."
+        return "Ranges are certain bounds; a figure with none holds to 1 in its last digit."
     return "± is one standard error; ranges and < are 95 % intervals."
 
 
@@ -188,7 +201,7 @@ def _dtr_answer(runs: Sequence[Result]) -> str:
     def effect(run: Result) -> tuple[str, str, str, str]:
         """Return the verb, the size, the share and the network."""
         saved, share = saving(run)
-        network = "no cyber network" if run.cyber == "none" else f"the {run.cyber} network"
+        network = _network(run)
         if not differs(saved):
             return "make no difference to EENS that this run can tell", "", "", network
         verb, size = ("cut", saved) if saved.value > 0 else ("raise", saved.scaled(-1))

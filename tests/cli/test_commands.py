@@ -1,5 +1,6 @@
 import json
 import logging
+import signal
 import warnings
 from dataclasses import replace
 from pathlib import Path
@@ -96,7 +97,7 @@ def test_cases_lists_them_all(cli):
 @pytest.mark.parametrize("command", ["run", "compare"])
 def test_every_setting_is_an_option_and_documented(cli, command):
     words = cli(f"{command} --help")[1].split()
-    manual = (Path(__file__).parents[2] / "docs" / "commands.md").read_text()
+    manual = (Path(__file__).parents[2] / "docs" / "commands.md").read_text("utf-8")
     for flag in (f"--{name.replace('_', '-')}" for name in Settings.model_fields):
         assert flag in words and f"`{flag}" in manual
 
@@ -188,6 +189,22 @@ def test_a_run_that_fails_gives_one_message(cli, monkeypatch, error, code, messa
     monkeypatch.setitem(vars(opfrel), "assess", fail)
     found, out, err = cli("run x --json --out a.json")
     assert (found, out, list(Path().iterdir())) == (code, "", []) and message in err
+
+
+def test_ctrl_c_that_a_library_turns_into_an_error_is_still_ctrl_c(cli, monkeypatch):
+    def importing(_):
+        try:
+            signal.raise_signal(signal.SIGINT)
+        except KeyboardInterrupt:
+            raise ImportError("numpy failed to load") from None
+
+    monkeypatch.setitem(vars(opfrel), "assess", importing)
+    # A shell starts a background job with Ctrl-C ignored.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        assert cli("run x") == (130, "", "Interrupted before there was a result.\n")
+    finally:
+        signal.signal(signal.SIGINT, before)
 
 
 def test_an_interrupted_run_prints_the_estimate_so_far(cli, monkeypatch):

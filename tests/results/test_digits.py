@@ -24,7 +24,7 @@ from opfrel.results.digits import figure, interval, number
         (Index.exact(-0.0), "0"),
         (Index(132.6934, 0, 132.6934, 132.7081), "132.7"),
         (Index(980.33001, 0, 980.33001, 980.33002), "980.330"),
-        (Index(10.26, 0, 10.26, 10.71), "10.2 to 10.8"),
+        (Index(10.268, 0, 10.268, 10.701), "10.26 to 10.71"),
         (Index(3.0, 0, 3.0, math.inf), "3 to unlimited"),
         (Index(math.nan, math.nan, 0, 1), "n/a"),
     ],

@@ -1,4 +1,5 @@
 import pickle
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -50,3 +51,12 @@ def test_a_prompt_and_a_notebook_show_the_answer():
     page = result(HOSTILE)._repr_html_()
     assert "&lt;b&gt;North &amp; South&lt;/b&gt;" in page and "<b>North" not in page
     assert "40.0 ± 1.0" in comparison()._repr_html_()
+
+
+def test_the_manuals_example_runs(tmp_path, monkeypatch):
+    manual = (Path(__file__).parents[2] / "docs" / "results.md").read_text("utf-8")
+    monkeypatch.chdir(tmp_path)
+    exec(manual.split("```python")[1].split("```")[0], names := {})
+    # Bus 6 of RBTS hangs on a single line.
+    assert names["result"].buses.nlargest(1, "eens_mwh")["name"].item() == "6"
+    assert (tmp_path / "grid.png").read_bytes().startswith(b"\x89PNG")

@@ -24,7 +24,7 @@ def changed(found, *changes):
 
 def test_a_comparison_says_what_dtr_saves_and_each_network_gives_back():
     text = flowing(comparison())
-    assert "by 40.0 ± 1.0 MWh a year (40.0 %) with the ring network, and by 30.0" in text
+    assert "by 40.0 ± 1.0 MWh a year (40.0 %) with the ring cyber network, and by 30.0" in text
     assert "DTR, bus 0.000700 ± 0.000020 6.13 ± 0.18 70.0 ± 2.0" in text
     assert "DTR, bus -0.000300 ± 0.000010 -2.628 ± 0.088 -30.0 ± 1.0" in text
     # The bus network keeps 30 of the ring's 40 MWh.

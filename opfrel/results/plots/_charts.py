@@ -17,7 +17,9 @@ from opfrel.results.result import Answer, Comparison, Result
 from opfrel.results.rows import Row, ranked, section_rows
 from opfrel.results.wording import label
 
-_MOST_BARS = 12
+_MOST_BARS = 15
+# Rows with one of these are things side by side, although they may be numbered.
+_LABELS = {"name", "class"}
 
 
 def _ends(figures: Sequence[Index]) -> Floats:
@@ -57,7 +59,7 @@ def indices(result: Answer) -> Figure:
         names, rows = wording.variant_names(result), [run.indices for run in result]
         colours = [_colour(run) for run in result]
     else:
-        buses = ranked(result.sections.get("buses", []), "eens_mwh")[: _MOST_BARS - 2]
+        buses = ranked(result.sections.get("buses", []), "eens_mwh")[:10]
         names = ["Whole system", *(wording.bus_name(bus["name"]) for bus in buses)]
         rows, colours = [result.indices, *buses], [style.BLUE] + [style.SLATE] * len(buses)
     figure, axes = style.panels(2, _height_in(len(rows)), sharey=True)
@@ -154,6 +156,8 @@ def section(result: Result, name: str, column: str | None = None) -> Figure:
     `column` is by default EENS, or else the first figure that has an error.
     """
     rows = section_rows({name: result.sections.get(name, [])}).get(name, [])
+    if name == "frequency":  # the hours at nominal frequency would dwarf those under droop
+        rows = [dict(list(row.items())[1:]) for row in rows if row.get("control") == "droop"]
     first = rows[0] if rows else {}
     keys = [key for key in first if all(isinstance(row.get(key), Index) for row in rows)]
     column = column or ("eens_mwh" if "eens_mwh" in keys else next(iter(keys), ""))
@@ -161,7 +165,7 @@ def section(result: Result, name: str, column: str | None = None) -> Figure:
     if column not in keys or along in keys or "quantity" in first:
         remedy = f"Choose one of: {', '.join(keys or section_rows(result.sections))}."
         raise style.lacking(f"figures {column!r} in a section {name!r}", remedy)
-    if all(type(row.get(along)) in (int, float) for row in rows) and "name" not in first:
+    if all(type(row.get(along)) in (int, float) for row in rows) and not first.keys() & _LABELS:
         figure, (axes,) = style.panels(1, 2.8)
         x, figures = zip(
             *sorted(((row[along], row[column]) for row in rows), key=lambda x: x[0]), strict=True

@@ -14,12 +14,14 @@ from opfrel.model.arrays import Floats, Ints
 from opfrel.results.plots import _style as style
 from opfrel.results.plots._placing import place
 from opfrel.results.result import Answer, Result
+from opfrel.results.rows import ROUNDING
 from opfrel.results.wording import label
 
 _MARKERS = {"bus": "o", "terminal": "o", "switch": "s", "server": "D"}
 # Above this many nodes, a vector file holds the drawing as a picture.
 _MOST_VECTORS = 500
 _WORST_NAMED = 8
+_LONGEST_NAME = 22
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +53,7 @@ def _grid_map(title: str, run: Result) -> _Map:
         names[nodes[k]], roles[nodes[k]] = buses[k]["name"], "bus"
         xy[nodes[k]] = layout["bus_xy"][k] or xy[nodes[k]]
     risk = np.bincount(nodes, eens_mwh, count).astype(float)
+    risk[risk < ROUNDING * risk.max()] = 0
     return _Map(title, place(xy, edges), edges, risk, names, roles)
 
 
@@ -60,7 +63,9 @@ def cyber(result: Answer) -> Figure:
     for name, run in style.having(result, "cyber_nodes", "layout"):
         # Ratings change nothing in a network, but any other option may.
         others = {key: x for key, x in run.variant.items() if key not in ("ratings", "cyber")}
-        firsts.setdefault((run.cyber, str(others)), (name if others else run.cyber, run))
+        firsts.setdefault(
+            (run.cyber, str(others)), (name if others or not name else run.cyber, run)
+        )
     if not firsts:
         raise style.lacking("cyber network", "Run the case with --cyber.")
     maps = [_cyber_map(*named) for named in list(firsts.values())[: style.MOST_PANELS]]
@@ -114,14 +119,15 @@ def _draw(axes: Axes, drawing: _Map, norm: Normalize, room: float) -> None:
         dots = axes.scatter(xy[k, 0], xy[k, 1], areas[k], colours[k], marker=marker, zorder=2)
         dots.set(edgecolor="#55616e", linewidth=width / 2, rasterized=raster)
     named = order[::-1] if count <= 60 * room else order[risk[order] > 0][::-1][:_WORST_NAMED]
-    for k in _apart(xy, named, 0.035 / room**0.5):
+    font_pt = 9 if room == 1 and count <= 30 else 7.5
+    for k in _apart(axes, drawing, named, font_pt):
         axes.annotate(
-            style.literal(drawing.names[k], 22),
+            style.literal(drawing.names[k], _LONGEST_NAME),
             xy[k],
             (0, areas[k] ** 0.5 / 2 + 3),
             textcoords="offset points",
             ha="center",
-            fontsize=9 if room == 1 else 7.5,
+            fontsize=font_pt,
             color=style.INK,
             bbox={"boxstyle": "round,pad=0.1", "fc": "white", "ec": "none", "alpha": 0.75},
         )
@@ -131,11 +137,14 @@ def _draw(axes: Axes, drawing: _Map, norm: Normalize, room: float) -> None:
     style.heading(axes, drawing.title)
 
 
-def _apart(xy: Floats, nodes: Ints, share: float) -> list[int]:
-    """Keep the nodes, in order, that are this share of the drawing away from those kept before."""
+def _apart(axes: Axes, drawing: _Map, nodes: Ints, font_pt: float) -> list[int]:
+    """Keep the nodes, in order, whose names would not cover those kept before."""
+    room_pt = np.asarray(axes.bbox.size) * 72 / axes.figure.dpi * 0.9
+    xy_pt = drawing.xy / ((np.ptp(drawing.xy, axis=0) / room_pt).max() or 1)
+    half_pt = 0.3 * font_pt * np.array([min(len(x), _LONGEST_NAME) for x in drawing.names])
     kept: list[int] = []
-    least = share * np.ptp(xy, axis=0).max()
     for node in nodes.tolist():
-        if (np.hypot(*(xy[kept] - xy[node]).T) > least).all():
+        across, up = np.abs(xy_pt[kept] - xy_pt[node]).T
+        if ((across > half_pt[kept] + half_pt[node]) | (up > font_pt)).all():
             kept.append(node)
     return kept

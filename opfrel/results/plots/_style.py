@@ -15,7 +15,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from opfrel.model.errors import InputError, refusal
 from opfrel.results.digits import number
 from opfrel.results.result import Answer, Comparison, Result, runs_of
-from opfrel.results.terminal import printable
+from opfrel.results.text import printable
 from opfrel.results.wording import variant_names
 
 WIDTH_IN = 9.6
