@@ -93,6 +93,17 @@ def test_three_unlike_rare_causes_are_all_found():
     assert variant.states < 100_000
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_the_few_double_outages_that_matter_among_many_are_found(seed):
+    # Three loads hang on two lines each, and 60 more lines lead to nothing.
+    lines = [(0, node, 1e-3, 99) for node in (1, 1, 2, 2, 3, 3, *range(4, 64))]
+    grid = grid_of(64, lines, [(0, 99)], [(node, 10, 1) for node in (1, 2, 3)])
+    system = System("secure", grid, components=failing(grid.branches.elements, Target.BRANCH, 1e-4))
+    variant = estimated(system, seed=seed).variants[0]
+    assert variant.estimates["shed_mw"][0].value == pytest.approx(3e-7, rel=0.04)
+    assert variant.states < 40_000
+
+
 def test_a_loss_that_needs_five_rare_outages_at_once_is_found():
     grid = grid_of(2, [(0, 1, 1e-3, 99)] * 5, [(0, 50)], [(1, 10, 1)])
     system = System("five", grid, components=failing(grid.branches.elements, Target.BRANCH, 1e-4))

@@ -14,8 +14,8 @@ from opfrel.model.errors import InputError
 from opfrel.model.system import System
 from opfrel.operation.opf.operation import Opf
 
-# Pairs of states that take a few tenths of a second to join.
-_QUICK_PAIRS = 4e6
+# Pairs of states that take about half a second to join.
+_QUICK_PAIRS = 1e7
 # What `applies` had to work out anyway, for the run that follows it.
 _FOUND: WeakKeyDictionary[System, Variant] = WeakKeyDictionary()
 

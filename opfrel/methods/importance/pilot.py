@@ -15,7 +15,8 @@ from scipy.sparse import csr_array
 from opfrel.methods.evidence import Pairs
 from opfrel.methods.importance.aims import aims_of
 from opfrel.methods.importance.control import Control
-from opfrel.methods.importance.space import CYBER, NETWORK, SUPPLY, Space, space_of
+from opfrel.methods.importance.exploring import explorers, screened
+from opfrel.methods.importance.space import SUPPLY, Space, space_of
 from opfrel.methods.importance.stress import stress_of
 from opfrel.methods.importance.tilts import (
     Fitter,
@@ -24,7 +25,6 @@ from opfrel.methods.importance.tilts import (
     effective_size,
     end_to_end,
     incidence,
-    raised,
     ratios,
     softened,
     tilt_of,
@@ -37,7 +37,6 @@ MOST_ROUNDS = 8
 # The least shares of the true distribution, of the explorers together, and of the latest fits.
 _TRUE, _EXPLORING, _FITTED = 0.15, 0.15, 0.1
 _FEW_LOSSES = 20
-_DEPTH = 6.0  # of the first round, in standard deviations
 _MOST_CAUSES = 12
 
 
@@ -50,39 +49,6 @@ class Plan:
     # Variances of one sample over the squared mean: the worst EENS, and the worst difference.
     eens_variance: float
     difference_variance: float
-
-
-def _explorers(fitter: Fitter, reserve_mw: float, boldness: float) -> list[Tilt]:
-    """Return tilts under which shortfalls, multiple outages and cyber faults are all common."""
-    space = fitter.space
-    counts = np.maximum(np.bincount(space.family, minlength=3), 1)
-    # The network may lose load long before the reserve is gone, so the losses of supply climb
-    # towards it in rungs that overlap. A tilt far beyond the first losses would never see them.
-    deepest = _DEPTH * boldness**0.5
-    mean_mw = fitter.lost_at(0.0)
-    top_mw = min(
-        mean_mw + 1.1 * max(reserve_mw - mean_mw, 0.0) * boldness**0.25, fitter.lost_at(deepest)
-    )
-    rungs_mw = [fitter.lost_at(depth) for depth in np.linspace(0, deepest, 5)[1:-1]]
-    some_mw = min((mean_mw + top_mw) / 2, rungs_mw[1])
-    little_mw = min((2 * mean_mw + top_mw) / 3, rungs_mw[0])
-    # Further outages expected in each family, and the supply lost.
-    recipes: list[tuple[dict[int, float], float]] = [
-        *(({}, mw) for mw in rungs_mw if mw < (mean_mw + 4 * top_mw) / 5),
-        ({}, top_mw),
-        ({NETWORK: 2.0, SUPPLY: 0.3}, mean_mw),
-        ({NETWORK: 1.0, SUPPLY: 0.7}, some_mw),
-    ]
-    if (space.family == CYBER).any():
-        recipes += [({CYBER: 2.0}, little_mw), ({CYBER: 2.0, NETWORK: 1.0}, little_mw)]
-    tilts = []
-    for outages, lost_mw in recipes:
-        added = np.minimum(boldness * np.array([outages.get(k, 0) for k in range(3)]) / counts, 1)
-        log_odds = fitter.losing(lost_mw)
-        more = raised(space, added[space.family])
-        log_odds = np.where(more > 0, np.maximum(log_odds, more), log_odds)
-        tilts.append(tilt_of(space, log_odds, fitter.hard_hours))
-    return tilts
 
 
 def _tempered(weights: Floats) -> Floats:
@@ -175,19 +141,13 @@ class _Pilot:
         self.drawn = np.append(self.drawn, np.zeros(len(tilts)))
         return np.arange(len(self.tilts) - len(tilts), len(self.tilts))
 
-    def single_outages(self, size: int) -> list[Tilt]:
-        """Return tilts towards the events that alone lose load at the peaks, found one by one."""
-        space, count = self.space, len(self.space.probability)
-        alone, risk = States.of([(), *((e,) for e in range(count))]), np.zeros(count)
-        for step in space.peaks:
-            chunks = np.array_split(np.arange(count + 1), count // size + 1)
-            batches = (alone.take(rows, np.full(len(rows), step)) for rows in chunks)
-            shed_mw = np.vstack([self.evaluate(batch)[0][0] for batch in batches])
-            risk += (shed_mw[1:] - shed_mw[0]).max(axis=1).round(6).clip(0) * space.probability
-        if not risk.any():
-            return []
-        log_odds = raised(space, risk / risk.sum())
-        return [tilt_of(space, log_odds, hours) for hours in (1.0, self.fitter.hard_hours)]
+    def at_peaks(self, outages: Sequence[Sequence[int]], size: int) -> Floats:
+        """Return what each set of events sheds, by variant, summed over the hardest steps."""
+        states, total = States.of(outages), np.zeros((len(outages), len(self.pipelines)))
+        for step in self.space.peaks if outages else ():
+            for rows in np.array_split(np.arange(len(states)), len(states) // size + 1):
+                total[rows] += self.evaluate(states.take(rows, np.full(len(rows), step)))[0][0]
+        return total
 
     def mixture(self, shares: Floats) -> Mixture:
         used = np.flatnonzero(shares)
@@ -209,8 +169,9 @@ def plan(
     """Run rounds of `size` states: three, or more where the run that follows looks long."""
     pilot = _Pilot(pipelines, pairs)
     space, variants = pilot.space, len(pipelines)
-    exploring = pilot.include(_explorers(pilot.fitter, pilot.reserve_mw, 1.0))
-    exploring = np.append(exploring, pilot.include(pilot.single_outages(size)))
+    exploring = pilot.include(explorers(pilot.fitter, pilot.reserve_mw, 1.0))
+    singles, doubles = map(pilot.include, screened(pilot.fitter, lambda x: pilot.at_peaks(x, size)))
+    exploring = np.append(exploring, singles)
     fitted, fits, variance, differences = exploring[:0], 0, np.zeros(variants), np.zeros(0)
     controlled, saw_loss, crude = True, False, False
 
@@ -221,12 +182,13 @@ def plan(
         return least
 
     shares = floors()
-    shares[exploring] = (1 - _TRUE) / len(exploring)
+    shares[doubles] = min(0.03, 0.25 / max(len(doubles), 1))
+    shares[exploring] += (1 - shares.sum()) / len(exploring)
     for number in range(MOST_ROUNDS):
         pilot.sample(shares, size, number)
         kept, losses = pilot.kept, np.count_nonzero(pilot.shed_mw[0], axis=0)
         if not fits and losses.min() < _FEW_LOSSES and number < 3:
-            bolder = pilot.include(_explorers(pilot.fitter, pilot.reserve_mw, 2.5 ** (number + 1)))
+            bolder = pilot.include(explorers(pilot.fitter, pilot.reserve_mw, 2.5 ** (number + 1)))
             exploring = np.append(exploring, bolder)
             shares = floors()
             shares[bolder] += (1 - shares.sum()) / len(bolder)
