@@ -7,7 +7,6 @@ variance. Later rounds draw from that mixture and repeat the fit on all samples 
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -109,9 +108,10 @@ class _Pilot:
         self.space: Space = space_of([pipeline.system for pipeline in pipelines], stresses)
         controls = [x for each in zip(pipelines, stresses, strict=True) if (x := Control.of(*each))]
         self.controls = controls if len(controls) == len(pipelines) else None
-        # A reader also compares neighbouring variants by eye.
-        neighbours = [(b, a) for a, b in pairwise(range(len(pipelines)))] if pairs else []
-        self.pairs = list(dict.fromkeys([*pairs, *neighbours]))
+        # A reader also compares each variant with the first that has the same ratings.
+        ratings = [pipeline.system.settings.ratings for pipeline in pipelines]
+        alike = [(v, ratings.index(x)) for v, x in enumerate(ratings) if ratings.index(x) < v]
+        self.pairs = list(dict.fromkeys([*pairs, *alike])) if pairs else []
         self.reserve_mw = min(np.quantile(x.supply_mw - x.demand_mw, 0.02) for x in stresses)
         self.fitter = Fitter(self.space)
         self.tilts = [tilt_of(self.space, 0 * self.space.probability)]
