@@ -182,7 +182,10 @@ def _solved(system: System, steps: Ints) -> tuple[dict[str, pd.DataFrame], list[
     )
     labels, events = system.event_labels(), np.unique(states.events)
     skipped = events[system.events.touches(*_NOT_DISPATCHED)[events]]
-    return tables, [f"Economic dispatch takes no account of: {labels[k]}." for k in skipped]
+    ignored = [labels[k] for k in skipped]
+    ignored += ["droop and shedding groups"] if system.droop else []
+    ignored += ["the modes and owners of microgrids"] if system.microgrids else []
+    return tables, [f"Economic dispatch takes no account of {what}." for what in ignored]
 
 
 def _within_minimum(

@@ -208,3 +208,9 @@ def test_a_branch_limit_that_could_bind_is_named():
     net = microgrid([1.0])
     add_line(net, 0, pp.create_bus(net, 20), max_i_ka=0.1, name="thin")
     assert 'below the 10 MW that may flow: line "thin"' in said(built(net))
+
+
+def test_a_run_says_when_control_cannot_be_lost():
+    result = opfrel.assess(microgrid([1.0]), cyber="ring", years=2)
+    assert "Secondary control is never lost" in "".join(result.assumptions)
+    assert result.droop_h.value == 0

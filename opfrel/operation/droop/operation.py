@@ -10,6 +10,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from opfrel.model.arrays import Floats, Ints
+from opfrel.model.components import Target
 from opfrel.model.estimates import Index
 from opfrel.model.measures import Estimates, Measure, Measures
 from opfrel.model.states import States
@@ -188,6 +189,8 @@ class DroopOperation(Operation):
             f"With no secondary control, relays act beyond ±{band_hz:g} Hz, and what they cut "
             "stays out until control returns.",
         ]
+        if not self.system.events.touches(Target.SECONDARY_CONTROL).any():
+            found[-1] = "Secondary control is never lost: no cyber effect takes it away."
         if self.system.droop and self.system.droop.is_grouped.any():
             found.append(
                 "A group that is shed during a fault of supply stays out until the repair."
