@@ -1,11 +1,11 @@
 """The public functions: thin fronts over the pipeline."""
 
-import time
+import gc
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from itertools import product
 from numbers import Integral, Real
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 from opfrel.analysis import compare as comparing
 from opfrel.analysis import sensitivity as blaming
@@ -18,10 +18,13 @@ from opfrel.io.files import read_case
 from opfrel.methods.run import run
 from opfrel.model.errors import refusal
 from opfrel.model.settings import CASE_OPTIONS, LIST_OPTIONS
-from opfrel.results.result import Comparison, Result
+from opfrel.model.stopwatch import now_s
+from opfrel.results.result import Comparison, Result, runs_of
 
 if TYPE_CHECKING:
     from opfrel.analysis.dispatch import Dispatch, Schedule
+
+Answer = TypeVar("Answer", bound=Result | Comparison)
 
 
 def _builder(case: Any, options: Mapping[str, Any]) -> comparing.Builder:
@@ -30,9 +33,20 @@ def _builder(case: Any, options: Mapping[str, Any]) -> comparing.Builder:
     return lambda changes: build_system(read, settings_for(read, {**options, **changes}))
 
 
-def _timed(work: Callable[[], Result]) -> Result:
-    start = time.perf_counter()
-    return replace(work(), seconds=time.perf_counter() - start)
+def _timed(work: Callable[[], Answer]) -> Answer:
+    """Return the answer, with the seconds that all the work took."""
+    # A full collection would walk every object of pandapower and Pyomo, longer than a short run.
+    freezing, start_s = not gc.get_freeze_count(), now_s()
+    if freezing:
+        gc.freeze()
+    try:
+        answer = work()
+    finally:
+        if freezing:
+            gc.unfreeze()
+    seconds = now_s() - start_s
+    runs = tuple(replace(each, seconds=seconds) for each in runs_of(answer))
+    return cast(Answer, Comparison(runs) if isinstance(answer, Comparison) else runs[0])
 
 
 def assess(case: Any, **options: Any) -> Result:
@@ -74,9 +88,7 @@ def compare(
             f"Vary only these: {', '.join(sorted(CASE_OPTIONS))}.",
         )
     build = _builder(case, options)
-    start = time.perf_counter()
-    runs = comparing.compare(build, combined).runs
-    return Comparison(tuple(replace(each, seconds=time.perf_counter() - start) for each in runs))
+    return _timed(lambda: comparing.compare(build, combined))
 
 
 def sensitivity(

@@ -14,7 +14,7 @@ KV = 100.0
 
 
 def net_of(buses, lines=(), units=(), loads=()):
-    """Rows: line (from, to, ohm, MW, outage rate), unit (bus, MW, outage rate), load (bus, MW, cost)."""
+    """Rows: line (from, to, ohm, MW, share down), unit (bus, MW, down), load (bus, MW, cost)."""
     net = pp.create_empty_network()
     pp.create_buses(net, buses, KV, name=[f"B{k}" for k in range(buses)])
     for k, (a, b, ohm, mw, rate) in enumerate(lines, 1):

@@ -4,13 +4,13 @@ from collections.abc import Callable
 
 from pandapower import pandapowerNet
 
+from opfrel_networks._island_f4 import island_f4
 from opfrel_networks._microgrid4 import microgrid4
+from opfrel_networks._mmg import mmg5, mmg11
+from opfrel_networks._radial9 import radial9
 from opfrel_networks._rbts import rbts, rbts_growth
 from opfrel_networks._rts79 import rts79
 from opfrel_networks._smart_microgrid import smart_microgrid
-from opfrel_networks.island_f4 import island_f4
-from opfrel_networks.mmg import mmg5, mmg11
-from opfrel_networks.radial9 import radial9
 
 # The first line of each function's docstring is what `opfrel cases` shows.
 CASES: dict[str, Callable[[], pandapowerNet]] = {

@@ -117,8 +117,8 @@ def component_rows(system: System, variant: Variant) -> list[dict[str, Any]]:
         own = estimates["shed_mw"][0]
         value, error = own.value - saved.value, np.hypot(own.stderr, saved.stderr)
         better = (error < perfect.stderr) & (value >= 0)
-        chosen = np.where(better, (value, error), (perfect.value, perfect.stderr))
-        perfect = _normal(*chosen, 0.0, np.inf) if own.value else _unseen(own, up)
+        value, error = np.where(better, (value, error), (perfect.value, perfect.stderr))
+        perfect = _normal(value, error, 0.0, np.inf) if own.value else _unseen(own, up)
     birnbaum, given_loss = loss.blend(1 / (1 - up), -1 / up), loss.share_down()
     return [
         {

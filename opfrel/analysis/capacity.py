@@ -150,8 +150,8 @@ def firm_capacity(system: System, lole_h: float) -> Result:
         "firm_capacity_mw",
         needed,
         f"A LOLE of {lole_h:g} hours a year needs {figure(needed)} MW of firm capacity.",
-        "Firm capacity never fails, and stands at the loads in proportion to their peaks. The other "
-        "indices are those with it in place.",
+        "Firm capacity never fails, and stands at the loads in proportion to their peaks. The "
+        "other indices are those with it in place.",
     )
 
 

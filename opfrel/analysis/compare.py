@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from opfrel.methods.run import run
+from opfrel.methods.run import Runs, run
 from opfrel.model.errors import refusal
 from opfrel.model.estimates import Index
 from opfrel.model.system import System
@@ -34,6 +34,13 @@ def compare(build: Builder, variants: Sequence[Mapping[str, Any]]) -> Comparison
             "Run them one by one.",
         )
     pairs = [*((k, 0) for k in range(1, len(variants))), *twins.items()]
+    # The DTR runs that differ in their cyber network alone.
+    peers = {
+        k: [j for j in twins if _same(options[j] | {"cyber": ""}, options[k] | {"cyber": ""})]
+        for k in twins
+    }
+    alike = [(k, j) for k in twins for j in peers[k] if j < k]
+    pairs += [*alike, *((twins[k], twins[j]) for k, j in alike)]
     runs = run(systems, list(dict.fromkeys(pairs)))
     names = next(iter(runs.differences.values()), runs.results[0].indices)
     runs.differences[0, 0] = dict.fromkeys(names, Index.exact(0.0))
@@ -41,6 +48,7 @@ def compare(build: Builder, variants: Sequence[Mapping[str, Any]]) -> Comparison
         tuple(
             replace(
                 result,
+                sections=result.sections | _given_back(runs, twins, k, peers.get(k, [])),
                 variant={name: result.settings[name] for name in variants[k]},
                 difference=runs.differences[k, 0],
                 difference_from_str=runs.differences[k, twins[k]] if k in twins else None,
@@ -48,6 +56,31 @@ def compare(build: Builder, variants: Sequence[Mapping[str, Any]]) -> Comparison
             for k, result in enumerate(runs.results[: len(variants)])
         )
     )
+
+
+def _given_back(runs: Runs, twins: dict[int, int], k: int, peers: list[int]) -> dict[str, Any]:
+    """Return how much less DTR saves in run k than with perfect control, or the best network."""
+
+    def change(a: int, b: int) -> Index:
+        if (a, b) in runs.differences:
+            return runs.differences[a, b]["eens_mwh"]
+        return runs.differences[b, a]["eens_mwh"].scaled(-1)
+
+    if len(peers) < 2:
+        return {}
+    base = min(peers, key=lambda j: (runs.results[j].cyber != "none", change(j, twins[j]).value))
+    saved = change(twins[base], base)
+    if base == k or saved.lower <= 0:
+        return {}
+    # The two differences move together, if at all, so adding their variances errs on the safe side.
+    lost = change(k, base).minus(change(twins[k], twins[base]))
+    return {
+        "given_back": {
+            "base": runs.results[base].cyber,
+            "eens_mwh": lost,
+            "share": lost.over(saved),
+        }
+    }
 
 
 def _same(first: Mapping[str, Any], second: Mapping[str, Any]) -> bool:

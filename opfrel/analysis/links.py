@@ -169,7 +169,7 @@ def _split_loss(system: System, candidates: int) -> tuple[Callable[[Chosen], flo
         return shared.mean_mw(pipeline.operation.evaluate(states))
 
     def loss(chosen: Chosen) -> float:
-        # A link that is not built leads back to where it starts, and so the events keep their numbers.
+        # A link that is not built leads back to where it starts, so events keep their numbers.
         built = np.ones(len(cyber.links), bool)
         built[-candidates:] = np.isin(np.arange(candidates), list(chosen))
         rewired = replace(

@@ -46,7 +46,7 @@ class Search:
         return sum(self._costs[k] for k in chosen)
 
     def ranked(self, size: int) -> list[Chosen]:
-        """Return the affordable sets of this size seen so far: the best first, then the cheapest."""
+        """Return the affordable sets of this size seen so far, by loss and then by cost."""
         found = [x for x in self._seen if len(x) == size and self._cost(x) <= self._budget]
         least = min(map(self.loss, found), default=0.0) + self._tolerance
         return sorted(found, key=lambda x: (max(self.loss(x), least), self._cost(x), sorted(x)))

@@ -55,9 +55,10 @@ def sensitivity(build: Builder, sweeps: Sequence[str], cec_min: float) -> Result
         sections = sweep_sections(system, parsed, cec_min) | sections
     if components and components[0]["eens_saved_mwh"].value > 0:
         first, eens = components[0], result.indices["eens_mwh"]
+        perfect_mwh = first["eens_if_perfect_mwh"]
         sections["headline"] = (
             f'The {first["element_type"]} "{first["name"]}" is most to blame: if it never failed, '
-            f"EENS would fall from {figure(eens)} to {figure(first['eens_if_perfect_mwh'])} MWh a year."
+            f"EENS would fall from {figure(eens)} to {figure(perfect_mwh)} MWh a year."
         )
     return replace(
         result,

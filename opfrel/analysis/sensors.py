@@ -25,7 +25,7 @@ _STATIC, _DYNAMIC, _LOWER, _HIGHER = range(4)
 
 
 class _Limits:
-    """Each candidate's limit in four forms: static, dynamic, and the lower and higher of the two."""
+    """Each candidate's limit in four forms: static, dynamic, and the lower and higher of them."""
 
     def __init__(self, branches: Branches) -> None:
         self._static, self.lines = branches.static_mw, np.flatnonzero(branches.has_sensor)

@@ -43,9 +43,8 @@ def read_candidates(source: Any, cyber: CyberNetwork) -> list[NewLink]:
             findings.refuse(table.place(row), "its cost or failure data cannot be used.", remedy)
         if not findings.problems:
             down = None if rate is None else unavailability(rate, repair_h or 0.0)
-            links.append(
-                NewLink("-".join(ends), *(position[x] for x in ends), cost, down, repair_h)
-            )
+            start, stop = (position[end] for end in ends)
+            links.append(NewLink("-".join(ends), start, stop, cost, down, repair_h))
     findings.raise_problems()
     return links
 

@@ -65,13 +65,14 @@ OUR_COLUMNS: dict[str, tuple[str, ...]] = {
 
 _YES = frozenset({"true", "yes", "y", "1", "1.0"})
 _NO = frozenset({"false", "no", "n", "0", "0.0"})
+_NO_ROWS = pd.DataFrame()
 _LISTED = 5  # rows that a message names before it counts the rest
 
 
 def frame(net: pandapowerNet, table: str) -> pd.DataFrame:
-    """Return a table of the net, or an empty one where the net has none."""
+    """Return a table of the net, or an empty one where the net has none. Do not modify it."""
     rows = net.get(table)
-    return rows if isinstance(rows, pd.DataFrame) else pd.DataFrame()
+    return rows if isinstance(rows, pd.DataFrame) else _NO_ROWS
 
 
 def texts(net: pandapowerNet, table: str, column: str) -> list[str]:

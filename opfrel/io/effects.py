@@ -92,7 +92,7 @@ def read_effects(
 
 def _label(nodes: list[Element], trigger: _Trigger) -> str:
     lost, servers = (listed(f'"{nodes[k].name}"' for k in each) for each in trigger)
-    return f"{lost} out of reach" + (f" of {servers}" if servers else "")
+    return f"{lost} out of reach" + (f" of {servers}" if servers and servers != lost else "")
 
 
 def _terminals(

@@ -8,6 +8,7 @@ import pandas as pd
 from opfrel.io.weather import Weather
 from opfrel.model.arrays import Floats
 from opfrel.model.errors import refusal
+from opfrel.model.stopwatch import importing
 
 WEATHER_HEIGHT_M = 10.0
 _SHEAR_EXPONENT = 1 / 7
@@ -62,7 +63,8 @@ def pv_factors(sun_w_per_m2: Floats) -> Floats:
 
 def _tilted_factors(panel: Panel, weather: Weather) -> Floats:
     """Return PVWatts' DC output, from the light on the tilted plane and the cells' temperature."""
-    from pvlib import irradiance, pvsystem, solarposition, temperature
+    with importing():
+        from pvlib import irradiance, pvsystem, solarposition, temperature
 
     site, clock = weather.site, weather.clock
     if site.latitude is None or site.longitude is None or clock.utc_offset_min is None:

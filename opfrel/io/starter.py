@@ -27,6 +27,7 @@ _TEMPLATE = """\
 # Check this study with `opfrel check {study}`, and run it with `opfrel run {study}`.
 # Paths are relative to this file.
 format = 1
+name = {name}
 network = {network}
 
 # The column `source` says where each row's figures come from. Typical ones describe test systems
@@ -55,6 +56,7 @@ def write_starter(network: Path, folder: Path | None = None) -> list[Path]:
     folder = network.parent if folder is None else Path(folder)
     study = _TEMPLATE.format(
         study=STUDY,
+        name=json.dumps(case.name, ensure_ascii=False),
         outages=OUTAGES,
         network=json.dumps(
             str(network) if is_bundled else _way(folder, network), ensure_ascii=False

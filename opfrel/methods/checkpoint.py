@@ -88,7 +88,7 @@ class Checkpoint:
 def _unpack(header: dict[str, Any], archive: Any) -> RunState:
     arrays = (archive[f"arr_{k}"] for k in range(len(archive.files) - 1))
     sums = {_key(key): next(arrays) for key in header["sums"]}
-    records = {_key(key): (next(arrays),) for key in header["records"]}
+    records: dict = {_key(key): (next(arrays),) for key in header["records"]}
     batches, samples, states, lp_states = header["counts"]
     trace = tuple((count, [Index(*x) for x in shed]) for count, shed in header["trace"])
     return RunState(batches, Tally(samples, states, sums, records, lp_states), trace)

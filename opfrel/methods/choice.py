@@ -12,6 +12,7 @@ from opfrel.methods.evidence import Evidence, Observer, Pairs
 from opfrel.methods.pipeline import Pipeline
 from opfrel.model.errors import refusal
 from opfrel.model.segments import season_hours
+from opfrel.model.stopwatch import importing
 from opfrel.model.system import System
 from opfrel.model.views import copper_plate, with_dated_steps, without_chronology
 
@@ -84,9 +85,10 @@ def required_method(systems: Sequence[System]) -> tuple[str, str]:
     for system in systems:
         if system.droop and not system.settings.copper_plate:
             return "sequential", "droop operation depends on what came before"
-        if np.isnan(system.grid.stores.firm_probability).any():
+        stores = system.grid.stores
+        if (np.isnan(stores.firm_probability) & (stores.max_mwh > stores.min_mwh)).any():
             return "sequential", "a store has no firm_probability"
-        if len(system.grid.stores.unit) and system.settings.storage_policy == "economic":
+        if len(stores.unit) and system.settings.storage_policy == "economic":
             return "sequential", "the stores follow a schedule"
     return "auto", ""
 
@@ -119,7 +121,8 @@ def _convolves(pipelines: Sequence[Pipeline]) -> bool:
 def _enumeration(pipeline: Pipeline, observers: Sequence[Observer]) -> Any:
     if pipeline.system.microgrids and not observers:
         # It compiles kernels when it is imported, which other studies need not wait for.
-        from opfrel.methods.modes import ModeEnumeration
+        with importing():
+            from opfrel.methods.modes import ModeEnumeration
 
         return ModeEnumeration(pipeline)
     return enumeration.Enumeration(pipeline, observers)

@@ -81,7 +81,7 @@ def converge(job: Job, goal: Goal, estimator: Estimator | None = None) -> tuple[
         if isinstance(subject, int):
             found[subject].estimates[key] = estimator(tally, subject, key)
         else:
-            ceiling = np.maximum(*(job.pipelines[variant].ceiling(key) for variant in subject))
+            ceiling = np.max([job.pipelines[variant].ceiling(key) for variant in subject], axis=0)
             evidence.differences[subject][key] = tally.estimate(subject, key, ceiling)
     for v, variant in enumerate(found):
         year_h = job.systems[v].calendar.year_h

@@ -15,7 +15,7 @@ _LEFT_OUT = 1e-4
 
 
 def merged_cyber_states(pipeline: Pipeline, threshold: float) -> Streamlined | None:
-    return pipeline.reach and streamline(pipeline.system, pipeline.reach, threshold)
+    return streamline(pipeline.system, pipeline.reach, threshold) if pipeline.reach else None
 
 
 def cyber_sections(

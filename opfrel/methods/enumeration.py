@@ -3,6 +3,7 @@
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -58,7 +59,7 @@ class Enumeration:
     def __init__(self, pipeline: Pipeline, observers: Sequence[Observer] = ()) -> None:
         self.pipeline, self.system, self._observers = pipeline, pipeline.system, observers
         # Observers see every component and every step, so nothing is merged for them.
-        self._operation: type[Operation] = Operation if observers else type(pipeline.operation)
+        self._operation: Any = Operation if observers else type(pipeline.operation)
         asked = self.system.settings.threshold
         self.cyber = merged_cyber_states(
             pipeline, ENUMERATION_THRESHOLD if asked is None else asked

@@ -7,7 +7,7 @@ from math import comb
 
 import numpy as np
 
-from opfrel.model.arrays import Floats, Ints, offsets, spans
+from opfrel.model.arrays import Floats, Ints, offsets, spans, sum_by
 from opfrel.model.components import Target
 from opfrel.model.states import States
 from opfrel.model.system import System
@@ -43,6 +43,7 @@ def component_choices(system: System, skip: Collection[int], pool_units: bool) -
     choices = []
     for members in groups.values():
         levels, count = system.components[members[0]].levels, len(members)
+        options: dict[tuple[int, ...], float]
         if count == 1:
             first = first_event[members[0]] - 1
             options = {(first + k,) if k else (): x.probability for k, x in enumerate(levels)}
@@ -181,4 +182,4 @@ def merge_alike(system: System, states: States, weights: Floats) -> tuple[States
     keys[states.owners()[states.events >= table.first_effect]] = 1
     np.bitwise_xor.at(keys, owner, marks[name])
     _, first, group = np.unique(keys, return_index=True, return_inverse=True)
-    return states.take(first), np.bincount(group, weights)
+    return states.take(first), sum_by(group, weights)

@@ -1,6 +1,5 @@
 """Run variants of a study by one method, and put their results together."""
 
-import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -12,6 +11,7 @@ from opfrel.methods.evidence import Evidence, Observer, Pairs, Variant
 from opfrel.methods.pipeline import Pipeline
 from opfrel.model.estimates import Index
 from opfrel.model.states import States
+from opfrel.model.stopwatch import now_s
 from opfrel.model.system import System
 from opfrel.results.indices import element_rows, layout, system_indices
 from opfrel.results.result import Result
@@ -35,13 +35,13 @@ class Runs:
 
 def run(systems: Sequence[System], pairs: Pairs = (), observers: Sequence[Observer] = ()) -> Runs:
     """Evaluate the systems on shared states. The first one's settings say how."""
-    start = time.perf_counter()
+    start = now_s()
     choice = choose(systems, pairs, observers)
     evidence = choice.estimate()
     results = []
     for pipeline, variant in zip(choice.pipelines, evidence.variants, strict=True):
         variant.assumptions[:0] = choice.notes
-        seconds = time.perf_counter() - start
+        seconds = now_s() - start
         results.append(_result(pipeline, choice.method, variant, seconds, evidence.partial))
     differences = {
         pair: system_indices(choice.pipelines[pair[0]].system, estimates, difference=True)
@@ -56,8 +56,7 @@ def _result(
     pipeline: Pipeline, method: str, variant: Variant, seconds: float, partial: bool
 ) -> Result:
     system, operation, estimates = pipeline.system, pipeline.operation, variant.estimates
-    indices, sections = operation.describe(estimates)
-    indices |= operation.indices(estimates)
+    indices, sections = operation.indices(estimates), operation.sections(estimates)
     sections = {"buses": []} | element_rows(system, estimates) | sections | variant.sections
     if "cyber_nodes" not in sections:
         sections |= cyber_sections(

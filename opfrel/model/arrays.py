@@ -26,3 +26,13 @@ def spans(starts: Ints, counts: Ints) -> Ints:
 def sum_by(index: Ints, values: Floats, size: int = 0) -> Floats:
     """Return the sum of the values at each index."""
     return np.bincount(index, values, size).astype(float, copy=False)
+
+
+def distinct_rows(table: Floats) -> tuple[Ints, Ints]:
+    """Return where each distinct row first comes, and the number of each row among them."""
+    table = np.ascontiguousarray(table[:, [(x != x[0]).any() for x in table.T]])
+    if table.shape[1] > 1:
+        rows = table.view(np.dtype((np.void, table.shape[1] * table.itemsize))).ravel()
+    else:
+        rows = table.sum(axis=1)
+    return np.unique(rows, return_index=True, return_inverse=True)[1:]

@@ -37,12 +37,15 @@ class Index:
     def minus(self, other: "Index") -> "Index":
         """Return the difference from an index that is exact or independent of this one."""
         error = hypot(self.stderr, other.stderr)
+        if self.stderr and other.stderr:
+            value = self.value - other.value
+            return Index(value, error, value - Z_95 * error, value + Z_95 * error)
         return Index(
             self.value - other.value, error, self.lower - other.upper, self.upper - other.lower
         )
 
     def over(self, other: "Index") -> "Index":
-        """Return the ratio to a positive index, with an interval that holds however the two vary."""
+        """Return the ratio to a positive index, with an interval from the ends of both."""
         ratio = self.value / other.value
         ends = [
             x / y

@@ -11,7 +11,7 @@ from opfrel.model.cyber import CyberNetwork
 from opfrel.model.droop import Droop
 from opfrel.model.grid import Grid
 from opfrel.model.microgrids import Microgrids
-from opfrel.model.settings import Settings
+from opfrel.model.settings import Settings, parse_settings
 from opfrel.model.states import EventTable
 from opfrel.model.time import Calendar
 
@@ -26,7 +26,7 @@ class System:
     components: tuple[Component, ...] = ()
     outages: tuple[Outage, ...] = ()
     cyber: CyberNetwork | None = None
-    settings: Settings = field(default_factory=Settings)
+    settings: Settings = field(default_factory=lambda: parse_settings({}))
     assumptions: tuple[str, ...] = ()  # how the case was understood
     warnings: tuple[str, ...] = ()  # what may make the result misleading
     microgrids: Microgrids | None = None

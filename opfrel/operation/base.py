@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
-from opfrel.model.arrays import LOSS_MW, Floats, Ints
+from opfrel.model.arrays import LOSS_MW, Floats, Ints, distinct_rows, sum_by
 from opfrel.model.components import Target
 from opfrel.model.estimates import Index
 from opfrel.model.measures import Estimates, Measure, Measures, scale_rows
@@ -92,7 +92,7 @@ class Operation(ABC):
         """Run every state at all of `steps`. Stretches that measure nothing may be left out."""
         _, first, kind = np.unique(self.step_kind[steps], return_index=True, return_inverse=True)
         weights = self.system.calendar.probabilities[steps]
-        shares = np.bincount(kind, weights)
+        shares = sum_by(kind, weights)
         cells = (kind, self.month_hour[steps])
         when = csr_array(
             (weights / np.maximum(shares[kind], 1e-300), cells), (len(first), MONTH_HOURS)
@@ -151,9 +151,9 @@ class Operation(ABC):
         """
         return {}
 
-    def describe(self, estimates: Estimates) -> tuple[dict[str, Index], dict[str, Any]]:
-        """Return the indices and the sections of the result that follow from the extra measures."""
-        return {}, {}
+    def sections(self, estimates: Estimates) -> dict[str, Any]:
+        """Return the sections of the result that follow from the extra measures."""
+        return {}
 
     def assumptions(self) -> tuple[str, ...]:
         """Return how this operation runs the system, in sentences for the result."""
@@ -167,8 +167,7 @@ class Operation(ABC):
         table = np.hstack(
             [np.broadcast_to(x.factors, (steps, x.factors.shape[1])) for x in profiles]
         )
-        rows = np.ascontiguousarray(table).view(np.dtype((np.void, table.shape[1] * 8)))
-        return np.unique(rows.ravel(), return_inverse=True)[1]
+        return distinct_rows(table)[1]
 
     @cached_property
     def month_hour(self) -> Ints:

@@ -9,6 +9,13 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
+from linerate.equations import dimensionless
+from linerate.equations.cigre601 import convective_cooling as cigre
+from linerate.equations.convective_cooling import compute_convective_cooling
+from linerate.equations.dimensionless import compute_conductor_roughness, compute_reynolds_number
+from linerate.equations.ieee738 import convective_cooling as ieee
+from linerate.equations.radiative_cooling import compute_radiative_cooling
+from linerate.equations.solar_heating import compute_solar_heating
 
 from opfrel.model.arrays import Floats
 from opfrel.ratings.conductors import DRAKE, Conductor
@@ -56,9 +63,6 @@ class HeatBalance:
     """A conductor at its limit temperature in some weather. Heat is in W/m."""
 
     def __init__(self, design: Design, air: Air, standard: Standard) -> None:
-        from linerate.equations.radiative_cooling import compute_radiative_cooling
-        from linerate.equations.solar_heating import compute_solar_heating
-
         wire, limit_c = design.conductor, design.max_temperature_c
         air_c = np.minimum(air.temp_air_c, limit_c)  # hotter air leaves no current either
         convection = _ieee_convection if standard == "ieee738" else _cigre_convection
@@ -71,13 +75,11 @@ class HeatBalance:
 
     def ampacity_a(self, angle_deg: Floats | float) -> Floats:
         """Return the current by step, with the wind at `angle_deg` (0 to 90) to the line."""
-        from linerate.equations import cigre601, ieee738
-
         angle = np.radians(angle_deg)
         if self._standard == "ieee738":
-            share = ieee738.convective_cooling.compute_wind_direction_factor(angle)
+            share = ieee.compute_wind_direction_factor(angle)
         else:
-            share = cigre601.convective_cooling.correct_wind_direction_effect_on_nusselt_number(
+            share = cigre.correct_wind_direction_effect_on_nusselt_number(
                 1.0, angle, _roughness(self._conductor)
             )
         cooling = np.maximum(share * self._crosswind, self._natural) + self._radiation_less_sun
@@ -96,22 +98,16 @@ def wind_angle_deg(wind_direction_deg: Floats, azimuth_deg: float) -> Floats:
 
 
 def _roughness(wire: Conductor) -> float:
-    from linerate.equations.dimensionless import compute_conductor_roughness
-
     return float(compute_conductor_roughness(wire.diameter_m, wire.strand_diameter_m))
 
 
 def _reynolds(wire: Conductor, air: Air, viscosity: Any, standard: Standard) -> Floats:
-    from linerate.equations.dimensionless import compute_reynolds_number
-
     number = compute_reynolds_number(air.wind_m_per_s, wire.diameter_m, viscosity)
     return np.minimum(number, _MAX_REYNOLDS[standard])
 
 
 def _ieee_convection(wire: Conductor, limit_c: float, air_c: Floats, air: Air) -> tuple[Any, Any]:
     """Return the forced convection in a crosswind, and the natural convection."""
-    from linerate.equations.ieee738 import convective_cooling as ieee
-
     film_c = (limit_c + air_c) / 2
     density = ieee.compute_air_density(film_c, air.altitude_m)
     viscosity = ieee.compute_dynamic_viscosity_of_air(film_c) / density
@@ -125,10 +121,6 @@ def _ieee_convection(wire: Conductor, limit_c: float, air_c: Floats, air: Air) -
 
 def _cigre_convection(wire: Conductor, limit_c: float, air_c: Floats, air: Air) -> tuple[Any, Any]:
     """Return the forced convection in a crosswind, and the natural convection of a level span."""
-    from linerate.equations import dimensionless
-    from linerate.equations.cigre601 import convective_cooling as cigre
-    from linerate.equations.convective_cooling import compute_convective_cooling
-
     film_c = (limit_c + air_c) / 2
     dynamic_viscosity = cigre.compute_dynamic_viscosity_of_air(film_c)
     viscosity = dynamic_viscosity / cigre.compute_air_density(film_c, air.altitude_m)

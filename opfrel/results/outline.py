@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from math import ceil
 from typing import Any
 
 from rich.cells import cell_len
@@ -19,7 +18,15 @@ GAP = 3  # characters between columns
 _TEXT_WIDTH = 24
 MAIN = ("lolp", "lole_h", "eens_mwh")
 # Sections that are drawn, quoted or only saved, and not listed.
-_UNLISTED = ("headline", "month_hours", "convergence", "cyber_states", "lp_share", "yearly_totals")
+_UNLISTED = (
+    "headline",
+    "month_hours",
+    "convergence",
+    "cyber_states",
+    "lp_share",
+    "yearly_totals",
+    "given_back",
+)
 # Sections listed from their largest figure down, without the rows where it is zero.
 _RANKED = {
     "buses": ("eens_mwh", "Buses at risk", "Bus"),
@@ -180,34 +187,21 @@ def _differences(found: Comparison) -> Table:
 
 def _savings(found: Comparison) -> Table:
     """List what DTR saves, and what each network gives back of the saving with the best one."""
-
-    def setting(run: Result) -> dict[str, Any]:
-        return {name: x for name, x in run.variant.items() if name not in ("cyber", "ratings")}
-
     named = zip(wording.variant_names(found), found, strict=True)
     dynamic = [(name, run) for name, run in named if run.difference_from_str]
-    rows, note = [], ""
+    bases = {run.sections["given_back"]["base"] for run in found if "given_back" in run.sections}
+    rows = []
     for name, run in dynamic:
         saved, share = wording.saving(run)
         row: Row = {"Variant": name, "EENS saved (MWh/yr)": saved}
         row["Share of STR"] = _Figure(percent(share))
-        peers = [other for _, other in dynamic if setting(other) == setting(run)]
-        best = max(peers, key=lambda peer: (peer.cyber == "none", wording.saving(peer)[0].value))
-        most = wording.saving(best)[0]
-        if len(peers) > 1 and most.lower > 0:
-            row["Given back"] = _Figure("base" if run is best else _given_back(saved, most))
-            note = _GIVEN_BACK + ("" if wording.is_certain(found) else " It has no error estimate.")
+        if lost := run.sections.get("given_back"):
+            row |= {"Given back": lost["eens_mwh"], "in %": lost["share"].scaled(100)}
+        elif run.cyber in bases:
+            row |= {"Given back": _Figure("base"), "in %": None}
         rows.append(row)
-    return table(
-        "savings", "What dynamic ratings save, against STR on the same network", rows, note
-    )
-
-
-def _given_back(saved: Index, most: Index) -> str:
-    least, greatest = 1 - saved.upper / most.lower, 1 - saved.lower / most.upper
-    if not (saved.stderr or most.stderr) and least < 0 < greatest:
-        return f"< {percent(ceil(1000 * greatest) / 1000)}"
-    return percent(1 - saved.value / most.value)
+    title = "What dynamic ratings save, against STR on the same network"
+    return table("savings", title, rows, _GIVEN_BACK if bases else "")
 
 
 def _cyber_states(found: Answer) -> Table:

@@ -44,3 +44,19 @@ def test_dtr_halves_the_loss_of_the_grown_rbts_and_a_bus_network_gives_some_back
 def test_what_decides_the_states_cannot_vary():
     with pytest.raises(opfrel.InputError, match="seed cannot differ"):
         opfrel.compare("rbts", variants=[{"seed": 1}, {"seed": 2}])
+
+
+@pytest.mark.parametrize("method", ["enumerate", "sample"])
+@pytest.mark.parametrize(
+    ("networks", "base"), [(["bus", "ring"], "ring"), (["bus", "none"], "none")]
+)
+def test_what_a_network_gives_back_is_the_saving_that_it_loses(method, networks, base):
+    options = {"ratings": "dtr", "cyber": networks, "method": method, "scale_ratings": 0.6}
+    bus, other = found = opfrel.compare("microgrid4", **options)
+    saved = [-run.difference_from_str["eens_mwh"].value for run in found]
+    lost = bus.sections["given_back"]
+    assert (lost["base"], lost["eens_mwh"].value) == (base, pytest.approx(saved[1] - saved[0]))
+    assert lost["share"].value == pytest.approx(1 - saved[0] / saved[1])
+    assert 0 < lost["eens_mwh"].lower < lost["eens_mwh"].upper
+    assert "given_back" not in other.sections
+    assert "Given back" in str(found)

@@ -81,7 +81,7 @@ def test_progress_shows_on_a_terminal_only(monkeypatch, terminal):
 
 
 def test_an_option_that_the_method_cannot_use_is_refused():
-    with pytest.raises(opfrel.InputError, match="(?s)years.*--method sequential"):
+    with pytest.raises(opfrel.InputError, match=r"(?s)years.*--method sequential"):
         opfrel.assess("rbts", method="sample", years=10)
 
 

@@ -7,7 +7,7 @@ import pytest
 
 import opfrel
 from microgrid_nets import figures
-from opfrel_networks.mmg import mmg5, mmg11
+from opfrel_networks._mmg import mmg5, mmg11
 
 NETS = {"mmg5": cache(mmg5), "mmg11": cache(mmg11)}
 # Probability and hours a year, with the cyber network and with an ideal one: from a separate

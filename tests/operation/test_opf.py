@@ -11,6 +11,7 @@ from opfrel.model.errors import SolveError
 from opfrel.model.settings import Settings
 from opfrel.model.states import States
 from opfrel.model.system import System
+from opfrel.model.time import Calendar, Profile
 from opfrel.operation.opf.operation import Opf
 from systems import grid_of, least_curtailment, random_system, with_options
 
@@ -173,6 +174,23 @@ def test_stretches_of_a_year_add_up_to_its_single_hours(seed, dtr):
     for key, measure in operation.measure(hours.steps, operation.evaluate(hours)).items():
         expected = ((1 + measure.rows // 900) / 900) @ measure.values
         assert found[key] == pytest.approx(expected, abs=1e-6)
+
+
+@given(seeds)
+def test_one_node_over_a_year_equals_its_single_hours(seed):
+    rng = np.random.default_rng(seed)
+    loads = [(0, 10 * rng.integers(1, 5), rng.integers(1, 3)) for _ in range(3)]
+    grid = grid_of(1, units=[(0, 40), (0, 30), (0, 20)], loads=loads, shunts=[(0, 3)])
+    shapes = np.column_stack((np.ones(30), rng.choice([0, 0.4, 1], (30, 2))))
+    units = replace(grid.units, capacity=Profile(grid.units.capacity.base_mw, np.arange(3), shapes))
+    changes = [(Target.UNIT, 0, 0), (Target.UNIT_ERROR, 1, 0.1), (Target.UNIT_ERROR, 2, -0.5)]
+    changes += [(Target.LOAD, 0, 0), (Target.DEMAND, 1, 1.5), (Target.LOAD, 3, 0)]
+    outages = tuple(Outage("test", (Change(*change),)) for change in changes)
+    system = System("plate", replace(grid, units=units), Calendar(30), outages=outages)
+    states = States.of([np.flatnonzero(rng.random(6) < 0.4) for _ in range(3)])
+    plain = integral(with_options(system, plain=True), states)
+    for key, found in integral(system, states).items():
+        assert found == pytest.approx(plain[key], abs=1e-6)
 
 
 def test_a_year_takes_few_solves():

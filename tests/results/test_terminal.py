@@ -27,16 +27,9 @@ def test_a_comparison_says_what_dtr_saves_and_each_network_gives_back():
     assert "by 40.0 ± 1.0 MWh a year (40.0 %) with the ring cyber network, and by 30.0" in text
     assert "DTR, bus 0.000700 ± 0.000020 6.13 ± 0.18 70.0 ± 2.0" in text
     assert "DTR, bus -0.000300 ± 0.000010 -2.628 ± 0.088 -30.0 ± 1.0" in text
-    # The bus network keeps 30 of the ring's 40 MWh.
-    assert "DTR, bus 30.0 ± 1.0 30.0 % 25.0 % DTR, ring 40.0 ± 1.0 40.0 % base" in text
+    assert "DTR, bus 30.0 ± 1.0 30.0 % DTR, ring 40.0 ± 1.0 40.0 %" in text
     assert text.count("Load is constant.") == 1 and "[DTR] Sensors fail." in text
     assert "± is one standard error" in text and "STR, bus 16 3" in text
-
-
-def test_no_cyber_network_is_the_base_even_where_it_saves_less():
-    assert "30.0 % base DTR, ring 40.0 ± 1.0 40.0 % -33.3 %" in flowing(
-        comparison(("none", "ring"))
-    )
 
 
 @pytest.mark.parametrize(

@@ -11,14 +11,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from opfrel.methods.convolution.levels import cannot, count_levels, joint_levels
-from opfrel.methods.convolution.shares import Means, Shares, add_to, distinct_rows, over_steps
+from opfrel.methods.convolution.shares import Means, Shares, add_to, over_steps
 from opfrel.methods.convolution.table import Rounding, Table, convolve, down, up
 from opfrel.methods.evidence import Variant
 from opfrel.methods.pipeline import Pipeline
-from opfrel.model.arrays import Floats, Ints, sum_by
+from opfrel.model.arrays import Floats, Ints, distinct_rows, sum_by
 from opfrel.model.components import Target
 from opfrel.model.estimates import Estimate
 from opfrel.model.system import System
+from opfrel.operation.opf.plate import is_plate
 
 _UNLIMITED_MW = 1e15
 _MOST_BLOCK_LEVELS = 512
@@ -222,16 +223,14 @@ class _Plate:
         return risk
 
 
-def is_plate(system: System) -> bool:
+def is_simple_plate(system: System) -> bool:
     """Return whether the system is one node on which only supply and demand vary."""
-    grid, targets = system.grid, system.events.target
-    one_node = len(grid.nodes.names) == 1 and np.isinf(grid.nodes.capacity_mw).all()
-    simple = np.isin(targets, (Target.UNIT, Target.DEMAND)).all() and system.cyber is None
-    return bool(one_node and simple and not len(grid.dc_links.max_mw))
+    simple = np.isin(system.events.target, (Target.UNIT, Target.DEMAND)).all()
+    return bool(is_plate(system.grid) and simple and system.cyber is None)
 
 
 def convolve_plate(pipeline: Pipeline) -> Variant:
-    """Return the indices of a system for which `is_plate` holds."""
+    """Return the indices of a system for which `is_simple_plate` holds."""
     worst = _Plate(pipeline, down)
     best = _Plate(pipeline, up) if worst.rounded else worst
     estimates = {

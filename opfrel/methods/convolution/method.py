@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from weakref import WeakKeyDictionary
 
-from opfrel.methods.convolution.copper import convolve_plate, is_plate
+from opfrel.methods.convolution.copper import convolve_plate, is_simple_plate
 from opfrel.methods.convolution.levels import cannot
 from opfrel.methods.convolution.radial import convolve_radial
 from opfrel.methods.convolution.tree import tree_of
@@ -29,7 +29,7 @@ def _check(pipeline: Pipeline) -> None:
 
 def _convolve(pipeline: Pipeline) -> Variant:
     _check(pipeline)
-    if not is_plate(pipeline.system):
+    if not is_simple_plate(pipeline.system):
         return _explained(convolve_radial(pipeline))
     variant = convolve_plate(pipeline)
     if not pipeline.system.settings.copper_plate:
@@ -50,7 +50,7 @@ def _explained(variant: Variant) -> Variant:
 def applies(system: System) -> bool:
     """Return whether convolution is quick here, and exact or within certain bounds."""
     try:
-        if is_plate(system):
+        if is_simple_plate(system):
             _FOUND[system] = _convolve(Pipeline(system))
             return True
         tree_of(system)

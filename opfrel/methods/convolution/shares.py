@@ -1,54 +1,29 @@
-"""Who bears a shortfall on a copper plate: the cheapest loads first, and equals in even shares."""
+"""What each load and bus can expect to bear of the shortfalls on a copper plate."""
 
 from collections.abc import Hashable
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from opfrel.methods.convolution.table import Table
 from opfrel.model.arrays import LOSS_MW, Floats, Ints, sum_by
 from opfrel.model.grid import Grid
 from opfrel.operation.base import MONTH_HOURS, MOST_CELLS, Operation
+from opfrel.operation.opf.plate import SheddingOrder, summing
 
 Means = dict[Hashable, Floats]
 
 
-def distinct_rows(table: Floats) -> tuple[Ints, Ints]:
-    """Return where each distinct row first comes, and the number of each row among them."""
-    table = np.ascontiguousarray(table[:, [(x != x[0]).any() for x in table.T]])
-    if table.shape[1] > 1:
-        rows = table.view(np.dtype((np.void, table.shape[1] * table.itemsize))).ravel()
-    else:
-        rows = table.sum(axis=1)
-    return np.unique(rows, return_index=True, return_inverse=True)[1:]
-
-
-def _summing(group: Ints, groups: int) -> csr_array:
-    return csr_array((np.ones(len(group)), (group, np.arange(len(group)))), (groups, len(group)))
-
-
-class Shares:
-    """The shedding rule of one grid. Arrays have a row for each load and a column for each case."""
+class Shares(SheddingOrder):
+    """The shedding order of one grid, applied to a distribution of supply."""
 
     def __init__(self, grid: Grid) -> None:
+        super().__init__(grid)
         self._loads, self._buses = grid.loads, len(grid.buses.node)
-        self._counted = ~grid.loads.is_shunt
-        # Rank 0 is served first: the shunts, and then the loads by falling cost.
-        dearness = np.unique(-grid.loads.voll_per_mwh, return_inverse=True)[1]
-        self._rank = np.where(self._counted, dearness + 1, 0)
-        ranks = self._rank.max(initial=0) + 1
-        self._by_rank = _summing(self._rank, ranks)
-        groups, self._group = np.unique(grid.loads.bus * ranks + self._rank, return_inverse=True)
-        self._by_group = _summing(self._group, len(groups))
+        ranks = self.by_rank.shape[0]
+        groups, self._group = np.unique(grid.loads.bus * ranks + self.rank, return_inverse=True)
+        self._by_group = summing(self._group, len(groups))
         self._group_bus, self._group_rank = np.divmod(groups, ranks)
-        self.cases_at_once = max(1, MOST_CELLS // 16 // max(1, len(self._rank)))
-
-    def shed_mw(self, demand_mw: Floats, supply_mw: Floats) -> Floats:
-        """Return what each load loses."""
-        rank_mw = self._by_rank @ demand_mw
-        lost_mw = np.clip(np.cumsum(rank_mw, axis=0) - supply_mw, 0.0, rank_mw)
-        lost_mw[0] = 0.0
-        return demand_mw * (lost_mw / np.maximum(rank_mw, 1e-300))[self._rank]
+        self.cases_at_once = max(1, MOST_CELLS // 16 // max(1, len(self.rank)))
 
     def expected(
         self, table: Table, demand_mw: Floats, firm_mw: Floats, weights: Floats
@@ -57,12 +32,12 @@ class Shares:
 
         The supply in a case is its `firm_mw` and a draw from the table.
         """
-        rank_mw = self._by_rank @ demand_mw
+        rank_mw = self.by_rank @ demand_mw
         need_mw = np.cumsum(rank_mw, axis=0) - firm_mw
         short_mw = table.short_mw(need_mw)
         lost_mw = np.maximum(np.diff(short_mw, axis=0, prepend=short_mw[:1]), 0.0)
         loss = table.below(need_mw[-1] - LOSS_MW) * (rank_mw[1:].sum(axis=0) > LOSS_MW)
-        load_mw = (demand_mw * (lost_mw / np.maximum(rank_mw, 1e-300))[self._rank]) @ weights
+        load_mw = (demand_mw * (lost_mw / np.maximum(rank_mw, 1e-300))[self.rank]) @ weights
 
         def chance(part_mw: Floats, rank: Ints) -> Floats:
             margin_mw = LOSS_MW * rank_mw[rank] / np.maximum(part_mw, LOSS_MW)
@@ -70,8 +45,8 @@ class Shares:
                 table.below(need_mw[rank] - margin_mw) * (part_mw > LOSS_MW) * (rank[:, None] > 0)
             )
 
-        load_loss = chance(demand_mw, self._rank) @ weights
-        if len(np.unique(self._loads.bus)) == len(self._rank):
+        load_loss = chance(demand_mw, self.rank) @ weights
+        if len(np.unique(self._loads.bus)) == len(self.rank):
             bus_loss = sum_by(self._loads.bus, load_loss, self._buses)
         else:
             firsts = np.flatnonzero(np.diff(self._group_bus, prepend=-1))

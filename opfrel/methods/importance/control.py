@@ -4,11 +4,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from opfrel.methods.convolution.shares import Means, Shares, add_to, distinct_rows, over_steps
+from opfrel.methods.convolution.shares import Means, Shares, add_to, over_steps
 from opfrel.methods.convolution.table import Table, coarse_step, common_step, on_lattice
 from opfrel.methods.importance.stress import Stress
 from opfrel.methods.pipeline import Pipeline
-from opfrel.model.arrays import LOSS_MW, Floats, Ints, sum_by
+from opfrel.model.arrays import LOSS_MW, Floats, Ints, distinct_rows, sum_by
 from opfrel.model.states import States
 from opfrel.model.system import System
 from opfrel.operation.base import Outcome

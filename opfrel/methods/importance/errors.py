@@ -4,15 +4,13 @@ from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import ndtri
 
 from opfrel.methods.pipeline import Pipeline
 from opfrel.methods.tally import Subject, Tally
 from opfrel.model.arrays import Floats
-from opfrel.model.estimates import Estimate
+from opfrel.model.estimates import Z_95, Estimate
 from opfrel.model.measures import Estimates
 
-_Z = float(ndtri(0.975))
 _MORE_LARGE = 3
 # Weights have degenerated where the losses are worth fewer equal ones than this, and than this
 # share of their number.
@@ -72,10 +70,10 @@ class Estimator:
             mean = mean + sign * self.means[v].get(key, 0.0)
         # A spread that rests on a few large samples is usually too small, so add some like them.
         large = _ratio(tally.sums[0, fourth(subject, key)], tally.sums[name][1])
-        half = np.sqrt(_Z**2 * (error**2 + _MORE_LARGE * large / tally.samples**2) + unseen**2)
+        half = np.sqrt(Z_95**2 * (error**2 + _MORE_LARGE * large / tally.samples**2) + unseen**2)
         # With no loss seen at all there is no error to speak of, only a bound.
         seen = any(tally.sums[v, "loss"][2, 0] for v in variants)
-        error = np.where((error > 0) | (seen & (mean != 0)), half / _Z, 0.0)
+        error = np.where((error > 0) | (seen & (mean != 0)), half / Z_95, 0.0)
         lower, upper = mean - half, mean + half
         if isinstance(subject, int) and (key in _WHOLE or key in _WHOLE.values()):
             mean, lower = np.clip(mean, 0.0, ceiling), np.clip(lower, 0.0, ceiling)

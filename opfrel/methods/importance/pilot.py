@@ -22,7 +22,6 @@ from opfrel.methods.importance.tilts import (
     Mixture,
     Tilt,
     effective_size,
-    end_to_end,
     incidence,
     ratios,
     softened,
@@ -158,7 +157,7 @@ class _Pilot:
         shed_mw, bus_mw = self.evaluate(states)
         rows = np.flatnonzero(shed_mw.any(axis=(0, 2)))
         self.drawn += size * shares
-        self.kept = end_to_end([self.kept, states.take(rows)])
+        self.kept = States.joined([self.kept, states.take(rows)])
         self.shed_mw = np.concatenate((self.shed_mw, shed_mw[:, rows]), axis=1)
         self.bus_mw = np.concatenate((self.bus_mw, bus_mw[:, rows]), axis=1)
 

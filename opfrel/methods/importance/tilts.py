@@ -12,7 +12,7 @@ from scipy.sparse import csr_array
 
 from opfrel.methods.drawing import draw_events, draw_steps
 from opfrel.methods.importance.space import CYBER, NETWORK, Space
-from opfrel.model.arrays import Floats, Ints, offsets, sum_by
+from opfrel.model.arrays import Floats, Ints, sum_by
 from opfrel.model.states import States
 
 # Each tilt of a batch has random streams of its own, numbered below this.
@@ -86,21 +86,13 @@ class Mixture:
             )
             events = draw_events(space.keys, space.first_event, tilt.probability, *stream)
             parts.append(States(draw_steps(len(chance), chance, *stream), *events))
-        return end_to_end(parts)
+        return States.joined(parts)
 
     def weights(self, states: States) -> Floats:
         if len(self.tilts) == 1:
             return np.ones(len(states))
         found = ratios(self.tilts, incidence(self.space, states), self.space.cell[states.steps])
         return 1 / np.einsum("ij,j->i", found, self.shares)
-
-
-def end_to_end(parts: Sequence[States]) -> States:
-    return States(
-        np.concatenate([part.steps for part in parts]),
-        offsets(np.concatenate([np.diff(part.starts) for part in parts])),
-        np.concatenate([part.events for part in parts]),
-    )
 
 
 def effective_size(weights: Floats) -> float:

@@ -163,7 +163,7 @@ class DroopOperation(Operation):
         }
         return found | self._costs.indices(estimates)
 
-    def describe(self, estimates: Estimates) -> tuple[dict[str, Index], dict[str, Any]]:
+    def sections(self, estimates: Estimates) -> dict[str, Any]:
         calendar, droop = self.system.calendar, self.system.droop
         assert droop is not None
         bin_hz, shares = self.system.settings.frequency_band_hz / _BINS, estimates["frequency"]
@@ -179,7 +179,7 @@ class DroopOperation(Operation):
             {"control": control, "frequency_hz": hz, "duration_h": share.scaled(calendar.year_h)}
             for control, hz, share in rows
         ]
-        return {}, {"frequency": table}
+        return {"frequency": table}
 
     def assumptions(self) -> tuple[str, ...]:
         band_hz = self.system.settings.frequency_band_hz

@@ -1,6 +1,7 @@
 """The operation for `costs` and for the economic storage policy."""
 
 from opfrel.model.errors import refusal
+from opfrel.model.stopwatch import importing
 from opfrel.model.system import System
 from opfrel.operation.opf.operation import Opf
 
@@ -21,15 +22,18 @@ def economic_operation(system: System) -> Opf:
             raise refusal(
                 "option storage-policy", cause, "Use --method sequential, or leave it out."
             )
-        from opfrel.operation.economic.scheduled import Scheduled
+        with importing():
+            from opfrel.operation.economic.scheduled import Scheduled
 
         kind = Scheduled
     elif has_stores and settings.method == "sequential":
-        from opfrel.operation.storage.operation import Storage
+        with importing():
+            from opfrel.operation.storage.operation import Storage
 
         kind = Storage
     if not settings.costs:
         return kind(system)
-    from opfrel.operation.economic.costed import Costed
+    with importing():
+        from opfrel.operation.economic.costed import Costed
 
     return type(f"Costed{kind.__name__}", (Costed, kind), {})(system)

@@ -146,8 +146,8 @@ class MicrogridOperation(Operation):
     def indices(self, estimates: Estimates) -> dict[str, Index]:
         return self.tables.indices(estimates)
 
-    def describe(self, estimates: Estimates) -> tuple[dict[str, Index], dict[str, Any]]:
-        return {}, self.tables.sections(estimates)
+    def sections(self, estimates: Estimates) -> dict[str, Any]:
+        return self.tables.sections(estimates)
 
     def assumptions(self) -> tuple[str, ...]:
         layout, settings = self.layout, self.system.settings

@@ -10,6 +10,7 @@ import numpy as np
 from opfrel.model.arrays import Floats, Ints
 from opfrel.model.errors import SolveError
 from opfrel.model.states import States
+from opfrel.model.stopwatch import importing
 from opfrel.model.system import System
 from opfrel.operation.base import MOST_CELLS, Outcome
 from opfrel.operation.opf.limits import Batch, Rules, Shapes, StateLimits, fill
@@ -156,7 +157,8 @@ class Curtailer:
     @cached_property
     def _lp(self) -> "CurtailmentLp":
         # Most runs never get here, and a worker starts sooner without Pyomo.
-        from opfrel_solvers.curtailment import CurtailmentLp
+        with importing():
+            from opfrel_solvers.curtailment import CurtailmentLp
 
         return CurtailmentLp(self._network)
 
@@ -179,7 +181,7 @@ class Curtailer:
         return Outcome.of(rows, shed_mw)
 
     def limit_prices(self, states: States) -> tuple[Ints, Floats]:
-        """Return some rows, and in them the least curtailment that a MW more on each branch saves."""
+        """Return some rows, and the curtailment that one more MW on each branch saves there."""
         batch, goals = Batch.of(states), total_goals(self.system, len(self._desk.pooled.unit_mw))
         desk, branches = self._desk._replace(goals=goals), len(self._network.from_node)
         rows, shed_mw, prices = self._screened(desk, self.shapes, batch, False, branches)
@@ -206,7 +208,7 @@ class Curtailer:
             row, count = _screen_batch(
                 self._screen, desk, self._memory, remember, shapes, batch, row, found
             )
-            parts.append(Found(*(each[:count] for each in found)))
+            parts.append(Found(found.rows[:count], found.shed_mw[:count], found.prices[:count]))
         return Found(*map(np.concatenate, zip(*parts, strict=True)))
 
     @contextmanager

@@ -29,7 +29,7 @@ class Shape(NamedTuple):
         return cls(
             np.array(profile.base_mw, float),
             np.array(profile.column, np.int64),
-            np.require(profile.factors, float, "CW"),
+            np.require(profile.factors, float, ["C", "W"]),
         )
 
 
@@ -51,7 +51,7 @@ class Batch(NamedTuple):
     def of(cls, states: States, supply_rows: Ints | None = None) -> "Batch":
         rows = states.steps if supply_rows is None else supply_rows
         arrays = (states.steps, rows, states.starts, states.events)
-        return cls(*(np.require(each, np.int64, "CW") for each in arrays))
+        return cls(*(np.require(each, np.int64, ["C", "W"]) for each in arrays))
 
 
 class Rules(NamedTuple):

@@ -10,6 +10,7 @@ from opfrel.operation.base import Operation, Outcome, Pieces
 from opfrel.operation.opf.batch import Curtailer
 from opfrel.operation.opf.limits import Shape, StateLimits
 from opfrel.operation.opf.memory import load_level, varies
+from opfrel.operation.opf.plate import is_plate, plate_over_time
 from opfrel.operation.opf.stretches import Tree, plant, walk
 
 # About what the stretches of a year cost, in evaluations.
@@ -24,6 +25,8 @@ class Opf(Operation):
         self.limits = StateLimits(system, self.most_demand_mw.sum())
         self._curtailer = Curtailer(system, self.limits)
         self._level = load_level(self.limits.shapes.demand, system.calendar.steps)
+        # On one node, arrays of all steps beat stretches, which varying units cut short.
+        self._by_plate = is_plate(system.grid) and varies(self.limits.shapes.units)
         self._trees: dict[bytes, Tree] = {}
 
     def evaluate(self, states: States) -> Outcome:
@@ -45,6 +48,8 @@ class Opf(Operation):
 
     def over_time(self, states: States, steps: Ints) -> Iterator[Pieces]:
         shapes, level = self.limits.shapes, self._level
+        if self._by_plate and not self.system.settings.plain:
+            return plate_over_time(self, shapes.units, states, steps)
         if level is None or self.step_kind.max() < _FEW_KINDS or self.system.settings.plain:
             return super().over_time(states, steps)
         if (key := steps.tobytes()) not in self._trees:

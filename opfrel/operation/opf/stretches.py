@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array
 
-from opfrel.model.arrays import LOSS_MW, Bools, Floats, Ints, spans
+from opfrel.model.arrays import LOSS_MW, Bools, Floats, Ints, spans, sum_by
 from opfrel.model.measures import Measure
 from opfrel.model.states import States
 from opfrel.operation.base import MONTH_HOURS, MOST_CELLS, Operation, Outcome, Pieces
@@ -74,7 +74,7 @@ def plant(operation: Operation, shapes: Shapes, level: Floats, steps: Ints) -> T
     low, high = extremes(level)
     along = (level[members] - low[stretch]) / np.where(high > low, high - low, 1.0)[stretch]
     weight = calendar.probabilities[members]
-    share = np.bincount(stretch, weight)
+    share = sum_by(stretch, weight)
     weight = weight / np.where(share > 0, share, 1.0)[stretch]
     cells = (np.r_[2 * stretch, 2 * stretch + 1], np.tile(operation.month_hour[members], 2))
     return Tree(
@@ -83,7 +83,7 @@ def plant(operation: Operation, shapes: Shapes, level: Floats, steps: Ints) -> T
         counts,
         np.array(child),
         share,
-        np.bincount(stretch, weight * along),
+        sum_by(stretch, weight * along),
         csr_array(
             (np.r_[weight * (1 - along), weight * along], cells), (2 * len(first), MONTH_HOURS)
         ),
@@ -159,7 +159,7 @@ def _same_order(demand: Shape, stretch: Ints, low: Floats, high: Floats) -> Bool
     rising = [
         np.diff(np.take_along_axis(each, order, axis=1), axis=1) >= -1e-9 for each in fractions
     ]
-    return (rising[0] & rising[1]).all(axis=1)
+    return np.all(rising, axis=(0, 2))
 
 
 def _pieces(

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from opfrel.model.arrays import Floats
-from opfrel.model.estimates import Index
 from opfrel.model.measures import Estimates, Measure, Measures
 from opfrel.model.states import States
+from opfrel.model.stopwatch import importing
 from opfrel.model.system import System
 from opfrel.model.time import Profile
 from opfrel.operation.base import Outcome, Years
@@ -96,7 +96,8 @@ class Storage(Opf):
 
     @cached_property
     def _lp(self) -> "CurtailmentLp":
-        from opfrel_solvers.curtailment import CurtailmentLp
+        with importing():
+            from opfrel_solvers.curtailment import CurtailmentLp
 
         return CurtailmentLp(self._network)
 
@@ -123,9 +124,9 @@ class Storage(Opf):
             return np.minimum(most_mw, self.most_demand_mw.sum())
         return stores.charge_mw if key == _CHARGE else super().ceiling(key)
 
-    def describe(self, estimates: Estimates) -> tuple[dict[str, Index], dict[str, Any]]:
+    def sections(self, estimates: Estimates) -> dict[str, Any]:
         if _DISCHARGE not in estimates:
-            return {}, {}
+            return {}
         grid, year_h = self.system.grid, self.system.calendar.year_h
         rows = [
             {
@@ -136,7 +137,7 @@ class Storage(Opf):
             }
             for k, unit in enumerate(grid.stores.unit)
         ]
-        return {}, {"stores": rows}
+        return {"stores": rows}
 
     def assumptions(self) -> tuple[str, ...]:
         return (

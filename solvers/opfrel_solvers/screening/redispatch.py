@@ -249,7 +249,7 @@ def mend(s: Screen, limits: Limits) -> int:
         if not moved or not find_excess(s, limits, w.level_mw):
             return FEASIBLE
         for _ in range(_ROWS_AT_ONCE):
-            worst = np.argmax(w.excess_mw)
+            worst = int(np.argmax(w.excess_mw))
             if w.excess_mw[worst] <= _OVERLOAD_MW:
                 break
             if t.sizes[1] == len(t.basic):
