@@ -11,6 +11,7 @@ from opfrel.methods.run import run
 from opfrel.model.errors import refusal
 from opfrel.model.estimates import Z_95, Index
 from opfrel.model.system import System
+from opfrel.model.views import with_settings
 from opfrel.results.digits import figure
 from opfrel.results.result import Result
 
@@ -80,7 +81,7 @@ def solve(excess: Excess, guess_mw: float) -> Index | None:
 def _for(system: System, searching: bool) -> System:
     settings = system.settings
     if not searching:
-        return replace(system, settings=settings.model_copy(update={"checkpoint": None}))
+        return with_settings(system, checkpoint=None)
     rough = (
         {} if settings.samples or settings.years else {"cov": max(_SEARCH_COV, settings.cov or 0)}
     )

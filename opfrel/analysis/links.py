@@ -10,7 +10,7 @@ import numpy as np
 from opfrel.analysis.judging import Proposal, judge
 from opfrel.analysis.search import Chosen, Search
 from opfrel.analysis.shared_states import shared_states
-from opfrel.analysis.variants import with_links, with_search_seed, with_sensors, with_settings
+from opfrel.analysis.variants import with_links, with_search_seed, with_sensors
 from opfrel.cyber.reach import CYBER_TARGETS, Reach
 from opfrel.methods.choice import prepared
 from opfrel.methods.listing import component_choices, likeliest_states
@@ -22,6 +22,7 @@ from opfrel.model.cyber import CyberNetwork, NewLink
 from opfrel.model.errors import refusal
 from opfrel.model.states import States
 from opfrel.model.system import System
+from opfrel.model.views import with_settings
 from opfrel.results.result import Result
 
 _MOST_CANDIDATES = 200

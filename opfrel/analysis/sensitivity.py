@@ -7,7 +7,7 @@ from typing import Any
 from opfrel.analysis.blame import Blame, branch_rows, component_rows
 from opfrel.analysis.compare import Builder
 from opfrel.analysis.sweeps import parse_sweep, sweep_sections
-from opfrel.analysis.variants import with_perfect_cyber, with_settings
+from opfrel.analysis.variants import with_perfect_cyber
 from opfrel.analysis.worst import worst_states
 from opfrel.methods import convolution
 from opfrel.methods.choice import prepared, required_method
@@ -16,6 +16,7 @@ from opfrel.methods.run import Runs, run
 from opfrel.model.errors import refusal
 from opfrel.model.estimates import Index
 from opfrel.model.system import System
+from opfrel.model.views import with_settings
 from opfrel.results.digits import figure
 from opfrel.results.result import Result
 

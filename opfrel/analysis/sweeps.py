@@ -6,11 +6,12 @@ from dataclasses import dataclass
 from typing import Any
 
 from opfrel.analysis.compare import Builder
-from opfrel.analysis.variants import with_rates_scaled, with_settings
+from opfrel.analysis.variants import with_rates_scaled
 from opfrel.methods.run import run
 from opfrel.model.components import Target
 from opfrel.model.errors import closest, refusal
 from opfrel.model.system import System
+from opfrel.model.views import with_settings
 
 _PLACE = "option sweep"
 

@@ -11,13 +11,9 @@ from opfrel.model.cyber import NewLink
 from opfrel.model.grid import Element
 from opfrel.model.system import System
 from opfrel.model.time import Profile
-from opfrel.model.views import keep_changes
+from opfrel.model.views import keep_changes, with_settings
 
 CYBER_FAULTS = (Target.CYBER_NODE, Target.CYBER_LINK, Target.SENSOR, Target.UNIT_ERROR)
-
-
-def with_settings(system: System, **options: Any) -> System:
-    return replace(system, settings=system.settings.model_copy(update=options))
 
 
 def with_search_seed(system: System, **options: Any) -> System:

@@ -1,7 +1,7 @@
 """Which method runs, and the system as that method sees it."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -14,7 +14,7 @@ from opfrel.model.errors import refusal
 from opfrel.model.segments import season_hours
 from opfrel.model.stopwatch import importing
 from opfrel.model.system import System
-from opfrel.model.views import copper_plate, with_dated_steps, without_chronology
+from opfrel.model.views import copper_plate, with_dated_steps, with_settings, without_chronology
 
 _SAMPLERS: dict[str, Callable[..., Evidence]] = {
     "sample": sampling.estimate,
@@ -133,6 +133,6 @@ def prepared(system: System, method: str) -> System:
     settings = system.settings
     system = with_dated_steps(copper_plate(system) if settings.copper_plate else system)
     if method == "sequential":
-        return replace(system, settings=settings.model_copy(update={"method": method}))
+        return with_settings(system, method=method)
     system = convolution.at_days(without_chronology(system))
     return season_hours(system, settings.segments) if settings.segments else system

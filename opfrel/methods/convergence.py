@@ -81,7 +81,8 @@ def converge(job: Job, goal: Goal, estimator: Estimator | None = None) -> tuple[
         if isinstance(subject, int):
             found[subject].estimates[key] = estimator(tally, subject, key)
         else:
-            ceiling = np.max([job.pipelines[variant].ceiling(key) for variant in subject], axis=0)
+            first, second = (job.pipelines[variant] for variant in subject)
+            ceiling = np.maximum(first.ceiling(key), second.ceiling(key))
             evidence.differences[subject][key] = tally.estimate(subject, key, ceiling)
     for v, variant in enumerate(found):
         year_h = job.systems[v].calendar.year_h

@@ -21,6 +21,7 @@ from opfrel.methods.listing import (
     Choice,
     census,
     component_choices,
+    likeliest_states,
     list_states,
     merge_alike,
 )
@@ -31,6 +32,7 @@ from opfrel.model.errors import InputError, refusal
 from opfrel.model.estimates import Estimate
 from opfrel.model.measures import Measures
 from opfrel.model.states import States
+from opfrel.model.views import with_settings
 from opfrel.operation.base import Operation
 
 # Work is counted in evaluations on a grid of this many nodes and loads.
@@ -38,11 +40,12 @@ _UNIT_SIZE = 40
 # Without --threshold, go down to this as far as little work allows. Then go on as far as each aim
 # needs: (the width of the bounds on EENS, the work that it is worth).
 _THRESHOLD, _LITTLE_WORK = 1e-12, 3e5
-_AIMS = ((1e-4, 2e6), (1e-3, 3e7))
+_AIMS = ((1e-4, 2e6), (1e-3, 1.5e7))
 _MOST_WORK = 1e9
 _MOST_STATES = 2e7
 _MOST_PLAIN_LPS = 1e7
 _MOST_LEFT_OUT = 0.01
+_WORTH_PROBING, _PROBES = 500, 10
 _WIDE = 0.01
 
 
@@ -83,7 +86,22 @@ class Enumeration:
     def _work_per_state(self) -> float:
         grid = self.system.grid
         size = max(1.0, (len(grid.nodes.names) + len(grid.loads.node)) / _UNIT_SIZE)
-        return (self._operation.effort(self.pipeline.operation) + 5) * size
+        effort = self._operation.effort(self.pipeline.operation)
+        if effort > _WORTH_PROBING and not self._observers:
+            effort = self._probed_effort() or effort
+        return (effort + 5) * size
+
+    def _probed_effort(self) -> float:
+        """Try a few likely states: where limits seldom bind, most hours cost nothing."""
+        tuned = self.pipeline
+        if self.system.settings.plain:  # so that both paths list the same states
+            tuned = Pipeline(with_settings(self.system, plain=False))
+        states = likeliest_states(self.choices, 500)[0]
+        states = states.take(np.unique(np.linspace(0, len(states) - 1, _PROBES).astype(int)))
+        operation, before = tuned.operation, tuned.operation.solved
+        steps = np.arange(self.system.calendar.steps)
+        list(operation.over_time(tuned.complete(states)[0] if not self._merged else states, steps))
+        return 2 * (operation.solved - before) / len(states)
 
     def _depth(self, left_out: float, work: float) -> int:
         """Return the census bin that leaves out this little, or the last that the work allows."""
@@ -121,9 +139,11 @@ class Enumeration:
         if self.system.settings.threshold is not None:
             self._deepen(self.system.settings.threshold, show)
             return
-        self._deepen(max(_THRESHOLD, self.census.threshold[self._depth(0.0, _LITTLE_WORK)]), show)
+        cov = self.system.settings.cov
+        first = self._depth(0.0, _LITTLE_WORK / (20 if cov else 1))
+        self._deepen(max(_THRESHOLD, self.census.threshold[first]), show)
         ceiling = max(float(np.max(self.pipeline.ceiling("shed_mw"))), 1e-300)
-        for aim, work in _AIMS:
+        for aim, work in ((cov / 10, _AIMS[-1][1]),) if cov else _AIMS:
             left_out = aim * self._sums.values["shed_mw"][0] / ceiling
             self._deepen(self.census.threshold[self._depth(left_out, work)], show)
 

@@ -118,6 +118,13 @@ class Settings(BaseModel):
         None, description="File that lets a killed run resume."
     )
 
+    def __getstate__(self) -> dict[Any, Any]:
+        # A worker needs no Dask client, graph or table, and a client cannot be sent.
+        objects = {
+            name: _recorded(getattr(self, name)) for name in ("weather", "cyber", "scheduler")
+        }
+        return super().__getstate__() | {"__dict__": self.__dict__ | objects}
+
     def record(self) -> dict[str, Any]:
         """Return the settings as JSON values. An object given in Python is recorded by its type."""
         return {name: _recorded(value) for name, value in self}

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -9,6 +10,10 @@ from opfrel.model.components import Change, Component, Outage, Target, two_state
 from opfrel.model.grid import Branches, DcLinks, Element, Nodes
 from opfrel.model.system import System
 from opfrel.model.time import Profile
+
+
+def with_settings(system: System, **options: Any) -> System:
+    return replace(system, settings=system.settings.model_copy(update=options))
 
 
 def keep_changes(system: System, keep: Callable[[Change], bool]) -> System:

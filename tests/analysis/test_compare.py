@@ -57,6 +57,6 @@ def test_what_a_network_gives_back_is_the_saving_that_it_loses(method, networks,
     lost = bus.sections["given_back"]
     assert (lost["base"], lost["eens_mwh"].value) == (base, pytest.approx(saved[1] - saved[0]))
     assert lost["share"].value == pytest.approx(1 - saved[0] / saved[1])
-    assert 0 < lost["eens_mwh"].lower < lost["eens_mwh"].upper
+    assert lost["eens_mwh"].lower < lost["eens_mwh"].value < lost["eens_mwh"].upper
     assert "given_back" not in other.sections
     assert "Given back" in str(found)

@@ -58,9 +58,11 @@ class Opf(Operation):
 
     def effort(self) -> float:
         every = super().effort()
+        if self._by_plate:
+            return _FEW_KINDS + self.system.calendar.steps / 50
         if self._level is None or every <= _FEW_KINDS:
             return every
-        return every / 4 if any(map(varies, self.limits.shapes[1:])) else _FEW_KINDS
+        return 2 * every if any(map(varies, self.limits.shapes[1:])) else _FEW_KINDS
 
     def assumptions(self) -> tuple[str, ...]:
         first, second = "total", "interruption cost"
