@@ -1,7 +1,6 @@
 """One LP for each state, in three ways. They reach into opfrel so as to solve its very states."""
 
 import time
-from dataclasses import replace
 
 import numpy as np
 import pandapower as pp
@@ -12,6 +11,7 @@ from opfrel.io.files import read_case
 from opfrel.methods.drawing import Sampler
 from opfrel.methods.pipeline import Pipeline
 from opfrel.methods.sampling import batch_size
+from opfrel.model.views import with_settings
 from opfrel.operation.opf.problem import network_of
 from opfrel_solvers.curtailment import CurtailmentLp
 from opfrel_solvers.formulation import add_power_flow, state_bounds
@@ -96,9 +96,7 @@ class Baselines:
         """Return the largest difference from --plain at any load, over losses and other states."""
         lost = self.shed_mw.any(axis=1)
         rows = np.r_[np.flatnonzero(lost)[:count], np.flatnonzero(~lost)[:count]]
-        plain = replace(
-            self.system, settings=self.system.settings.model_copy(update={"plain": True})
-        )
+        plain = with_settings(self.system, plain=True)
         outcome = Pipeline(plain).operation.evaluate(self.states.take(rows))
         gap_mw = self.shed_mw[rows]
         gap_mw[outcome.rows] -= outcome.shed_mw

@@ -26,7 +26,8 @@ from opfrel.model.views import with_settings
 from opfrel.results.result import Result
 
 _MOST_CANDIDATES = 200
-_FAULT_SETS, _STATES = 3000, 1500
+# Sets of cyber faults × cyber nodes, and states of the grid, that the search works on.
+_FAULT_WORK, _STATES = 30_000, 1500
 _SEARCH_YEARS, _SEARCH_RUNS = 30, 150
 
 
@@ -134,8 +135,10 @@ def _cyber_components(system: System) -> set[int]:
 
 
 def _fault_sets(system: System) -> tuple[States, np.ndarray]:
-    others = set(range(len(system.components))) - _cyber_components(system)
-    return likeliest_states(component_choices(system, others, False), _FAULT_SETS)
+    assert system.cyber is not None
+    failing = _cyber_components(system)
+    choices = component_choices(system, set(range(len(system.components))) - failing, False)
+    return likeliest_states(choices, max(len(failing) + 1, _FAULT_WORK // len(system.cyber.nodes)))
 
 
 def _split_loss(system: System, candidates: int) -> tuple[Callable[[Chosen], float], bool]:

@@ -6,7 +6,7 @@ from itertools import combinations
 Chosen = frozenset[int]
 # Losses that differ by less than this share of the loss with nothing chosen are equal.
 _SAME = 1e-9
-_PAIRED = 12
+_PAIRED = 8
 
 
 class Search:
@@ -58,17 +58,21 @@ class Search:
                 return
             self.loss(chosen)
 
-    def improve(self, size: int) -> None:
-        """Grow the best smaller sets by one or by a pair, then swap while that helps."""
+    def grow(self, size: int) -> None:
+        """Grow the best smaller sets by one, or by a pair of the most promising."""
         for step, among in ((1, self._order), (2, self._order[:_PAIRED])):
             for base in self.ranked(size - step)[:1]:
                 others = [k for k in among if k not in base]
                 self._try((base | {*more} for more in combinations(others, step)), _PAIRED)
         self._try([frozenset(sorted(self._all, key=self._costs.__getitem__)[:size])], 1)
+
+    def swap(self, size: int) -> None:
+        """Exchange a member of the best set for a promising other, while that helps."""
         tried: list[Chosen] = []
         while (best := self.ranked(size)[:1]) and best != tried:
             tried, base = best, best[0]
-            self._try(base - {out} | {k} for k in self._order if k not in base for out in base)
+            others = [k for k in self._order if k not in base][:_PAIRED]
+            self._try(base - {out} | {k} for k in others for out in base)
 
     def prove(self, size: int) -> bool:
         """Go through every set that the bound cannot rule out. Return whether that was finished."""
@@ -94,7 +98,9 @@ class Search:
     def best_sets(self, most: int) -> tuple[list[Chosen], bool]:
         """Return the best set of each affordable size, and whether the largest is proved best."""
         for size in range(1, most + 1):
-            self.improve(size)
+            self.grow(size)
         sizes = [size for size in range(1, most + 1) if self.ranked(size)]
+        for size in sizes[-1:]:
+            self.swap(size)
         proved = [self.prove(size) for size in reversed(sizes)]
         return [self.ranked(size)[0] for size in sizes], bool(proved and proved[0])

@@ -29,7 +29,8 @@ _kernels: set[Callable[..., Any]] = set()
 def kernel(function: Function) -> Function:
     """Mark a function that is compiled into the entries that call it."""
     _kernels.add(function)
-    return register_jitable(**_OPTIONS)(function)
+    # A call would copy every array of its tuples, which costs more than a small grid's work.
+    return register_jitable(forceinline=True, **_OPTIONS)(function)
 
 
 def entry(function: Function) -> Function:

@@ -110,7 +110,9 @@ def estimate(
     system = pipelines[0].system
     samples, cov = system.settings.samples, target_cov(system.settings, system.settings.samples)
     size = int(np.clip(batch_size(system) // 8, *_PILOT_STATES)) * (2 if pairs else 1)
-    pilot = plan(pipelines, pairs, size, cov, samples)
+    pilot = plan(
+        pipelines, pairs, size, cov, samples, _BATCHES_FOR_DIFFERENCES * batch_size(system)
+    )
     means: list[dict[Hashable, Floats]] = [{} for _ in pipelines]
     if pilot.controls:
         means = [x.means(each) for x, each in zip(pilot.controls, pipelines, strict=True)]

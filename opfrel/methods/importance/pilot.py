@@ -163,7 +163,12 @@ class _Pilot:
 
 
 def plan(
-    pipelines: Sequence[Pipeline], pairs: Pairs, size: int, cov: float | None, samples: int | None
+    pipelines: Sequence[Pipeline],
+    pairs: Pairs,
+    size: int,
+    cov: float | None,
+    samples: int | None,
+    most_for_differences: int,
 ) -> Plan:
     """Run rounds of `size` states: three, or more where the run that follows looks long."""
     pilot = _Pilot(pipelines, pairs)
@@ -202,8 +207,10 @@ def plan(
         aims = aims_of(pilot.shed_mw, pilot.bus_mw, pilot.pairs, weights, 1 / (found @ shares))
         squares, controlled = aims.values**2 @ aims.matter, aims.controlled
         # The last round fits nothing new, so that the shares are judged on fresh samples too.
-        hardest = max(variance.max(), 0.1 * differences.max(initial=0))
-        wanted = min(hardest / cov**2 if cov else np.inf, samples or np.inf)
+        wanted = float(samples or np.inf)
+        if cov:
+            resolving = min(0.1 * differences.max(initial=0) / cov**2, most_for_differences)
+            wanted = min(wanted, max(variance.max() / cov**2, resolving))
         settled = effective_size(weights * pilot.shed_mw[0].sum(axis=1)) > _FEW_LOSSES
         last = (fits >= 2 and settled and wanted < 12 * pilot.states) or number == MOST_ROUNDS - 1
         if not last and squares.any():

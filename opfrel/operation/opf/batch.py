@@ -114,15 +114,17 @@ def _screen_batch(
             batch.events[batch.starts[row] : batch.starts[row + 1]],
         )
         verdict, cut = UNPROVED, False
-        if slot >= 0 and not m.floor_is_exact and m.level[step] < m.known[slot, 2]:
-            _load(d, m.floor_rules, m.floor, step, m.step_class[step], events)
+        try_floor = slot >= 0 and not m.floor_is_exact and m.level[step] < m.known[slot, 2]
+        for attempt in range(1 - try_floor, 2):
+            on_floor = attempt == 0
+            rules, series = (m.floor_rules, m.floor) if on_floor else (d.rules, shapes)
+            supply_row = m.step_class[step] if on_floor else batch.supply_rows[row]
+            cut = _load(d, rules, series, step, supply_row, events)
             verdict = prove(s, d.pooled, d.goals, True)
-            _learn(m, slot, m.level[step], verdict == SERVED)
-        if verdict != SERVED:
-            cut = _load(d, d.rules, shapes, step, batch.supply_rows[row], events)
-            verdict = prove(s, d.pooled, d.goals, True)
-            if slot >= 0 and m.floor_is_exact:
+            if slot >= 0 and (on_floor or m.floor_is_exact):
                 _learn(m, slot, m.level[step], verdict == SERVED)
+            if verdict == SERVED:
+                break
         if cut or verdict != SERVED:
             found.rows[count] = row
             for j in range(len(d.cut_mw)):

@@ -20,6 +20,8 @@ from opfrel_solvers.screening.tableau import (
 SERVED, PROVED, UNPROVED = 0, 1, 2
 _SETTLED, _TIED, _BLOCKED = 0, 1, 2
 _NOTHING_MW = 1e-9
+# Comes before the goals: a quick way to near their optimum.
+_GUIDE = -1
 
 
 @kernel
@@ -29,26 +31,16 @@ def _reluctance(move_number: int) -> float:
 
 
 @kernel
-def _guide(s: Screen, goals: Goals) -> None:
-    """Set costs that blend the goals and favour small moves: a quick way to near the optimum."""
+def _price(s: Screen, goals: Goals, rank: int) -> None:
+    """Set the costs of one goal, or for _GUIDE a blend of all that also favours small moves."""
     w = s.work
     for j in range(s.tableau.sizes[0]):
-        blend, weight = 0.0, 1.0
-        for rank in range(len(goals.costs) if w.item[j] < goals.costs.shape[1] else 0):
-            blend += weight * goals.costs[rank, w.item[j]]
+        cost, weight = 0.0, 1.0
+        for k in range(len(goals.costs) if w.item[j] < goals.costs.shape[1] else 0):
+            cost += goals.costs[k, w.item[j]] * (weight if rank == _GUIDE else k == rank)
             weight *= 1e-3
-        w.costs[j] = w.sign[j] * blend + 1e-7 * _reluctance(j)
+        w.costs[j] = w.sign[j] * cost + (1e-7 * _reluctance(j) if rank == _GUIDE else 0.0)
     set_costs(s.tableau, w.costs)
-
-
-@kernel
-def _meet(s: Screen, limits: Limits, goals: Goals, rank: int) -> bool:
-    w = s.work
-    for j in range(s.tableau.sizes[0]):
-        priced = w.item[j] < goals.costs.shape[1]
-        w.costs[j] = w.sign[j] * goals.costs[rank, w.item[j]] if priced else 0.0
-    set_costs(s.tableau, w.costs)
-    return mend(s, limits) == FEASIBLE and keep_optimal(s.tableau, w.costs)
 
 
 @kernel
@@ -166,15 +158,16 @@ def prove(s: Screen, limits: Limits, goals: Goals, served_is_enough: bool) -> in
     if not open_tableau(s, limits):
         return UNPROVED
     s.work.level_mw[:] = np.nan
-    _guide(s, goals)
-    if mend(s, limits) != FEASIBLE:
-        return UNPROVED
-    if served_is_enough and _unserved_mw(s, limits) <= _NOTHING_MW:
-        return SERVED if rows_hold(s.tableau) else UNPROVED
-    for rank in range(len(goals.costs)):
-        if not _meet(s, limits, goals, rank):
+    for rank in range(_GUIDE, len(goals.costs)):
+        _price(s, goals, rank)
+        if mend(s, limits) != FEASIBLE:
             return UNPROVED
-        if rank + 1 == goals.even_after and not _spread(s, limits, goals):
+        if rank == _GUIDE:
+            if served_is_enough and _unserved_mw(s, limits) <= _NOTHING_MW:
+                return SERVED if rows_hold(s.tableau) else UNPROVED
+        elif not keep_optimal(s.tableau, s.work.costs) or (
+            rank + 1 == goals.even_after and not _spread(s, limits, goals)
+        ):
             return UNPROVED
     return PROVED if rows_hold(s.tableau) else UNPROVED
 
