@@ -41,8 +41,11 @@ class Baselines:
         return len(limits) / seconds
 
     def hot_started(self):
-        """Baseline B: one HiGHS model, with the bounds that change worked out beforehand."""
-        limits = self._limits(min(len(self.states), 120_000 // self.network.nodes))
+        """Baseline B: one HiGHS model, with the bounds that change worked out beforehand.
+
+        It is the best of three passes, so that a busy moment cannot flatter the product.
+        """
+        limits = self._limits(min(len(self.states), 80_000 // self.network.nodes))
         solver, changes = CurtailmentLp(self.network, even_shares=False), []
         lp = solver.lp
         solver.load(limits[-1])
@@ -52,12 +55,15 @@ class Baselines:
             solver.load(each)
             moved = np.flatnonzero((lp.lower != lower) | (lp.upper != upper)).astype(np.int32)
             changes.append((len(moved), moved, lp.lower[moved], lp.upper[moved]))
-        served_mw, start = [], time.perf_counter()
-        for change in changes:
-            lp.highs.changeColsBounds(*change)
-            lp.highs.run()
-            served_mw.append(-lp.highs.getObjectiveValue())
-        return self._rate(limits, served_mw, start)
+        rates = []
+        for _ in range(3):
+            served_mw, start = [], time.perf_counter()
+            for change in changes:
+                lp.highs.changeColsBounds(*change)
+                lp.highs.run()
+                served_mw.append(-lp.highs.getObjectiveValue())
+            rates.append(self._rate(limits, served_mw, start))
+        return max(rates)
 
     def rebuilt_pyomo(self, count=40):
         limits, served_mw = self._limits(count), []

@@ -47,9 +47,9 @@ def table(title, headings, rows):
 
 
 def warm(command, case, **options):
-    """Return the second of two runs, since the first may import modules."""
-    command(case, **options)
-    return command(case, **options)
+    """Return the quickest of three runs, as B is the best of three passes."""
+    found = [command(case, **options) for _ in range(3)]
+    return min(found, key=lambda x: x[0].seconds if command is opfrel.compare else x.seconds)
 
 
 def sampling_row(name, grid, options, samples, target):
@@ -170,16 +170,22 @@ def analysis():
     )
 
 
+def long_run(count):
+    return opfrel.assess("rts79", samples=3 * 10**8, workers=count)
+
+
 def workers():
-    opfrel.assess("rts79", samples=100)
-    one, two = (opfrel.assess("rts79", samples=3 * 10**8, workers=count) for count in (1, 2))
-    assert one.indices == two.indices
-    row = [f"{one.seconds:.1f}", f"{two.seconds:.1f}", f"{one.seconds / two.seconds:.2f}", "1.7"]
-    table(
-        "3 × 10⁸ states of RTS-79, start of workers included",
-        ["One, s", "Two, s", "Ratio", "Target"],
-        [row],
-    )
+    """Two runs side by side show what the machine's second core can give at most."""
+    rows = []
+    with ProcessPoolExecutor(2, get_context("spawn")) as pool:
+        for _ in range(3):
+            one, two = long_run(1), long_run(2)
+            assert one.indices == two.indices
+            side_by_side = sum(one.seconds / x.seconds for x in pool.map(long_run, (1, 1)))
+            ratios = (one.seconds / two.seconds, side_by_side)
+            rows.append([f"{one.seconds:.1f}", f"{two.seconds:.1f}", *(f"{x:.2f}" for x in ratios)])
+    headings = ["One worker, s", "Two, s", "Ratio (target 1.7)", "Two separate runs give"]
+    table("3 × 10⁸ states of RTS-79, three times", headings, rows)
 
 
 if __name__ == "__main__":

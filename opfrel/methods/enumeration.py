@@ -45,7 +45,7 @@ _MOST_WORK = 1e9
 _MOST_STATES = 2e7
 _MOST_PLAIN_LPS = 1e7
 _MOST_LEFT_OUT = 0.01
-_WORTH_PROBING, _PROBES = 500, 10
+_DEAR_STATE, _WORTH_PROBING, _PROBES = 100, 500, 10
 _WIDE = 0.01
 
 
@@ -140,7 +140,10 @@ class Enumeration:
             self._deepen(self.system.settings.threshold, show)
             return
         cov = self.system.settings.cov
-        first = self._depth(0.0, _LITTLE_WORK / (20 if cov else 1))
+        work = _LITTLE_WORK / (20 if cov or self._work_per_state > _DEAR_STATE else 1)
+        if not cov and self.census.count[-1] * self._work_per_state <= _AIMS[0][1]:
+            work = _AIMS[0][1]  # enough for every state
+        first = self._depth(0.0, work)
         self._deepen(max(_THRESHOLD, self.census.threshold[first]), show)
         ceiling = max(float(np.max(self.pipeline.ceiling("shed_mw"))), 1e-300)
         for aim, work in ((cov / 10, _AIMS[-1][1]),) if cov else _AIMS:
