@@ -36,8 +36,6 @@ def kernel(function: Function) -> Function:
 def entry(function: Function) -> Function:
     """Compile a kernel for Python to call: at import, for the types of its annotations."""
     _kernels.add(function)
-    if numba.config.DISABLE_JIT:
-        return function
     # numba renews a cached function when its own file changes, but not when one that it calls does.
     digest = sha256()
     for path in sorted({each.__code__.co_filename for each in _reached(function, set())}):
