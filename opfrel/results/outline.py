@@ -35,7 +35,6 @@ _RANKED = {
 }
 _DETAIL = ("loads", "microgrid_classes")
 _BRIEF = ("cyber_nodes", "events")
-_GIVEN_BACK = "Given back: how much of the base's saving is lost with this cyber network."
 
 
 @dataclass(frozen=True)
@@ -56,9 +55,8 @@ class Table:
         full, least = [], []
         for k, head in enumerate(self.columns):
             body = max(cell_len(row[k]) for row in self.rows)
-            word = max(map(cell_len, head.split()), default=1)
             full.append(max(body, cell_len(head), 1))
-            least.append(max(body if self.numeric[k] else min(body, _TEXT_WIDTH), word))
+            least.append(max(body if self.numeric[k] else min(body, _TEXT_WIDTH), _two_lines(head)))
 
         def spare(columns: list[int]) -> int:
             return room + GAP - sum(least[k] + GAP for k in columns)
@@ -74,6 +72,16 @@ class Table:
                 widths[k] = min(full[k], least[k] + left)
                 left -= widths[k] - least[k]
             yield widths
+
+
+def _two_lines(head: str) -> int:
+    """Return the width of a heading that is broken once: before its unit, or else evenly."""
+    if " (" in head:
+        name, _, unit = head.rpartition(" (")
+        return max(cell_len(name), cell_len(unit) + 1)
+    words = head.split()
+    halves = ((" ".join(words[:k]), " ".join(words[k:])) for k in range(len(words)))
+    return min((max(map(cell_len, pair)) for pair in halves), default=1)
 
 
 def table(key: str, title: str, rows: list[Row], note: str = "") -> Table:
@@ -96,9 +104,10 @@ def tables(answer: Answer, most_rows: int, detail: bool) -> list[Table]:
     """Return the tables, each cut to its top rows. Without `detail`, only the main ones."""
     if isinstance(answer, Comparison):
         found = [*_variants(answer, detail), _differences(answer), _savings(answer)]
-        return [each for each in (*found, _cyber_states(answer)) if each.rows]
-    found = [_indices(answer), *_sections(answer, most_rows, detail), _cyber_states(answer)]
-    return [each for each in found if each.rows]
+        found.append(_given_back(answer))
+    else:
+        found = [_indices(answer), *_sections(answer, most_rows, detail)]
+    return [each for each in (*found, _cyber_states(answer)) if each.rows]
 
 
 def _indices(run: Result) -> Table:
@@ -109,7 +118,9 @@ def _indices(run: Result) -> Table:
         if not exact:
             row["Certain bounds" if certain else "95 % interval"] = _Figure(interval(index))
         rows.append(row)
-    return table("indices", "Indices", rows)
+    return table(
+        "indices", "Indices with the plan" if "additions" in run.sections else "Indices", rows
+    )
 
 
 def _sections(run: Result, most_rows: int, detail: bool) -> list[Table]:
@@ -144,16 +155,25 @@ def _section(found: dict[str, list[Row]], name: str, most_rows: int) -> Table:
         dropped.add("name")  # the parameter and the value again
     if name == "causes":  # each has every index that the system has
         dropped = rows[0].keys() - {"name", *MAIN, "lolf_per_year", "mean_duration_h"}
+    kept = _of_each_mode(rows, most_rows // 2) if name == "modes" else rows[:most_rows]
     shown = [
         {
             heads.get(key) or label(key): label(value) if key == "quantity" else value
             for key, value in row.items()
             if key not in dropped
         }
-        for row in rows[:most_rows]
+        for row in kept
     ]
-    note = f"The first {len(shown)} of {len(rows):,} rows; --out .json, .csv or .xlsx saves all."
+    note = f"The top {len(shown)} of {len(rows):,} rows; --out .json, .csv or .xlsx saves all."
     return table(name, title, shown, note if len(shown) < len(rows) else "")
+
+
+def _of_each_mode(rows: list[Row], most: int) -> list[Row]:
+    """Return the likeliest rows of each mode in their own order, so that no mode is hidden."""
+    by_mode: dict[str, list[int]] = {}
+    for k in sorted(range(len(rows)), key=lambda k: -float(rows[k]["probability"])):
+        by_mode.setdefault(rows[k]["mode"], []).append(k)
+    return [rows[k] for k in sorted(k for group in by_mode.values() for k in group[:most])]
 
 
 def _figures(indices: dict[str, Index], keys: list[str] | tuple[str, ...]) -> Row:
@@ -185,23 +205,36 @@ def _differences(found: Comparison) -> Table:
     return table("differences", f"Difference from the first ({first})", rows, note)
 
 
-def _savings(found: Comparison) -> Table:
-    """List what DTR saves, and what each network gives back of the saving with the best one."""
+def _dynamic(found: Comparison) -> list[tuple[str, Result]]:
     named = zip(wording.variant_names(found), found, strict=True)
-    dynamic = [(name, run) for name, run in named if run.difference_from_str]
-    bases = {run.sections["given_back"]["base"] for run in found if "given_back" in run.sections}
+    return [(name, run) for name, run in named if run.difference_from_str]
+
+
+def _savings(found: Comparison) -> Table:
     rows = []
-    for name, run in dynamic:
+    for name, run in _dynamic(found):
         saved, share = wording.saving(run)
-        row: Row = {"Variant": name, "EENS saved (MWh/yr)": saved}
-        row["Share of STR"] = _Figure(percent(share))
-        if lost := run.sections.get("given_back"):
-            row |= {"Given back": lost["eens_mwh"], "in %": lost["share"].scaled(100)}
-        elif run.cyber in bases:
-            row |= {"Given back": _Figure("base"), "in %": None}
-        rows.append(row)
-    title = "What dynamic ratings save, against STR on the same network"
-    return table("savings", title, rows, _GIVEN_BACK if bases else "")
+        part = _Figure(percent(share))
+        rows.append({"Variant": name, "EENS saved (MWh/yr)": saved, "Share of STR's EENS": part})
+    return table("savings", "What dynamic ratings save, against STR on the same network", rows)
+
+
+def _given_back(found: Comparison) -> Table:
+    """List how much of the base's saving each of the other cyber networks loses."""
+    lost = {name: x for name, run in _dynamic(found) if (x := run.sections.get("given_back"))}
+    rows = [
+        {
+            "Variant": name,
+            "Against": "no cyber" if each["base"] == "none" else each["base"],
+            "Given back (MWh/yr)": each["eens_mwh"],
+            "Share of saving (%)": each["share"].scaled(100),
+        }
+        for name, each in lost.items()
+    ]
+    perfect = all(each["base"] == "none" for each in lost.values())
+    base = "control that never fails" if perfect else "the network with which DTR saves most"
+    title = "What each cyber network gives back of that saving"
+    return table("given_back", title, rows, f"Each is set against {base}.")
 
 
 def _cyber_states(found: Answer) -> Table:

@@ -8,12 +8,14 @@ from opfrel.results.wording import option_name, variant_names
 
 Members = tuple[int, ...]
 _NUMBER = r"\d+(?:[.,]\d+)*(?:e[+-]?\d+)?"
+_MOST_LISTED = 3
 
 
 def remarks(answer: Answer, kind: Literal["warnings", "assumptions"]) -> list[str]:
     """Return each text once, after the variants that it holds for unless it holds for all.
 
     Texts that differ only in figures or a network's name become one, as "has 10 / 11 nodes".
+    More than three figures become their range.
     """
     runs = runs_of(answer)
     holders: dict[str, Members] = {}
@@ -30,14 +32,28 @@ def remarks(answer: Answer, kind: Literal["warnings", "assumptions"]) -> list[st
         covered = [k for text in texts for k in holders[text]]
         # Two such texts of one run are two facts.
         for group in [texts] if len(set(covered)) == len(covered) else [[x] for x in texts]:
-            pieces = zip(*map(slots.split, group), strict=True)
+            pieces = list(zip(*map(slots.split, group), strict=True))
             text = "".join(" / ".join(x) if len(set(x)) > 1 else x[0] for x in pieces)
             members = [holders[each] for each in group]
+            if len(group) > _MOST_LISTED and all(spans := [_span(x) for x in pieces if any(x)]):
+                text, members = "".join(spans), [tuple(sorted(covered))]
+                text += " The figure depends on the variant."
             named = len(group) > 1 and " / ".join(runs[x[0]].cyber for x in members) in text
             if len(members[0]) < len(runs) and not (named and len(covered) == len(runs)):
                 text = f"[{' / '.join(_whose(answer, each) for each in members)}] {text}"
             listed.append((-len(members[0]), members[0], text))
     return [text for *_, text in sorted(listed, key=lambda each: each[:2])]
+
+
+def _span(texts: tuple[str, ...]) -> str:
+    """Return the one text, or the range of several figures, or else nothing."""
+    if len(set(texts)) == 1:
+        return texts[0]
+    try:
+        ordered = sorted(texts, key=lambda text: float(text.replace(",", "")))
+    except ValueError:
+        return ""
+    return f"{ordered[0]} to {ordered[-1]}"
 
 
 def _whose(answer: Answer, members: Members) -> str:

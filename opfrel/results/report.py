@@ -23,7 +23,7 @@ _MOST_ROWS = 15
 # Its figures span too many orders of magnitude for bars.
 _UNDRAWN = ("modes",)
 # The tables that have a chapter of their own. Any other gets one under its title.
-_PLACED = {"indices", "further", "differences", "savings", "facts"}
+_PLACED = {"indices", "further", "differences", "savings", "given_back", "facts"}
 _PLACED |= {"buses", "loads", "cyber_nodes", "cyber_states"}
 
 
@@ -82,11 +82,12 @@ def _chapters(answer: Answer) -> Iterator[_Chapter]:
     # A result with a headline answers a question of its own, and that comes first.
     leads = isinstance(answer, Result) and "headline" in answer.sections
     yield from further() if leads else ()
-    yield chapter("Indices", plots.indices, f"Error bars are {errors}.", "indices", "further")
-    caption = f"Error bars are {errors} of the differences themselves."
     yield chapter(
-        "Differences between variants", plots.differences, caption, "savings", "differences"
+        tables["indices"].title, plots.indices, f"Error bars are {errors}.", "indices", "further"
     )
+    caption = f"Error bars are {errors} of the differences themselves."
+    keys = ("savings", "given_back", "differences")
+    yield chapter("Differences between variants", plots.differences, caption, *keys)
     caption = "Buses by energy not supplied. A white bus lost nothing."
     yield chapter("Where load is lost", plots.grid, caption, "buses", "loads")
     yield chapter("When load is lost", plots.month_hour, "Energy not supplied by month and hour.")

@@ -1,6 +1,7 @@
 """A result as text for a terminal. Text may wrap, but a number is never cut."""
 
 import io
+import re
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
@@ -17,6 +18,9 @@ from opfrel.results.result import Answer
 from opfrel.results.text import printable
 
 _MOST_ROWS = 10
+# Stands for a space inside a figure while a line is wrapped. rich breaks at a no-break space.
+_GLUE = "\U0010fffd"
+_INSIDE_FIGURE = re.compile(r"(?<=\d) (?=±|(?:%|s|h|MWh?)(?!\w))|(?<=±) ")
 
 
 def _shown(console: Console, text: str) -> str:
@@ -32,13 +36,19 @@ def _print(console: Console, part: Text | Grid, width: int = 0) -> None:
     """Print with no spaces at the ends of lines, and wider than the console if need be."""
     options = console.options.update_width(max(width, console.width))
     for segments in console.render_lines(part, options, pad=False):
-        line = Text.assemble(*((each.text, each.style or "") for each in segments))
+        line = Text.assemble(
+            *((each.text.replace(_GLUE, " "), each.style or "") for each in segments)
+        )
         line.rstrip()
         console.print(line, soft_wrap=True)
 
 
+def _prose(console: Console, text: str, style: str = "") -> Text:
+    return Text(_INSIDE_FIGURE.sub(_GLUE, _shown(console, text)), style)
+
+
 def print_text(console: Console, text: str, style: str = "") -> None:
-    _print(console, literal(console, text, style))
+    _print(console, _prose(console, text, style))
 
 
 def print_list(console: Console, title: str, items: Iterable[str], style: str = "") -> None:
@@ -46,7 +56,7 @@ def print_list(console: Console, title: str, items: Iterable[str], style: str = 
     grid.add_column(no_wrap=True)
     grid.add_column(overflow="fold")
     for item in items:
-        grid.add_row(" -", literal(console, item))
+        grid.add_row(" -", _prose(console, item))
     if grid.rows:
         console.print()
         print_text(console, title, f"bold {style}")

@@ -22,6 +22,8 @@ _NAMES = {
     "saifi": ("SAIFI", "per yr"),
     "saidi_h": ("SAIDI", "h/yr"),
     "facts": ("Other figures", ""),
+    "additions": ("What to add", ""),
+    "runner_up": ("The next best choice", ""),
 }
 _UNITS = {
     "_mwh_per_year": "MWh/yr",
@@ -213,6 +215,9 @@ def _dtr_answer(runs: Sequence[Result]) -> str:
     least_verb, least_size, least_part, least_network = effect(ranked[0])
     if (verb, size) == (least_verb, least_size):
         return f"Dynamic ratings {verb}{size}{part * (part == least_part)}."
+    most, fewest = (number(abs(saving(run)[0].value), 3) for run in (ranked[-1], ranked[0]))
+    if (verb, most) == (least_verb, fewest) and is_certain(ranked[0]):
+        return f"Dynamic ratings {verb} by about {most} MWh a year with every cyber network."
     least = ("" if verb == least_verb else f" {least_verb}") + least_size.removesuffix(" a year")
     return (
         f"Dynamic ratings {verb}{size}{part} with {network}, "

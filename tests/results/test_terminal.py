@@ -92,3 +92,45 @@ def test_a_terminal_without_unicode_still_shows_the_errors():
     stream = io.TextIOWrapper(io.BytesIO(), "ascii")
     print_result(Console(file=stream, width=80), result())
     assert b"100.0 +/- 2.0" in stream.buffer.getvalue()
+
+
+def test_what_is_given_back_has_a_table_with_whole_headings():
+    lost = {"base": "ring", "eens_mwh": sampled(10.0, 0.5), "share": sampled(0.25, 0.0125)}
+    lines = str(changed(comparison(), {}, {}, {"sections": {"given_back": lost}}, {})).splitlines()
+    rows = [" ".join(line.split()) for line in lines]
+    head = rows.index("Variant Against Given back (MWh/yr) Share of saving (%)")
+    assert rows[head + 2] == "DTR, bus ring 10.00 ± 0.50 25.0 ± 1.2"
+
+
+def test_savings_that_round_alike_are_given_once():
+    runs = [
+        replace(run, method="enumerate", difference_from_str={"eens_mwh": Index.exact(-saved)})
+        for run, saved in zip(comparison().runs[2:], (22.493, 22.492), strict=True)
+    ]
+    said = "Dynamic ratings cut EENS by about 22.5 MWh a year with every cyber network."
+    assert answer(Comparison(tuple(runs))) == said
+
+
+def test_many_figures_in_a_remark_become_their_range():
+    notes = ({"warnings": (f"Left out: {x}.",)} for x in ("3e-09", "8e-10", "1,200", "0.5"))
+    merged = remarks(changed(comparison(), *notes), "warnings")
+    assert merged == ["Left out: 8e-10 to 1,200. The figure depends on the variant."]
+
+
+def test_no_mode_is_cut_from_its_table():
+    rows = [
+        {"mode": mode, "microgrids": [f"MG{k}"], "probability": Index.exact(k / 100)}
+        for mode in ("normal", "joint", "island", "shutdown")
+        for k in range(1, 13)
+    ]
+    text = flowing(result(modes=rows))
+    assert "island MG12 0.12" in text and "shutdown MG8 0.08" in text and "MG7" not in text
+    assert "20 of 48 rows" in text
+
+
+@pytest.mark.parametrize("width", range(30, 44))
+def test_a_sentence_never_breaks_inside_a_figure(width):
+    text = io.StringIO()
+    print_result(Console(file=text, width=width), comparison())
+    sentence = text.getvalue().partition("Indices")[0]
+    assert all(part in sentence for part in ("40.0 ± 1.0 MWh", "30.0 ± 1.0 MWh", "(40.0 %)"))

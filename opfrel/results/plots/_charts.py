@@ -153,14 +153,15 @@ def convergence(result: Answer) -> Figure:
 def section(result: Result, name: str, column: str | None = None) -> Figure:
     """One figure of any section: a curve if its rows start with a number, else its top rows' bars.
 
-    `column` is by default EENS, or else the first figure that has an error.
+    `column` is by default the gain of a plan, or EENS, or else the first figure that has an error.
     """
     rows = section_rows({name: result.sections.get(name, [])}).get(name, [])
     if name == "frequency":  # the hours at nominal frequency would dwarf those under droop
         rows = [dict(list(row.items())[1:]) for row in rows if row.get("control") == "droop"]
     first = rows[0] if rows else {}
     keys = [key for key in first if all(isinstance(row.get(key), Index) for row in rows)]
-    column = column or ("eens_mwh" if "eens_mwh" in keys else next(iter(keys), ""))
+    usual = "eens_saved_mwh" if name == "gain_curve" else "eens_mwh"
+    column = column or (usual if usual in keys else next(iter(keys), ""))
     along = next(iter(first), "")
     if column not in keys or along in keys or "quantity" in first:
         remedy = f"Choose one of: {', '.join(keys or section_rows(result.sections))}."
