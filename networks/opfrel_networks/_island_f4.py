@@ -44,7 +44,7 @@ def island_f4() -> pandapowerNet:
     wind = ["wind_speed", "wind_direction"]
     net["series_weather"][wind] = typical_year(SAND_POINT)[wind]
     net["opfrel"]["assumptions"] += [
-        "The wind of that example is from Sand Point, Alaska.",
+        "The case's own weather takes its wind from Sand Point, Alaska.",
         "The paper's load, weather and network are not public, so the case's indices are not the "
         "paper's.",
     ]

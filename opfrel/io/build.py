@@ -1,6 +1,8 @@
 """From a case and its settings to a checked System."""
 
-from collections.abc import Mapping
+import gc
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
@@ -35,6 +37,19 @@ def settings_for(case: Case, options: Mapping[str, Any]) -> Settings:
     return parse_settings({**own, **given})
 
 
+@contextmanager
+def _no_collection() -> Iterator[None]:
+    """Hold off the garbage collector. It would walk a large net's objects again and again."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
+@_no_collection()
 def build_system(case: Case, settings: Settings) -> System:
     """Run every input check, and return the system or refuse all its problems at once."""
     findings = case.findings.copy()

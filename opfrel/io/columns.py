@@ -242,6 +242,8 @@ class Lookup:
         table, _, rest = text.partition(".")
         if table in self.tables and rest:
             return [element for element in self.matches(rest) if element.element_type == table]
+        if table.isdigit() and rest == "0":  # as pandas saves numbers in a column with gaps
+            return self._named.get(table, [])
         if not self._others:
             for known, each in self._named.items():
                 self._others.setdefault(known.casefold(), []).extend(each)

@@ -13,7 +13,7 @@ from opfrel.io import matpower, screening
 from opfrel.io.case import Case, Findings
 from opfrel.io.cells import text_of
 from opfrel.io.gmlc import is_gmlc, read_gmlc
-from opfrel.io.structure import check_shape
+from opfrel.io.structure import check_shape, number_our_rows
 from opfrel.io.study import read_study
 from opfrel.io.text import read_bytes
 from opfrel.model.errors import closest, refusal
@@ -73,6 +73,7 @@ def read_network(source: str | os.PathLike[str]) -> Case:
 
 def case_of(net: pandapowerNet, name: str, source: str) -> Case:
     """Return a net of our own as a case, with the settings and assumptions that it carries."""
+    number_our_rows(net)
     check_shape(net, source)
     entry = _entry(net, source)
     findings = Findings(assumptions=[str(text) for text in entry.get("assumptions") or ()])

@@ -13,7 +13,7 @@ from opfrel.io.tables import read_table
 from opfrel.model.errors import closest
 
 _NAMES = frozenset(
-    {"name", "element_type", "element", "members", "microgrid", "weather"}
+    {"name", "element_type", "members", "microgrid", "weather"}
     | {"node", "from_node", "to_node", "server", "topology"}
 )
 _LEVELS = frozenset({"level", "from_level", "to_level"})  # a label, or else a size
@@ -58,6 +58,9 @@ def _cells(table: Table, heading: str, column: str, findings: Findings) -> list[
     texts = table.texts(heading)
     if column in _NAMES:
         return [text or None for text in texts]
+    if column == "element":  # an index, which a column with gaps is saved as 7.0; or a name
+        pairs = zip(table.parsed(heading)[0].tolist(), texts, strict=True)
+        return [text_of(index) if index.is_integer() else text or None for index, text in pairs]
     if column in _LEVELS:
         sizes = table.parsed(heading)[0].tolist()
         return [text_of(size) or text or None for size, text in zip(sizes, texts, strict=True)]

@@ -9,7 +9,7 @@ from opfrel.io.demand import vary_demand
 from opfrel.io.generation import vary_generation
 from opfrel.io.line_ratings import rate_lines
 from opfrel.io.profiles import Shapes
-from opfrel.io.sources import read_sources
+from opfrel.io.sources import Sources, forget_own_weather, read_sources
 from opfrel.model.errors import InputError
 from opfrel.model.grid import Grid
 from opfrel.model.settings import Settings
@@ -49,6 +49,17 @@ def apply_series(
     except InputError as error:
         findings.problems += error.problems
 
+    _state_use(sources, settings, findings)
     profiles = (grid.loads.demand, grid.units.capacity, grid.branches.dynamic)
     varies = np.any([len(profile.factors) > 1 for profile in profiles])
     return grid, calendar if varies else replace(calendar, steps=1)
+
+
+def _state_use(sources: Sources, settings: Settings, findings: Findings) -> None:
+    """Keep the assumptions to the series that this run uses."""
+    weather_used = any(each.name in sources.used for each in sources.weather.values())
+    if settings.weather is not None or not weather_used:
+        forget_own_weather(findings)
+    for name, texts in sources.timeline.fitted.items():
+        if name in sources.used:
+            findings.assumptions += texts

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +23,8 @@ from opfrel.model.settings import Settings
 DEMAND_TABLES = ("load", "motor", "ward", "xward", "asymmetric_load")
 SERIES_TABLES = {"load": DEMAND_TABLES, "generation": UNIT_TABLES, "ratings": ("line",)}
 DEFAULT_SITE = "default"
+# How a case's assumption starts if it holds only where the case's weather is used.
+OWN_WEATHER = "The case's own weather"
 _WEATHER_SUFFIXES = (".epw", ".csv", ".xlsx", ".tsv")
 
 
@@ -33,9 +35,11 @@ class Sources:
     series: dict[str, Series]
     weather: dict[str, Weather]
     timeline: Timeline
+    used: set[str] = field(default_factory=set)  # the names of those that have been aligned
 
     def aligned(self, source: Series | Weather, values: Floats) -> Floats:
         """Return one of the source's columns with a value for each step of the calendar."""
+        self.used.add(source.name)
         return values[self.timeline.rows[source.name]]
 
     def weather_at(self, case: Case, element: Element) -> Weather | None:
@@ -49,6 +53,10 @@ class Sources:
             raise refusal(place, f'there is no weather for "{site}".', remedy)
         names = (site, f"{element.element_type}.{element.name}", element.name, DEFAULT_SITE)
         return next((self.weather[name] for name in names if name in self.weather), None)
+
+
+def forget_own_weather(findings: Findings) -> None:
+    findings.assumptions[:] = [x for x in findings.assumptions if not x.startswith(OWN_WEATHER)]
 
 
 def _site_column(case: Case, element: Element) -> str:
@@ -127,6 +135,7 @@ def _name(case: Case, entry: str, words: str) -> str:
 
 def _entry(case: Case, entry: str) -> pd.DataFrame | None:
     rows = case.net.get(entry)
+    rows = rows.to_frame() if isinstance(rows, pd.Series) else rows
     if rows is not None and not isinstance(rows, pd.DataFrame):
         raise refusal(case.place(entry), "this is not a table.", "Make it a pandas DataFrame.")
     return None if rows is None or rows.shape == (0, 0) else rows

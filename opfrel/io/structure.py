@@ -37,6 +37,23 @@ _USUAL_NAMES = {
     **dict.fromkeys(("pmax", "p_max", "p_max_mw", "pmax_mw", "capacity_mw"), "max_p_mw"),
     **{"mtbf_h": "mttf_h", "voll": "voll_per_mwh", "azimuth": "azimuth_deg", "dlr": "dtr"},
 }
+_OUR_TABLES = (
+    *CYBER_TABLES,
+    *OUTAGE_TABLES,
+    *(f"series_{kind}" for kind in ("load", "generation", "ratings", "weather")),
+)
+
+
+def number_our_rows(net: pandapowerNet) -> None:
+    """Number the rows of our own tables where `concat` or `set_index` has left them otherwise.
+
+    Nothing refers to these rows by index, as it does to those of the grid.
+    """
+    for table in (*CYBER_TABLES, *OUTAGE_TABLES):
+        rows = net.get(table)
+        if isinstance(rows, pd.DataFrame) and len(rows) and not _is_numbered(rows.index):
+            names = [name for name in rows.index.names if name is not None and name not in rows]
+            net[table] = (rows.reset_index(names) if names else rows).reset_index(drop=True)
 
 
 def check_shape(net: pandapowerNet, source: str) -> None:
@@ -108,12 +125,27 @@ def _carries_power(table: str, rows: pd.DataFrame) -> bool:
 
 
 def hint_at_misspellings(case: Case, findings: Findings) -> None:
+    for table, rows in case.net.items():
+        if isinstance(rows, pd.DataFrame | pd.Series) and len(rows):
+            meant = _table_meant(str(table))
+            if meant and not len(frame(case.net, meant)):
+                findings.warn(f'Table "{table}" is not read. Is it {meant}?')
     for table, ours in OUR_COLUMNS.items():
         rows = frame(case.net, table)
         for heading in rows.columns if len(rows) else ():
             meant = _meant(str(heading), ours)
             if meant and meant not in rows and rows[heading].notna().any():
                 findings.warn(f'Column "{heading}" of table {table} is not read. Is it {meant}?')
+
+
+def _table_meant(table: str) -> str:
+    """Return the table of ours that a name seems to stand for, or nothing."""
+    if table.partition(".")[0] in (*GRID_TABLES, *_OUR_TABLES):
+        return ""
+    key = key_of(table)
+    spellings = (key, "_".join(reversed(key.split("_"))), f"series_{key}")
+    close = (get_close_matches(each, _OUR_TABLES, n=1, cutoff=0.9) for each in spellings)
+    return next((found[0] for found in close if found), "")
 
 
 @cache

@@ -14,7 +14,13 @@ from opfrel.io.columns import FAILURE_COLUMNS, GRID_TABLES, OUR_COLUMNS, Lookup,
 from opfrel.io.outage_table import apply_outage_table, column_of
 from opfrel.io.profiles import dated_frame, read_series
 from opfrel.io.records import read_records
-from opfrel.io.sources import DEFAULT_SITE, SERIES_TABLES, weather_entry, weather_sources
+from opfrel.io.sources import (
+    DEFAULT_SITE,
+    SERIES_TABLES,
+    forget_own_weather,
+    weather_entry,
+    weather_sources,
+)
 from opfrel.io.stamps import TIME_KEYS
 from opfrel.io.study_file import StudyFile, parse_study
 from opfrel.io.tables import read_table
@@ -147,9 +153,7 @@ def _add_weather(case: Case, study: StudyFile, path: Path) -> None:
         own["site"] = site.record()
     if files:
         own["sites"] = {}
-        # What a bundled case says of its example weather holds no longer.
-        notes = case.findings.assumptions
-        notes[:] = [note for note in notes if not note.startswith("The case's own weather")]
+        forget_own_weather(case.findings)
         for entry in [key for key in case.net if str(key).startswith("series_weather")]:
             del case.net[entry]
     read: dict[Path, tuple[Weather, pd.DataFrame]] = {}

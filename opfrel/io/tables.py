@@ -23,6 +23,11 @@ MAX_ROWS = 2_000_000
 _HEAD_LINES = 60  # the headings must stand among these
 _SEPARATORS = (",", ";", "\t", "|")
 _UNITS = re.compile(r"[(\[]?([kmg]w|p\.?u\.?|-|°?[cfk]|deg\w*|°|m/s|km/h|w/m\^?[2²])[)\]]?", re.I)
+# Units that only repeat the ending of one of our columns.
+_REPEATED = {
+    "_h": ("h", "hr", "hrs", "hours"),
+    "_per_year": ("1_a", "1_y", "1_yr", "1_year", "f_yr", "yr", "per_yr", "per_year"),
+}
 _LINE = re.compile(r"[^\n]*\n|[^\n]+")
 
 Rows = Sequence[Sequence[str]]
@@ -162,9 +167,11 @@ def _table(name: str, top: Rows, body: pd.DataFrame, decimal: str) -> Table:
             raise refusal(f"{name}, row {body.index[row]}", cause, remedy)
     body, headings = body.iloc[:, used], [headings[i] for i in used]
     units = [text_of(cell) for cell in body.iloc[0]] if len(body) else []
+    repeated = [_repeats(heading, unit) for heading, unit in zip(headings, units, strict=False)]
+    units = ["" if again else unit for again, unit in zip(repeated, units, strict=True)]
     # A row of dashes alone could be an hour without values, unless it lacks a time as well.
     timed = any(key_of(heading) in TIME_KEYS for heading in headings)
-    if any(len(unit) > 1 or timed for unit in units) and all(
+    if any(len(unit) > 1 or timed or any(repeated) for unit in units) and all(
         _UNITS.fullmatch(unit) or not unit or (key_of(heading) in TIME_KEYS and unit[0].isalpha())
         for heading, unit in zip(headings, units, strict=True)
     ):
@@ -175,6 +182,11 @@ def _table(name: str, top: Rows, body: pd.DataFrame, decimal: str) -> Table:
         body = body.iloc[1:]
     cells = body.set_axis(checked_headings(headings, name), axis=1)
     return Table(name, cells, decimal, title=tuple(map(tuple, top[:-1])))
+
+
+def _repeats(heading: str, unit: str) -> bool:
+    key = key_of(heading)
+    return any(key.endswith(end) and key_of(unit) in units for end, units in _REPEATED.items())
 
 
 def _read_workbook(data: bytes, name: str, sheet: str, keys: set[str]) -> Table:

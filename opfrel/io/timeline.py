@@ -27,6 +27,7 @@ class Timeline:
 
     calendar: Calendar
     rows: dict[str, Ints]
+    fitted: dict[str, list[str]]  # how each was made to fit, for a result that uses it
 
 
 def align(clocks: Mapping[str, Clock], load: str | None, findings: Findings) -> Timeline:
@@ -35,7 +36,7 @@ def align(clocks: Mapping[str, Clock], load: str | None, findings: Findings) -> 
     The calendar starts where it does, or else where the first series that covers a year does.
     """
     if not clocks:
-        return Timeline(Calendar(), {})
+        return Timeline(Calendar(), {}, {})
     years = {name: _year_lengths(name, clock) for name, clock in clocks.items()}
     count = _year_count(years)
     _check_dates({name: clock for name, clock in clocks.items() if len(years[name]) > 1}, findings)
@@ -50,24 +51,29 @@ def align(clocks: Mapping[str, Clock], load: str | None, findings: Findings) -> 
 
     lead = load or next((name for name in clocks if years[name]), next(iter(clocks)))
     start = clocks[lead].start or _NEW_YEAR
-    zone = _zone(clocks, lead, findings)
+    zone = _zone(clocks, lead)
     minutes = np.arange(year_h * 60 // step_min) * step_min
-    rows = {}
+    rows, fitted = {}, {}
     for name, clock in clocks.items():
+        noted = Findings()
+        zoneless = None in (clock.utc_offset_min, clocks[lead].utc_offset_min)
+        if name != lead and zone is not None and zoneless:
+            noted.assume(f"Series without a time zone are taken to be in UTC{zone / 60:+g}.")
         shift = _shift_min(clock, years[name], start, zone)
         shift = round(shift / step_min) * step_min
         if not (clock.start or years[name]) and clock.hours == clocks[lead].hours:
             shift = 0  # a typical period with no times of its own goes row by row
         if shift:
             moved = f"{abs(shift) / 60:g} h {'earlier' if shift > 0 else 'later'}"
-            findings.assume(
+            noted.assume(
                 f"The rows of {name} are moved {moved} to meet the dates and times of {lead}; "
                 "those that fall off one end are used at the other."
             )
         elapsed = _elapsed_min(clock, years[name], minutes, count)
         rows[name] = (elapsed + shift) // clock.step_min % clock.rows
-        _state_fit(name, clock, years[name], year_h, count, findings)
-    return Timeline(Calendar(steps, year_h, step_min / 60, start), rows)
+        _state_fit(name, clock, years[name], year_h, count, noted)
+        fitted[name] = noted.assumptions
+    return Timeline(Calendar(steps, year_h, step_min / 60, start), rows, fitted)
 
 
 def _year_lengths(name: str, clock: Clock) -> list[int]:
@@ -142,13 +148,10 @@ def _check_periods(periods: Mapping[str, Clock], findings: Findings) -> None:
             )
 
 
-def _zone(clocks: Mapping[str, Clock], lead: str, findings: Findings) -> int | None:
+def _zone(clocks: Mapping[str, Clock], lead: str) -> int | None:
     """Return the UTC offset of the calendar's clock, on which times without a zone are read."""
     offsets = [clocks[name].utc_offset_min for name in (lead, *reversed(list(clocks)))]
-    zone = next((offset for offset in offsets if offset is not None), None)
-    if zone is not None and None in offsets:
-        findings.assume(f"Series without a time zone are taken to be in UTC{zone / 60:+g}.")
-    return zone
+    return next((offset for offset in offsets if offset is not None), None)
 
 
 def _nearest(time: datetime, near: datetime) -> datetime:

@@ -1,9 +1,11 @@
 """Settings, --set, scenarios and scale factors; and whole runs on grids of odd shapes."""
 
+import gc
 from copy import deepcopy
 from math import inf, sqrt
 
 import pandapower as pp
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -14,6 +16,7 @@ from opfrel.io.check import summary
 from opfrel.io.files import read_case
 from opfrel.model.errors import InputError
 from plain_nets import add_line, add_trafo, built, public_net, refused, said, triangle
+from series_cases import two_buses
 
 LINE_MW = sqrt(3) * 110 * 0.5
 
@@ -182,3 +185,45 @@ def test_one_grid_written_with_different_elements(branch, unit, load):
     arguments = {"load": (60,), "motor": (60, 0.9), "ward": (45, 0, 15, 0)}[load]
     getattr(pp, f"create_{load}")(net, 2, *arguments)
     assert edns_mw(net) == pytest.approx(0.1 * 60 + 0.9 * 0.8 * 15)
+
+
+@pytest.mark.parametrize(
+    "indexed",
+    [
+        lambda rows: rows.set_axis([0] * len(rows)),  # as `concat` leaves it
+        lambda rows: rows.set_index(rows.columns[0]),
+        lambda rows: rows.set_index(rows.columns[0], drop=False),
+    ],
+)
+def test_our_own_tables_may_have_any_index(indexed):
+    net = two_buses()
+    tables = {
+        "cyber_node": {
+            "name": ["a", "b", "c"],
+            "role": ["server", "switch", "terminal"],
+            "forced_outage_rate": [0, 0.1, 0.2],
+        },
+        "cyber_link": {"from_node": ["a", "b"], "to_node": ["b", "c"]},
+        "cyber_effect": {"node": ["c"], "effect": "trip", "element_type": "load", "element": 1},
+    }
+    net.update({name: indexed(pd.DataFrame(columns)) for name, columns in tables.items()})
+    before = net.cyber_node.copy()
+    # The 20 MW load is lost unless both the switch and the terminal are up.
+    assert opfrel.assess(net).edns_mw.value == pytest.approx(20 * (1 - 0.9 * 0.8))
+    assert net.cyber_node.equals(before)
+
+
+@pytest.mark.parametrize(
+    ("written", "meant"),
+    [("cyber_nodes", "cyber_node"), ("load_series", "series_load"), ("Weather", "series_weather")],
+)
+def test_a_misnamed_table_gets_a_hint(written, meant):
+    net = triangle()
+    net[written] = net["my_notes"] = pd.DataFrame({"x": [1]})
+    pp.rundcpp(net)
+    hints = [text for text in built(net).warnings if "is not read" in text]
+    assert hints == [f'Table "{written}" is not read. Is it {meant}?']
+
+
+def test_a_refusal_leaves_the_garbage_collector_on():
+    assert refused(triangle(), down=["nothing"]) and gc.isenabled()

@@ -183,3 +183,19 @@ def test_times_survive_pandapowers_json():
     assert vars(after.calendar) == vars(before.calendar)
     assert (limits_of(after) == limits_of(before)).all()
     assert (after.grid.units.capacity.factors == before.grid.units.capacity.factors).all()
+
+
+def test_a_pandas_series_is_a_column():
+    net = two_buses()
+    net["series_load"] = pd.Series([1.0, 1.5], name="factor")
+    assert demand_of(system_of(net))[:2].tolist() == [80, 120]
+
+
+def test_only_weather_that_is_used_is_among_the_assumptions():
+    static, dynamic = (system_of("rbts", ratings=ratings) for ratings in ("str", "dtr"))
+    assert not says(static, "weather") and static.calendar.steps == dynamic.calendar.steps
+    assert says(dynamic, "Greensboro") and says(dynamic, "weather is cut to 8736 hours")
+    assert says(system_of("smart-microgrid"), "Sand Point")  # static, but with a wind turbine
+    mine = pd.DataFrame({"temp_air": [20], "wind_speed": [5], "ghi": [100]})
+    replaced = system_of("smart-microgrid", weather=mine)
+    assert not says(replaced, "Sand Point") and not says(replaced, "Greensboro")

@@ -191,3 +191,22 @@ def test_any_study_gives_a_system_or_our_error(tmp_path, key, value, headings, r
     with suppress(InputError):
         system = study_system(tmp_path, f"{key} = {value}", {"a.csv": text, "a.epw": text})
         assert np.isfinite(system.grid.loads.demand.factors).all()
+
+
+def test_units_that_repeat_their_headings(tmp_path):
+    table = "element_type,name,failure_rate_per_year,repair_time_h\n,,1/yr,h\ngen,G1,2,438\n"
+    (unit,) = study_system(tmp_path, OUTAGES, {"outages.csv": table}).components
+    assert unit.levels[1].probability == pytest.approx(1 / 11)  # 876 h down to 8760 h up
+
+
+def test_whole_numbers_as_pandas_saves_them_beside_an_empty_cell(tmp_path):
+    net = two_buses()
+    net.line["name"] = [30, 20, 10]
+    files = {
+        "outages.csv": "element_type,name,forced_outage_rate\ngen,,0.1\nline,20.0,0.2\n",
+        "work.csv": "element_type,element,name,start_h,duration_h\nline,2.0,,0,5\n,,G1,9,5\n",
+    }
+    system = study_system(tmp_path, OUTAGES + 'maintenance = "work.csv"', files, net)
+    down = {each.element.name: each.levels[1].probability for each in system.components}
+    assert down == {"G1": 0.1, "20": 0.2}
+    assert 'line "10"' in system.outages[0].label
