@@ -266,5 +266,7 @@ class Lookup:
         # The search is linear in the net, so a long list of wrong names gets only a few hints.
         hint = closest(text, self._named) if len(findings.problems) < 20 else ""
         cause = f'the net has no {kind} called "{text}".'
-        findings.refuse(place, cause, f"Use an existing name{hint}.")
+        is_list = "," in text and all(map(self.matches, text.split(",")))
+        remedy = "Give one name at a time." if is_list else f"Use an existing name{hint}."
+        findings.refuse(place, cause, remedy)
         return None

@@ -39,7 +39,9 @@ def remarks(answer: Answer, kind: Literal["warnings", "assumptions"]) -> list[st
                 text, members = "".join(spans), [tuple(sorted(covered))]
                 text += " The figure depends on the variant."
             named = len(group) > 1 and " / ".join(runs[x[0]].cyber for x in members) in text
-            if len(members[0]) < len(runs) and not (named and len(covered) == len(runs)):
+            if named and len(covered) == len(runs):
+                members = [tuple(sorted(covered))]
+            if len(members[0]) < len(runs):
                 text = f"[{' / '.join(_whose(answer, each) for each in members)}] {text}"
             listed.append((-len(members[0]), members[0], text))
     return [text for *_, text in sorted(listed, key=lambda each: each[:2])]

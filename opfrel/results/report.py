@@ -104,9 +104,10 @@ def _cards(answer: Answer) -> list[dict[str, str]]:
     """Return the main indices of a single run, each with its name, unit and meaning."""
     if isinstance(answer, Comparison):
         return []
+    when = ", with the plan" if "additions" in answer.sections else ""
     return [
         dict(zip(("name", "unit"), wording.name_and_unit(key), strict=True))
-        | {"figure": figure(answer.indices[key]), "meaning": wording.MEANINGS[key]}
+        | {"figure": figure(answer.indices[key]), "meaning": wording.MEANINGS[key] + when}
         for key in outline.MAIN
     ]
 

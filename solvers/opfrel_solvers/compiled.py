@@ -108,6 +108,10 @@ class CompiledModel:
     def _run(self) -> str:
         """Solve, and return what is wrong with the answer, if anything."""
         self.highs.run()
+        if self.highs.getModelStatus() == highspy.HighsModelStatus.kNotset:
+            # The caller's own HiGHS came first, with other threads; 0 takes them as they are.
+            self.highs.setOptionValue("threads", 0)
+            self.highs.run()
         status = self.highs.getModelStatus()
         if status != highspy.HighsModelStatus.kOptimal:
             return f"HiGHS ended with the status {self.highs.modelStatusToString(status)!r}"

@@ -227,3 +227,7 @@ def test_a_misnamed_table_gets_a_hint(written, meant):
 
 def test_a_refusal_leaves_the_garbage_collector_on():
     assert refused(triangle(), down=["nothing"]) and gc.isenabled()
+
+
+def test_a_list_where_one_name_belongs():
+    assert "Give one name at a time." in refused(two_buses(), down="L1,L2")

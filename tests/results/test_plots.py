@@ -9,6 +9,7 @@ from matplotlib import rc_context
 import opfrel
 from answers import HOSTILE, comparison, result, sampled
 from opfrel import plots
+from opfrel.model.estimates import Index
 from opfrel.results.plots._placing import place
 
 
@@ -81,3 +82,12 @@ def test_a_layout_keeps_neighbours_near_and_nodes_apart(side):
     assert np.isfinite(xy).all() and len(np.unique(xy, axis=0)) == len(xy)
     lengths = np.hypot(*(xy[edges[:, 0]] - xy[edges[:, 1]]).T)
     assert (lengths < 3 / side * np.ptp(xy, axis=0).max()).all()
+
+
+def test_a_plan_s_curve_is_its_gain_from_zero():
+    rows = [
+        {"count": k, "eens_saved_mwh": Index.exact(gain), "eens_mwh": Index.exact(100 - gain)}
+        for k, gain in ((1, 5.0), (2, 60.0))
+    ]
+    (line,) = plots.section(result(gain_curve=rows), "gain_curve").axes[0].lines
+    assert line.get_xydata().tolist() == [[0, 0], [1, 5], [2, 60]]

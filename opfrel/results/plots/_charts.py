@@ -158,10 +158,12 @@ def section(result: Result, name: str, column: str | None = None) -> Figure:
     rows = section_rows({name: result.sections.get(name, [])}).get(name, [])
     if name == "frequency":  # the hours at nominal frequency would dwarf those under droop
         rows = [dict(list(row.items())[1:]) for row in rows if row.get("control") == "droop"]
+    if name == "gain_curve" and rows and column in (None, "eens_saved_mwh"):
+        column = "eens_saved_mwh"
+        rows = [{"count": 0, column: Index.exact(0.0)}, *rows]
     first = rows[0] if rows else {}
     keys = [key for key in first if all(isinstance(row.get(key), Index) for row in rows)]
-    usual = "eens_saved_mwh" if name == "gain_curve" else "eens_mwh"
-    column = column or (usual if usual in keys else next(iter(keys), ""))
+    column = column or ("eens_mwh" if "eens_mwh" in keys else next(iter(keys), ""))
     along = next(iter(first), "")
     if column not in keys or along in keys or "quantity" in first:
         remedy = f"Choose one of: {', '.join(keys or section_rows(result.sections))}."
