@@ -173,7 +173,7 @@ def test_observers_are_weighted_like_the_rest():
 
 def test_one_seed_gives_one_result_wherever_a_batch_runs():
     pipelines = [Pipeline(random_system(1, steps=5, down=0.02))]
-    jobs = [ImportanceJob(pipelines, (), (), plan(pipelines, (), 512, None, 4000)) for _ in "ab"]
+    jobs = [ImportanceJob(pipelines, (), (), plan(pipelines, (), 512, None, 4000, 0)) for _ in "ab"]
     here, there = jobs[0].run(1), pickle.loads(pickle.dumps(jobs[1])).run(1)
     assert all(np.array_equal(each, there.sums[name]) for name, each in here.sums.items())
 

@@ -68,7 +68,7 @@ def test_remarks_merge_across_runs_but_never_within_one():
         for net, n in (("bus", 9), ("ring", 10))
     ]
     merged = remarks(changed(comparison(), *({"warnings": x} for x in notes)), "warnings")
-    assert merged == ["Unit 1 is old.", "Unit 2 is old.", "The bus / ring has 9 / 10 nodes."]
+    assert merged == ["The bus / ring has 9 / 10 nodes.", "Unit 1 is old.", "Unit 2 is old."]
 
 
 @pytest.mark.parametrize("width", [20, 60, 80, 200])

@@ -106,3 +106,15 @@ def test_a_bad_solve_is_tried_again_cold_and_then_raises(kind):
     compiled.highs.faults = 99
     with pytest.raises(SolverError):
         compiled.solve()
+
+
+def test_a_solve_works_after_the_caller_has_run_highs_on_other_threads():
+    highspy.Highs.resetGlobalScheduler(True)
+    try:
+        own = sum_of_two()[1]
+        own.highs.setOptionValue("threads", 2)
+        own.solve()
+        model, compiled = sum_of_two()
+        assert compiled.solve()[compiled.columns(model.x)] == pytest.approx([4, 1])
+    finally:
+        highspy.Highs.resetGlobalScheduler(True)
