@@ -171,7 +171,8 @@ def analysis():
 
 
 def long_run(count):
-    return opfrel.assess("rts79", samples=3 * 10**8, workers=count)
+    opfrel.assess("rts79", samples=10**7, workers=count)  # the workers' imports are not timed
+    return opfrel.assess("rts79", samples=10**8, workers=count)
 
 
 def workers():
@@ -185,7 +186,7 @@ def workers():
             ratios = (one.seconds / two.seconds, side_by_side)
             rows.append([f"{one.seconds:.1f}", f"{two.seconds:.1f}", *(f"{x:.2f}" for x in ratios)])
     headings = ["One worker, s", "Two, s", "Ratio (target 1.7)", "Two separate runs give"]
-    table("3 × 10⁸ states of RTS-79, three times", headings, rows)
+    table("10⁸ states of RTS-79, three times", headings, rows)
 
 
 if __name__ == "__main__":

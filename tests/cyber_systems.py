@@ -9,6 +9,7 @@ import pandapower as pp
 import pandas as pd
 import pytest
 
+from empty import empty_net
 from opfrel.io.case import Case, Findings
 from opfrel.io.cyber import read_cyber, with_topology
 from opfrel.io.grid import read_grid
@@ -22,7 +23,7 @@ from opfrel.model.system import System
 
 
 def _chain():
-    net = pp.create_empty_network(add_stdtypes=False)
+    net = empty_net(add_stdtypes=False)
     pp.create_buses(net, 3, 110, name=["A", "B", "C"], index=[10, 20, 30])
     pp.create_lines_from_parameters(
         net, [10, 20], [20, 30], 10, 0.1, 0.4, 0, 0.5, name=["L1", "L2"]

@@ -8,13 +8,14 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 
+from empty import empty_net
 from opfrel.model.grid import Cost
 from systems import random_system
 
 
 @cache
 def _one_bus():
-    net = pp.create_empty_network(add_stdtypes=False)
+    net = empty_net(add_stdtypes=False)
     pp.create_bus(net, 20, name="A")
     return net
 

@@ -6,8 +6,9 @@ from itertools import product
 
 import networkx as nx
 import numpy as np
-import pandapower as pp
 import pandas as pd
+
+from empty import empty_net
 
 VOLL = (100.0, 500.0, 900.0)
 HOURS = 3
@@ -113,7 +114,7 @@ def random_plan(seed, parts=7):
 
 def net_of(plan):
     """Each microgrid is two buses and a line, with a transformer to each load."""
-    net = pp.create_empty_network(add_stdtypes=False)
+    net = empty_net(add_stdtypes=False)
     rows = defaultdict(list)
 
     def add(table, part=None, **columns):

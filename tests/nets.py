@@ -8,6 +8,7 @@ import pandapower as pp
 import pandas as pd
 
 import opfrel
+from empty import empty_net
 from systems import least_curtailment
 
 KV = 100.0
@@ -15,7 +16,7 @@ KV = 100.0
 
 def net_of(buses, lines=(), units=(), loads=()):
     """Rows: line (from, to, ohm, MW, share down), unit (bus, MW, down), load (bus, MW, cost)."""
-    net = pp.create_empty_network()
+    net = empty_net()
     pp.create_buses(net, buses, KV, name=[f"B{k}" for k in range(buses)])
     for k, (a, b, ohm, mw, rate) in enumerate(lines, 1):
         amperes = mw / KV / np.sqrt(3)

@@ -12,6 +12,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import spsolve
 
+from empty import empty_net
 from opfrel.io.build import build_system, settings_for
 from opfrel.io.files import read_case
 from opfrel.model.errors import InputError
@@ -78,7 +79,7 @@ def add_trafo(net, hv, lv, **columns):
 
 @cache
 def _triangle():
-    net = pp.create_empty_network(name="triangle")
+    net = empty_net(name="triangle")
     pp.create_buses(net, 3, 110, name=["A", "B", "C"])
     for name, start, end in (("L1", 0, 1), ("L2", 1, 2), ("L3", 0, 2)):
         add_line(net, start, end, name=name)

@@ -8,6 +8,7 @@ import pandapower as pp
 import pandas as pd
 import pytest
 
+from empty import empty_net
 from opfrel.io.build import build_system, settings_for
 from opfrel.io.files import read_case
 from opfrel.io.study import read_study
@@ -16,7 +17,7 @@ from opfrel.model.errors import InputError
 
 @cache
 def _two_buses():
-    net = pp.create_empty_network()
+    net = empty_net()
     a, b = pp.create_buses(net, 2, 110, name=["A", "B"])
     pp.create_gen(net, a, 50, name="G1", max_p_mw=200)
     pp.create_sgen(net, b, 10, name="Süd", max_p_mw=40)

@@ -1,6 +1,8 @@
 """What the bundled cases share: tables typed as text, and elements created in bulk."""
 
 from collections.abc import Sequence
+from copy import deepcopy
+from functools import cache
 from io import StringIO
 from math import pi, sqrt
 from typing import Any
@@ -32,9 +34,15 @@ def failing(rate_per_year: ArrayLike, repair_time_h: ArrayLike) -> dict[str, Any
     }
 
 
+@cache
+def _empty_net() -> pandapowerNet:
+    return pp.create_empty_network(sn_mva=BASE_MVA, add_stdtypes=False)  # slower than a copy
+
+
 def new_net(name: str, f_hz: float = 50.0, **settings: Any) -> pandapowerNet:
     """Return an empty net whose runs take `settings` unless the user chooses otherwise."""
-    net = pp.create_empty_network(name=name, f_hz=f_hz, sn_mva=BASE_MVA, add_stdtypes=False)
+    net = deepcopy(_empty_net())
+    net.name, net.f_hz = name, f_hz
     net["opfrel"] = {"format": 1, "settings": settings, "assumptions": []}
     return net
 

@@ -2,6 +2,7 @@
 
 With D for "component c is down", q = P(D) and y a state's curtailment, the run measures E[y D] and
 E[y]. Components are independent, so the system in which c never fails has E[y (1 − D)] / (1 − q).
+With a control variate, y is what the control leaves, and the control's own part is convolved.
 """
 
 from dataclasses import dataclass
@@ -10,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
-from opfrel.methods.evidence import Variant
+from opfrel.methods.evidence import BEYOND_CONTROL, Variant
 from opfrel.methods.pipeline import Pipeline
 from opfrel.model.arrays import Floats, offsets
 from opfrel.model.estimates import Z_95, Estimate, Index
@@ -32,30 +33,32 @@ class Blame:
     prices: bool
 
     def __call__(self, pipeline: Pipeline, states: States, measures: Measures) -> Measures:
-        system, shed = pipeline.system, measures["shed_mw"]
+        system = pipeline.system
         if system.name != self.name:
             return {}
-        events, count = system.events, len(system.components)
-        lost = states.take(shed.rows)
-        own = lost.events < events.first_outage
-        marked = States(
-            lost.steps,
-            offsets(np.bincount(lost.owners()[own], minlength=len(lost))),
-            events.component_of()[lost.events[own]],
-        ).adding(np.arange(len(lost)), np.full(len(lost), count))
-        ones = np.ones(len(marked.events))
-        down = csr_array((ones, marked.events, marked.starts), (len(lost), count + 1))
+        loss, shed_mw = (measures.get(x, measures[key]) for key, x in BEYOND_CONTROL.items())
+        down = _down(system, states.take(loss.rows))
         found: Measures = {
-            "down_loss": Measure(shed.rows, down),
-            "down_shed_mw": Measure(shed.rows, scale_rows(down, shed.values[:, 0])),
+            "down_loss": Measure(loss.rows, scale_rows(down, loss.values[:, 0])),
+            "down_shed_mw": Measure(loss.rows, scale_rows(down, shed_mw.values[:, 0])),
         }
         if self.prices and isinstance(pipeline.operation, Opf):
-            rows, prices = pipeline.operation.limit_prices(pipeline.complete(lost)[0])
-            found["limit_price"] = Measure(shed.rows[rows], csr_array(prices))
+            lost = measures["loss"].rows
+            rows, prices = pipeline.operation.limit_prices(pipeline.complete(states.take(lost))[0])
+            found["limit_price"] = Measure(lost[rows], csr_array(prices))
         # A MW on a branch can save several where little of their flow takes it.
         most_mw = pipeline.ceiling("shed_mw")
         pipeline.ceilings |= {"down_loss": 1.0, "down_shed_mw": most_mw, "limit_price": np.inf}
         return found
+
+
+def _down(system: System, states: States) -> csr_array:
+    """Return D by state and component, and a last column of ones."""
+    events, count = system.events, len(system.components)
+    own = states.events < events.first_outage
+    starts = offsets(np.bincount(states.owners()[own], minlength=len(states)))
+    marked = States(states.steps, starts, events.component_of()[states.events[own]])
+    return marked.each_with([count]).incidence(count + 1).astype(float)
 
 
 def _normal(value: Floats, error: Floats, least: float, most: float) -> Estimate:
@@ -65,18 +68,26 @@ def _normal(value: Floats, error: Floats, least: float, most: float) -> Estimate
 
 
 class _Split:
-    """A measure's expectation while each component is down, and while it is up."""
+    """A measure's expectation while each component is down, and while it is up.
 
-    def __init__(self, found: Estimate, down: Floats, samples: int) -> None:
-        self.down, self.samples = down, samples
-        self.when_down, self.total = found.value[:-1], found.value[-1]
-        self.when_up = np.maximum(self.total - self.when_down, 0.0)
-        self.left_out = found.upper[-1] - found.lower[-1]
-        squares = found.stderr**2 * max(samples - 1, 0) + found.value**2
-        self._up_squares = np.maximum(squares[-1] - squares[:-1], 0.0)
+    `found` is what the run measured beyond the control, and `control` the control's exact mean
+    given that each component is up, and then its plain mean.
+    """
+
+    def __init__(
+        self, found: Estimate, control: Floats, whole: Index, down: Floats, samples: int
+    ) -> None:
+        self.samples, self.left_out = samples, found.upper[-1] - found.lower[-1]
+        self._seen = found.value[:-1], found.value[-1] - found.value[:-1]
+        self.total = max(found.value[-1] + control[-1], 0.0)
+        self.when_up = np.clip(self._seen[1] + (1 - down) * control[:-1], 0.0, self.total)
+        self.when_down = self.total - self.when_up
+        spread = np.append(found.stderr[:-1], max(found.stderr[-1], whole.stderr)) ** 2
+        squares = spread * max(samples - 1, 0) + found.value**2
         # Seldom seen down in a loss, a component is taken to vary at least as an innocent one does.
-        few = self.when_down**2 * samples <= _FEW * squares[:-1]
+        few = self._seen[0] ** 2 * samples <= _FEW * squares[:-1]
         self._down_squares = np.maximum(squares[:-1], few * down * squares[-1])
+        self._up_squares = np.maximum(squares[-1] - squares[:-1], 0.0)
 
     def blend(self, down: Floats | float, up: Floats | float, least: float = -np.inf) -> Estimate:
         """Return down × E[y D] + up × E[y (1 − D)]."""
@@ -86,7 +97,8 @@ class _Split:
             upper = value + self.left_out * np.maximum(np.maximum(down, up), 0.0)
             return Estimate(value, 0 * value, np.maximum(lower, least), upper)
         squares = down**2 * self._down_squares + up**2 * self._up_squares
-        error = np.sqrt(np.maximum(squares - value**2, 0.0) / max(self.samples - 1, 1))
+        seen = down * self._seen[0] + up * self._seen[1]
+        error = np.sqrt(np.maximum(squares - seen**2, 0.0) / max(self.samples - 1, 1))
         return _normal(value, error, least, np.inf)
 
     def share_down(self) -> Estimate:
@@ -110,15 +122,16 @@ def component_rows(system: System, variant: Variant) -> list[dict[str, Any]]:
     up = np.array([component.levels[0].probability for component in system.components])
     ranked = (up > 0) & (up < 1)
     up = np.where(ranked, up, 0.5)
-    shed, loss = (_Split(estimates[key], 1 - up, samples) for key in ("down_shed_mw", "down_loss"))
+    controls = (
+        variant.control_if_intact() if variant.control_if_intact else np.zeros((2, len(up) + 1))
+    )
+    loss, shed = (
+        _Split(estimates[f"down_{key}"], control, estimates[key][0], 1 - up, samples)
+        for key, control in zip(BEYOND_CONTROL, controls, strict=True)
+    )
     saved, perfect = shed.blend(1.0, 1 - 1 / up), shed.blend(0.0, 1 / up, 0.0)
-    if samples:
-        # The run's own EENS may have had a control variate; then going by it is more precise.
-        own = estimates["shed_mw"][0]
-        value, error = own.value - saved.value, np.hypot(own.stderr, saved.stderr)
-        better = (error < perfect.stderr) & (value >= 0)
-        value, error = np.where(better, (value, error), (perfect.value, perfect.stderr))
-        perfect = _normal(value, error, 0.0, np.inf) if own.value else _unseen(own, up)
+    if samples and not shed.total:
+        perfect = Estimate(0 * up, 0 * up, 0 * up, estimates["shed_mw"][0].upper / up)
     birnbaum, given_loss = loss.blend(1 / (1 - up), -1 / up), loss.share_down()
     return [
         {
@@ -131,10 +144,6 @@ def component_rows(system: System, variant: Variant) -> list[dict[str, Any]]:
         for c in np.argsort(-saved.value, kind="stable").tolist()
         if ranked[c]
     ]
-
-
-def _unseen(shed_mw: Index, up: Floats) -> Estimate:
-    return Estimate(0 * up, 0 * up, 0 * up, shed_mw.upper / up)
 
 
 def branch_rows(system: System, variant: Variant) -> list[dict[str, Any]]:

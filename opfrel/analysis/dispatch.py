@@ -18,8 +18,8 @@ from opfrel.model.system import System
 from opfrel.model.time import Calendar, Profile
 from opfrel.operation.economic.curves import unpriced
 from opfrel.operation.economic.planning import Horizon, Planner
-from opfrel.operation.opf.batch import unsolved
 from opfrel.operation.opf.limits import StateLimits
+from opfrel.operation.solvers import unsolved
 from opfrel_solvers.economic import island_prices
 from opfrel_solvers.problem import SolverError
 

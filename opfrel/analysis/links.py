@@ -12,14 +12,15 @@ from opfrel.analysis.search import Chosen, Search
 from opfrel.analysis.shared_states import shared_states
 from opfrel.analysis.variants import with_links, with_search_seed, with_sensors
 from opfrel.cyber.reach import CYBER_TARGETS, Reach
+from opfrel.methods.alike import component_choices
 from opfrel.methods.choice import prepared
-from opfrel.methods.listing import component_choices, likeliest_states
 from opfrel.methods.pipeline import Pipeline
 from opfrel.methods.run import run
 from opfrel.model.arrays import Bools, sum_by
 from opfrel.model.components import Target
 from opfrel.model.cyber import CyberNetwork, NewLink
 from opfrel.model.errors import refusal
+from opfrel.model.listing import likeliest_states
 from opfrel.model.states import States
 from opfrel.model.system import System
 from opfrel.model.views import with_settings
@@ -162,15 +163,14 @@ def _split_loss(system: System, candidates: int) -> tuple[Callable[[Chosen], flo
         return np.isin(np.arange(len(states)), rows)
 
     shared = shared_states(pipeline, loses, _STATES, _STATES, _cyber_components(system))
-    physical, every = pipeline.with_outages(shared.states), np.arange(len(shared.states))
+    physical = pipeline.with_outages(shared.states)
     faults, probability = _fault_sets(system)
     faults = pipeline.with_outages(faults)
 
     @cache
     def loss_with(effects: bytes) -> float:
         events = np.frombuffer(effects, np.int64) + system.events.first_effect
-        states = physical.adding(np.repeat(every, len(events)), np.tile(events, len(every)))
-        return shared.mean_mw(pipeline.operation.evaluate(states))
+        return shared.mean_mw(pipeline.operation.evaluate(physical.each_with(events)))
 
     def loss(chosen: Chosen) -> float:
         # A link that is not built leads back to where it starts, so events keep their numbers.

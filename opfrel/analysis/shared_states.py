@@ -5,11 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from opfrel.methods.alike import component_choices
 from opfrel.methods.drawing import Sampler
-from opfrel.methods.listing import census, component_choices, likeliest_states
 from opfrel.methods.pipeline import Pipeline
 from opfrel.methods.sampling import batch_size
 from opfrel.model.arrays import Bools, Floats, sum_by
+from opfrel.model.listing import census, likeliest_states
 from opfrel.model.states import States
 from opfrel.operation.base import Outcome
 
@@ -48,8 +49,7 @@ def shared_states(
     The states that do not matter are stood for by some `others`, or by none.
     """
     system = pipeline.system
-    kinds = pipeline.operation.step_kind * (pipeline.periods[0].max() + 1) + pipeline.periods[0]
-    _, steps, kind = np.unique(kinds, return_index=True, return_inverse=True)
+    steps, kind = pipeline.step_kinds()
     choices = component_choices(system, skip, pipeline.operation.pools_units)
     counts = census(choices)
     needed = counts.count[min((counts.rest > _LEFT_OUT).sum(), len(counts.count) - 1)]

@@ -4,10 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from opfrel.methods.listing import component_choices, likeliest_states
+from opfrel.methods.alike import component_choices
 from opfrel.methods.pipeline import Pipeline
 from opfrel.model.arrays import Floats, sum_by
 from opfrel.model.estimates import Index
+from opfrel.model.listing import likeliest_states
 from opfrel.model.states import States
 
 # So many of the likeliest states are tried at a few steps, and the most harmful over the year.

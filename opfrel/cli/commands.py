@@ -12,6 +12,7 @@ import opfrel
 from opfrel.cli.options import option, setting_parameters, take_settings
 from opfrel.cli.outputs import check_outputs, deliver
 from opfrel.cli.session import console, working
+from opfrel.model.settings import parse_settings
 
 app = typer.Typer(
     help="Adequacy of a power grid and the cyber network that controls it.",
@@ -53,6 +54,10 @@ def case_command(variants: bool = False, gives_result: bool = True) -> Callable[
                 return
             check_outputs(out or [], arguments | settings)
             with working():
+                if "workers" in settings and "scheduler" not in settings:
+                    from opfrel.methods.processes import start_early
+
+                    start_early(parse_settings({"workers": settings["workers"]}).workers)
                 answer = function(**arguments, **settings)
             deliver(answer, as_json, out or [])
 

@@ -13,12 +13,14 @@ import networkx as nx
 import numpy as np
 
 from opfrel.cyber import kernels
-from opfrel.cyber.options import Options, every_state, likely_states, options_of, states_of
+from opfrel.cyber.options import Options, every_state, options_of
 from opfrel.cyber.reach import CYBER_TARGETS, Reach, Verdicts
 from opfrel.model.arrays import Bools, Floats, Ints, sum_by
 from opfrel.model.components import Target
 from opfrel.model.cyber import CyberNetwork
 from opfrel.model.estimates import Estimate
+from opfrel.model.listing import list_states
+from opfrel.model.states import States
 from opfrel.model.system import System
 
 # Work is counted in states × cyber parts. Up to the first figure every state is judged; a
@@ -37,9 +39,7 @@ class Streamlined:
     components: tuple[int, ...]  # those it stands for: all that change only cyber parts
     effects: _Distribution  # the events of the effects in force, and the probability of just these
     left_out: float  # the probability of the states that `effects` lacks
-    threshold: (
-        float  # no state this probable was left out; above the one asked if that cost too much
-    )
+    threshold: float  # no state this probable was left out; it is raised to bound the work
     states_before: int
     out_of_reach: Estimate  # by node; the bounds account for every state that was not judged
     # False if something else acts on cyber parts too: a common mode shared with the grid, or work
@@ -74,8 +74,10 @@ def streamline(system: System, reach: Reach, threshold: float) -> Streamlined:
         (effects, out), threshold = found, 0.0
     else:
         most = int(min(_MOST_STATES, _MOST_WORK / _size(cyber)))
-        chosen, weights, threshold = likely_states(options, threshold, most)
-        verdicts = reach.judge(states_of(chosen, certain))
+        few = prod(len(each.events) for each in options) <= most / 8
+        listing = list_states(options, 0.0 if few else threshold, most)
+        weights, threshold = listing.probability, listing.threshold
+        verdicts = reach.judge(listing.states(slice(None)).each_with(certain))
         kind, sets = _effect_sets(verdicts, np.ones(len(cyber.effects), bool))
         effects = dict(zip(sets, sum_by(kind, weights, len(sets)).tolist(), strict=True))
         out = verdicts.out_weights(weights, len(cyber.nodes))
@@ -120,15 +122,16 @@ def _exact(
     fewest_sets = 2 ** sum(bool(blocks[block]) for block in set(block_of_effect.tolist()))
     if cores * width > _EXACT_WORK / _size(cyber) or fewest_sets > _MOST_EXACT_SETS:
         return None
-    core_events, core_weights = every_state(core)
-    columns, weights = [np.repeat(core_events, width, axis=0)], np.zeros((len(blocks), width))
+    core_states, core_weights = every_state(core)
+    side_by_side, weights = States.of([certain] * width), np.zeros((len(blocks), width))
     for row, own in zip(weights, blocks, strict=True):
-        own_events, own_weights = every_state(own)
+        own_states, own_weights = every_state(own)
         row[: len(own_weights)] = own_weights
-        columns.append(np.tile(own_events[np.arange(width) % len(own_events)], (cores, 1)))
-    verdicts = reach.judge(states_of(np.hstack(columns), certain))
+        side_by_side = side_by_side.adding(own_states.owners(), own_states.events)
 
     core_of_state = np.repeat(np.arange(cores), width)
+    leaves = side_by_side.take(np.tile(np.arange(width), cores))
+    verdicts = reach.judge(core_states.take(core_of_state).adding(leaves.owners(), leaves.events))
     out, given_core, outcomes = np.zeros(len(cyber.nodes)), [], []
     for block, row in enumerate(weights):
         mine = block_of_node == block

@@ -8,10 +8,10 @@ import numpy as np
 
 from opfrel.io import transformers
 from opfrel.io.case import Case, Findings
-from opfrel.io.columns import listed
 from opfrel.io.rows import Rows, joined
 from opfrel.io.wiring import Wiring
 from opfrel.model.arrays import Floats, Ints
+from opfrel.model.errors import listed
 from opfrel.model.grid import Branches, DcLinks, Element
 from opfrel.model.time import Profile
 

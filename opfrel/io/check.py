@@ -8,8 +8,9 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from opfrel.io.case import Case
-from opfrel.io.columns import GRID_TABLES, Lookup, frame, listed
+from opfrel.io.columns import GRID_TABLES, Lookup, frame
 from opfrel.io.topology import named_topologies
+from opfrel.model.errors import listed
 from opfrel.model.grid import Element, Grid
 from opfrel.model.system import System
 

@@ -1,7 +1,7 @@
 """The rows of a net's tables by name, and their columns as checked arrays."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from pandapower import pandapowerNet
 from opfrel.io.case import Case, Findings
 from opfrel.io.cells import EMPTY_WORDS, number_of, text_of
 from opfrel.model.arrays import Bools, Floats
-from opfrel.model.errors import closest
+from opfrel.model.errors import MOST_NAMED, closest, listed
 from opfrel.model.grid import Element
 
 UNIT_TABLES = ("gen", "sgen", "ext_grid", "asymmetric_sgen", "storage")
@@ -66,7 +66,6 @@ OUR_COLUMNS: dict[str, tuple[str, ...]] = {
 _YES = frozenset({"true", "yes", "y", "1", "1.0"})
 _NO = frozenset({"false", "no", "n", "0", "0.0"})
 _NO_ROWS = pd.DataFrame()
-_LISTED = 5  # rows that a message names before it counts the rest
 
 
 def frame(net: pandapowerNet, table: str) -> pd.DataFrame:
@@ -106,14 +105,6 @@ def elements(net: pandapowerNet, table: str) -> list[Element]:
     return [Element(table, i, name) for i, name in zip(indices, names(net, table), strict=True)]
 
 
-def listed(items: Iterable[Any]) -> str:
-    """Return the first few items for a message, and how many more there are."""
-    words = list(map(str, items))
-    if len(words) > _LISTED + 1:
-        words = [*words[:_LISTED], f"{len(words) - _LISTED} more"]
-    return " and ".join([", ".join(words[:-1]), words[-1]]) if len(words) > 1 else "".join(words)
-
-
 def refuse_rows(
     case: Case, table: str, column: str, bad: Bools, findings: Findings, cause: str, remedy: str
 ) -> None:
@@ -121,7 +112,7 @@ def refuse_rows(
     if not bad.any():
         return
     rows, each, positions = frame(case.net, table), elements(case.net, table), np.flatnonzero(bad)
-    for position in positions[:_LISTED].tolist():
+    for position in positions[:MOST_NAMED].tolist():
         cell = text_of(rows[column].iloc[position])[:40] if column in rows else ""
         filled = [
             text.replace("{element}", str(each[position])).replace(
@@ -129,8 +120,8 @@ def refuse_rows(
             )
             for text in (cause, remedy)
         ]
-        if len(positions) > _LISTED and position == positions[_LISTED - 1]:
-            filled[0] += f" {len(positions) - _LISTED} more rows are like it."
+        if len(positions) > MOST_NAMED and position == positions[MOST_NAMED - 1]:
+            filled[0] += f" {len(positions) - MOST_NAMED} more rows are like it."
         findings.refuse(case.place(table, each[position].index, column), *filled)
 
 

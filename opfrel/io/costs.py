@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from opfrel.io.case import Case, Findings
-from opfrel.io.columns import listed
 from opfrel.io.rows import Rows
+from opfrel.model.errors import listed
 from opfrel.model.grid import Cost, Element
 
 # pandapower prices the power that other tables draw, not the power that they supply.

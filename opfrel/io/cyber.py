@@ -4,7 +4,7 @@ import numpy as np
 
 from opfrel.cyber.reach import always_out
 from opfrel.io.case import Case, Findings
-from opfrel.io.columns import elements, flags, frame, listed, refuse_rows, texts
+from opfrel.io.columns import elements, flags, frame, refuse_rows, texts
 from opfrel.io.effects import read_effects
 from opfrel.io.failures import failing_components
 from opfrel.io.message_errors import read_message_errors
@@ -14,6 +14,7 @@ from opfrel.io.topology import OWN, with_topology
 from opfrel.model.arrays import Ints
 from opfrel.model.components import Component
 from opfrel.model.cyber import CyberNetwork
+from opfrel.model.errors import listed
 from opfrel.model.grid import Element, Grid
 from opfrel.model.settings import Settings
 

@@ -7,10 +7,11 @@ from typing import Any, TypeVar
 import numpy as np
 
 from opfrel.io.case import Case, Findings
-from opfrel.io.columns import listed, parsed
+from opfrel.io.columns import parsed
 from opfrel.io.profiles import Shapes
 from opfrel.io.sources import DEMAND_TABLES, Sources
 from opfrel.model.arrays import Floats
+from opfrel.model.errors import listed
 from opfrel.model.grid import Element, Grid, Loads, Units
 
 Rows = TypeVar("Rows", Loads, Units)

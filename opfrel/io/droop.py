@@ -7,9 +7,10 @@ import numpy as np
 
 from opfrel.io.case import Case, Findings
 from opfrel.io.cells import number_of, text_of
-from opfrel.io.columns import frame, listed, numbers, texts
+from opfrel.io.columns import frame, numbers, texts
 from opfrel.model.arrays import Floats, Ints
 from opfrel.model.droop import Droop
+from opfrel.model.errors import listed
 from opfrel.model.grid import Element, Grid
 from opfrel.model.settings import Settings
 

@@ -6,21 +6,13 @@ from dataclasses import replace
 from itertools import compress
 
 from opfrel.io.case import Case, Findings
-from opfrel.io.columns import (
-    BRANCH_TABLES,
-    GRID_TABLES,
-    LOAD_TABLES,
-    elements,
-    flags,
-    frame,
-    listed,
-    texts,
-)
+from opfrel.io.columns import BRANCH_TABLES, GRID_TABLES, LOAD_TABLES, elements, flags, frame, texts
 from opfrel.io.positions import Positions, united
 from opfrel.io.references import References, cells, choice
 from opfrel.model.arrays import Bools
 from opfrel.model.components import Change, Target
 from opfrel.model.cyber import Effect
+from opfrel.model.errors import listed
 from opfrel.model.grid import Element
 from opfrel.model.settings import Settings
 

@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from opfrel.io.case import Case, Findings
-from opfrel.io.columns import FAILURE_COLUMNS, elements, frame, listed, numbers, refuse_rows
+from opfrel.io.columns import FAILURE_COLUMNS, elements, frame, numbers, refuse_rows
 from opfrel.model.arrays import HOURS_PER_YEAR, Bools, Floats
 from opfrel.model.components import Change, Component, two_state
-from opfrel.model.errors import closest
+from opfrel.model.errors import closest, listed
 from opfrel.model.grid import Element
 
 # Two ways of giving one figure may differ by this share before the user is warned.

@@ -5,12 +5,13 @@ from dataclasses import fields
 import numpy as np
 
 from opfrel.io.case import Case, Findings
-from opfrel.io.columns import UNIT_TABLES, elements, listed, numbers, refuse_rows, texts
+from opfrel.io.columns import UNIT_TABLES, elements, numbers, refuse_rows, texts
 from opfrel.io.profiles import Shapes, positions_of
 from opfrel.io.renewables import Panel, Turbine, output_factors
 from opfrel.io.sources import Sources
 from opfrel.io.weather import Weather
 from opfrel.model.arrays import Floats
+from opfrel.model.errors import listed
 from opfrel.model.grid import Element, Units
 
 

@@ -16,12 +16,11 @@ import pandas as pd
 from opfrel.io.case import Case, Findings
 from opfrel.io.cells import Table, key_of
 from opfrel.io.clock import Clock, read_clock
-from opfrel.io.columns import listed
 from opfrel.io.profiles import complete_numbers, dated_frame
 from opfrel.io.stamps import TIME_KEYS
 from opfrel.io.tables import read_table
 from opfrel.model.arrays import Floats, Ints
-from opfrel.model.errors import closest, refusal
+from opfrel.model.errors import closest, listed, refusal
 
 _BASE_MVA = 100.0
 _KM_PER_MILE = 1.609344

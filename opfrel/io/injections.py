@@ -8,11 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from opfrel.io.case import Case, Findings
-from opfrel.io.columns import LOAD_TABLES, UNIT_TABLES, Lookup, frame, listed
+from opfrel.io.columns import LOAD_TABLES, UNIT_TABLES, Lookup, frame
 from opfrel.io.costs import read_costs
 from opfrel.io.rows import Rows, joined
 from opfrel.io.wiring import Wiring
 from opfrel.model.arrays import Bools, Floats, Ints
+from opfrel.model.errors import listed
 from opfrel.model.grid import Loads, Stores, Units
 from opfrel.model.time import Profile
 

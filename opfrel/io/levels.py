@@ -11,14 +11,14 @@ import numpy as np
 
 from opfrel.io.case import Case, Findings
 from opfrel.io.cells import text_of
-from opfrel.io.columns import GRID_TABLES, flags, frame, listed, numbers, texts
+from opfrel.io.columns import GRID_TABLES, flags, frame, numbers, texts
 from opfrel.io.failures import AGREEMENT
 from opfrel.io.grid import read_grid
 from opfrel.io.positions import Positions
 from opfrel.io.references import References
 from opfrel.model.arrays import HOURS_PER_YEAR, Floats
 from opfrel.model.components import Change, Component, Level, Target
-from opfrel.model.errors import InputError, closest, refusal
+from opfrel.model.errors import InputError, closest, listed, refusal
 from opfrel.model.grid import Element, Grid
 
 _LEVELS, _TRANSITIONS = "outage_level", "outage_transition"

@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from opfrel.io.case import Case, Findings
-from opfrel.io.columns import flags, frame, listed, numbers, refuse_rows, texts
+from opfrel.io.columns import flags, frame, numbers, refuse_rows, texts
 from opfrel.io.profiles import Shapes, positions_of
 from opfrel.io.sources import Sources
 from opfrel.io.weather import Weather
 from opfrel.model.arrays import Bools, Floats
-from opfrel.model.errors import refusal
+from opfrel.model.errors import listed, refusal
 from opfrel.model.grid import Branches, Element
 from opfrel.model.settings import Settings
 from opfrel.model.time import Calendar

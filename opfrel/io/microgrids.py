@@ -6,8 +6,9 @@ from scipy.sparse.csgraph import connected_components
 
 from opfrel.io.case import Case, Findings
 from opfrel.io.cells import EMPTY_WORDS
-from opfrel.io.columns import frame, listed, texts
+from opfrel.io.columns import frame, texts
 from opfrel.model.arrays import Ints
+from opfrel.model.errors import listed
 from opfrel.model.grid import Grid
 from opfrel.model.microgrids import UPSTREAM, Microgrids
 from opfrel.model.settings import Settings

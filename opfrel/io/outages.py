@@ -11,7 +11,6 @@ from opfrel.io.columns import (
     elements,
     flags,
     frame,
-    listed,
     numbers,
     parsed,
     refuse_rows,
@@ -23,6 +22,7 @@ from opfrel.io.positions import Positions, united
 from opfrel.io.references import ELEMENT_TYPES, References, cells
 from opfrel.model.arrays import HOURS_PER_YEAR
 from opfrel.model.components import Change, Component, Outage
+from opfrel.model.errors import listed
 from opfrel.model.grid import Grid
 from opfrel.model.settings import Settings
 

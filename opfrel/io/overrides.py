@@ -12,7 +12,7 @@ import pandas as pd
 from opfrel.io import columns
 from opfrel.io.case import Case, Findings
 from opfrel.io.cells import number_of
-from opfrel.model.errors import closest, refusal
+from opfrel.model.errors import closest, listed, refusal
 from opfrel.model.settings import Settings, parse_settings
 
 _FORM = "Write TABLE.NAME.COLUMN=VALUE, such as line.L1.max_i_ka=0.5 or gen.*.repair_time_h=x2."
@@ -30,7 +30,7 @@ def with_overrides(case: Case, settings: Settings, findings: Findings) -> Case:
         if settings.cyber != "none" or not text.startswith("cyber_"):
             _apply(case, f"{source} {text}", text, findings)
     if settings.set:
-        findings.assume(f"Values are set: {columns.listed(settings.set)}.")
+        findings.assume(f"Values are set: {listed(settings.set)}.")
     return case
 
 

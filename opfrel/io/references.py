@@ -10,8 +10,8 @@ import numpy as np
 
 from opfrel.io.case import Case, Findings
 from opfrel.io.cells import key_of, text_of
-from opfrel.io.columns import GRID_TABLES, Lookup, elements, frame, listed, texts
-from opfrel.model.errors import closest
+from opfrel.io.columns import GRID_TABLES, Lookup, elements, frame, texts
+from opfrel.model.errors import closest, listed
 from opfrel.model.grid import Element
 
 CYBER_PARTS = ("cyber_node", "cyber_link")

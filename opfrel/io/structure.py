@@ -9,9 +9,9 @@ from pandapower import pandapowerNet
 
 from opfrel.io.case import Case, Findings
 from opfrel.io.cells import key_of
-from opfrel.io.columns import CYBER_TABLES, GRID_TABLES, OUR_COLUMNS, OUTAGE_TABLES, frame, listed
+from opfrel.io.columns import CYBER_TABLES, GRID_TABLES, OUR_COLUMNS, OUTAGE_TABLES, frame
 from opfrel.io.rows import Rows
-from opfrel.model.errors import InputError, Problem
+from opfrel.model.errors import InputError, Problem, listed
 
 MAX_BUSES = 100_000
 MAX_ELEMENTS = 1_000_000

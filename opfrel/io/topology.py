@@ -12,9 +12,9 @@ from pandapower import pandapowerNet
 from opfrel.cyber.topologies import FAILURES_PER_YEAR, REPAIR_TIME_H, TOPOLOGIES, generate
 from opfrel.io.case import Case, Findings
 from opfrel.io.cells import text_of
-from opfrel.io.columns import CYBER_TABLES, flag_of, frame, listed, texts
+from opfrel.io.columns import CYBER_TABLES, flag_of, frame, texts
 from opfrel.io.positions import ENDS, in_service
-from opfrel.model.errors import closest
+from opfrel.model.errors import closest, listed
 from opfrel.model.settings import Settings
 
 OWN = "own"

@@ -12,9 +12,9 @@ import pandas as pd
 from pandapower.build_branch import _calc_branch_values_from_trafo_df, _trafo_df_from_trafo3w
 from pandapower.pypower.idx_bus import BASE_KV
 
-from opfrel.io.columns import listed
 from opfrel.io.rows import Rows
 from opfrel.model.arrays import Floats
+from opfrel.model.errors import listed
 
 SIDES = {"trafo": ("hv", "lv"), "trafo3w": ("hv", "mv", "lv")}
 _TAP_KINDS = ("Ratio", "Symmetrical", "Ideal")

@@ -245,7 +245,7 @@ def _read_epw(path: Path) -> tuple[Table, Site]:
         }
         place = next(row for row in rows.values() if row[0].upper() == "LOCATION")
         hours = {n: row for n, row in rows.items() if row[0].isdigit() and len(row) > 21}
-        text = ",".join(place[:10]) + "\n" * 1 + "-\n" * 7
+        text = ",".join(place[:10]) + "\n" + "-\n" * 7
         text += "\n".join(",".join([*row, *[""] * 35][:35]) for row in hours.values())
         data, site = read_epw(io.StringIO(text))
         cells = data.set_axis(list(hours))

@@ -122,7 +122,7 @@ def _enumeration(pipeline: Pipeline, observers: Sequence[Observer]) -> Any:
     if pipeline.system.microgrids and not observers:
         # It compiles kernels when it is imported, which other studies need not wait for.
         with importing():
-            from opfrel.methods.modes import ModeEnumeration
+            from opfrel.methods.modes.enumeration import ModeEnumeration
 
         return ModeEnumeration(pipeline)
     return enumeration.Enumeration(pipeline, observers)

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from opfrel.methods.alike import component_choices, merge_alike
 from opfrel.methods.cyber_states import ENUMERATION_THRESHOLD, cyber_sections, merged_cyber_states
 from opfrel.methods.evidence import (
     Evidence,
@@ -16,20 +17,12 @@ from opfrel.methods.evidence import (
     bounded_differences,
     observed,
 )
-from opfrel.methods.listing import (
-    Census,
-    Choice,
-    census,
-    component_choices,
-    likeliest_states,
-    list_states,
-    merge_alike,
-)
 from opfrel.methods.pipeline import Pipeline
 from opfrel.methods.progress import progress
 from opfrel.model.arrays import Floats
 from opfrel.model.errors import InputError, refusal
 from opfrel.model.estimates import Estimate
+from opfrel.model.listing import Census, Choice, census, likeliest_states, list_states
 from opfrel.model.measures import Measures
 from opfrel.model.states import States
 from opfrel.model.views import with_settings
@@ -155,7 +148,7 @@ class Enumeration:
         if threshold >= self.threshold:
             return
         listing = list_states(self.choices, threshold)
-        first, last = int((listing.probability >= self.threshold).sum()), len(listing.probability)
+        first, last = self._sums.states, len(listing.probability)
         size = int(np.clip(2e6 / self._work_per_state, 1, 2**16))
         for start in range(first, last, size):
             rows = slice(start, start + size)

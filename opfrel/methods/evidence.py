@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from opfrel.methods.pipeline import Pipeline
+from opfrel.model.arrays import Floats
 from opfrel.model.estimates import Estimate, Index
 from opfrel.model.measures import Estimates, Measures
 from opfrel.model.states import States
@@ -12,6 +13,8 @@ from opfrel.model.states import States
 Pairs = Sequence[tuple[int, int]]
 # Adds measures of its own, given the states of the components and the usual measures of them.
 Observer = Callable[[Pipeline, States, Measures], Measures]
+# Where a run has a control variate, an observer also finds these measures less the control's.
+BEYOND_CONTROL = {key: (key, "beyond the control") for key in ("loss", "shed_mw")}
 
 
 def observed(
@@ -33,6 +36,8 @@ class Variant:
     sections: dict[str, Any] = field(default_factory=dict)
     assumptions: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    # With a control variate: its LOLP and EDNS if each component never failed, and then as it is.
+    control_if_intact: Callable[[], Floats] | None = None
 
 
 @dataclass(eq=False)

@@ -8,7 +8,7 @@ from typing import Any
 from opfrel.methods.evidence import Pairs
 from opfrel.methods.pipeline import Pipeline
 from opfrel.methods.tally import Tally
-from opfrel.methods.workers import Processes, spread
+from opfrel.methods.workers import spread
 
 
 class Job(ABC):
@@ -60,6 +60,8 @@ def execute(job: Job, first: int = 0) -> Generator[Tally, None, None]:
 
         yield from spread(job, first, Cluster(job.settings.scheduler))
     elif job.settings.workers > 1:
+        from opfrel.methods.processes import Processes
+
         yield from spread(job, first, Processes(job.settings.workers - 1))
     else:
         yield from map(job.run, range(first, job.batches))

@@ -43,6 +43,12 @@ class Pipeline:
         period = self.periods[0]
         return [np.flatnonzero(period == k) for k in np.unique(period)]
 
+    def step_kinds(self) -> tuple[Ints, Ints]:
+        """Return a step of each kind, alike in series and certain outages, and each one's kind."""
+        period = self.periods[0]
+        kinds = self.operation.step_kind * (period.max() + 1) + period
+        return np.unique(kinds, return_index=True, return_inverse=True)[1:]
+
     def with_outages(self, states: States) -> States:
         """Add the certain outages of each state's step."""
         if not self.system.outages:

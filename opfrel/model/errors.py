@@ -1,8 +1,10 @@
-"""The errors that opfrel raises on purpose."""
+"""The errors that opfrel raises on purpose, and the phrases that its messages share."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
 from difflib import get_close_matches
+
+MOST_NAMED = 5  # items that a message names before it counts the rest
 
 
 class OpfrelError(Exception):
@@ -49,3 +51,11 @@ def closest(word: str, known: Iterable[str]) -> str:
     by_folded = {name.casefold(): name for name in known}
     near = get_close_matches(word.casefold(), by_folded, n=1, cutoff=0.5)
     return f' (the closest is "{by_folded[near[0]]}")' if near else ""
+
+
+def listed(items: Iterable[object]) -> str:
+    """Return the first few items for a message, and how many more there are."""
+    words = list(map(str, items))
+    if len(words) > MOST_NAMED + 1:
+        words = [*words[:MOST_NAMED], f"{len(words) - MOST_NAMED} more"]
+    return " and ".join([", ".join(words[:-1]), words[-1]]) if len(words) > 1 else "".join(words)

@@ -7,6 +7,8 @@ service, and `elements` leads from a position back to the user's table, index an
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from opfrel.model.arrays import Bools, Floats, Ints, sum_by
 from opfrel.model.time import Profile
 
@@ -52,6 +54,11 @@ class Branches:
     static_mw: Floats  # inf where there is no limit
     dynamic: Profile  # the limit while the sensor works; static where there is no sensor
     has_sensor: Bools  # all false with static ratings
+
+    @classmethod
+    def none(cls) -> "Branches":
+        ends, empty = np.zeros(0, np.int64), np.zeros(0)
+        return cls((), ends, ends, empty, empty, empty, Profile.constant(empty), ends > 0)
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from itertools import chain
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from opfrel.model.arrays import Floats, Ints, offsets, spans
 from opfrel.model.components import Change, Target
@@ -47,6 +48,11 @@ class States:
         """Return the state that each entry of `events` belongs to."""
         return np.repeat(np.arange(len(self)), np.diff(self.starts))
 
+    def incidence(self, events: int) -> csr_array:
+        """Return a matrix of ones, with a row for each state and a column for each event."""
+        ones = np.ones(len(self.events), np.int64)
+        return csr_array((ones, self.events, self.starts), (len(self), events))
+
     def take(self, rows: Ints, steps: Ints | None = None) -> "States":
         """Return the chosen states, at other steps if these are given. Rows may repeat."""
         counts = self.starts[rows + 1] - self.starts[rows]
@@ -59,6 +65,11 @@ class States:
             return self
         starts = self.starts + offsets(np.bincount(rows, minlength=len(self)))
         return States(self.steps, starts, np.insert(self.events, self.starts[rows + 1], events))
+
+    def each_with(self, events: Sequence[int] | Ints) -> "States":
+        """Return the states with the same events added to each."""
+        rows = np.repeat(np.arange(len(self)), len(events))
+        return self.adding(rows, np.tile(np.array(events, np.int64), len(self)))
 
 
 @dataclass(frozen=True, eq=False)

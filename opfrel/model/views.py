@@ -9,7 +9,6 @@ import numpy as np
 from opfrel.model.components import Change, Component, Outage, Target, two_state
 from opfrel.model.grid import Branches, DcLinks, Element, Nodes
 from opfrel.model.system import System
-from opfrel.model.time import Profile
 
 
 def with_settings(system: System, **options: Any) -> System:
@@ -39,7 +38,7 @@ def copper_plate(system: System) -> System:
         grid,
         nodes=Nodes(("all",), np.array([np.inf])),
         buses=replace(grid.buses, node=0 * grid.buses.node),
-        branches=Branches((), none, none, empty, empty, empty, Profile.constant(empty), none > 0),
+        branches=Branches.none(),
         dc_links=DcLinks((), none, none, empty, empty),
         units=replace(grid.units, node=0 * grid.units.node),
         loads=replace(grid.loads, node=0 * grid.loads.node),

@@ -15,6 +15,7 @@ from opfrel.model.estimates import Index
 from opfrel.model.measures import Estimates, Measure, Measures, scale_rows
 from opfrel.model.states import States
 from opfrel.model.system import System
+from opfrel.operation.solvers import Solvers
 
 MONTH_HOURS = 12 * 24
 # Batches are cut so that a table of states by loads stays below this.
@@ -74,7 +75,12 @@ class Operation(ABC):
     def __init__(self, system: System) -> None:
         self.system = system
         self.solved = 0  # states evaluated so far
-        self.lp_states = 0  # those that went to HiGHS
+        self.solvers: list[Solvers] = []  # all that it uses
+
+    @property
+    def lp_states(self) -> int:
+        """The states that went to HiGHS so far."""
+        return sum(each.lp_states for each in self.solvers)
 
     @abstractmethod
     def evaluate(self, states: States) -> Outcome:
@@ -86,7 +92,8 @@ class Operation(ABC):
 
     def restart(self) -> None:
         """Forget whatever could make the next batch's last digits depend on earlier batches."""
-        return
+        for each in self.solvers:
+            each.restart()
 
     def over_time(self, states: States, steps: Ints) -> Iterator[Pieces]:
         """Run every state at all of `steps`. Stretches that measure nothing may be left out."""

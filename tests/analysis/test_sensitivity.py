@@ -1,3 +1,4 @@
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -44,6 +45,32 @@ def test_a_sampled_ranking_agrees_within_its_errors(method):
     assert len(both) == len(exact)
     for name in ("eens_if_perfect_mwh", "eens_saved_mwh", "birnbaum", "down_given_loss"):
         assert (abs(both[name] - both[f"{name}_exact"]) <= 4 * both[f"{name}_stderr"] + 1e-9).all()
+
+
+def test_the_control_variate_makes_a_ranking_of_units_precise():
+    exact, found = (
+        opfrel.sensitivity("rbts", load="peak", method=method)
+        .components.set_index("name")
+        .sort_index()
+        for method in ("enumerate", "importance")
+    )
+    gap = abs(found.eens_saved_mwh - exact.eens_saved_mwh)
+    assert (gap < 4 * found.eens_saved_mwh_stderr + 0.01).all()
+    assert gap["G1"] < 0.02 * exact.eens_saved_mwh["G1"]
+    assert np.ptp(found.eens_saved_mwh + found.eens_if_perfect_mwh) < 1e-6
+
+
+def test_a_ranking_is_exact_where_the_control_explains_every_loss():
+    # The middle unit is kept out for a quarter of the year, so the periods differ.
+    units = [(0, 60, 0.1), (0, 60, 0.1), (0, 45, 0.2), (0, 20, 0.05)]
+    net = net_of(1, units=units, loads=[(0, 100, 1)])
+    net["maintenance"] = pd.DataFrame([{"name": "G3", "start_h": 0, "end_h": 2190}])
+    exact, found = (
+        opfrel.sensitivity(net, method=method).components.set_index("name").sort_index()
+        for method in ("enumerate", "importance")
+    )
+    for name in ("eens_if_perfect_mwh", "birnbaum", "down_given_loss"):
+        assert list(found[name]) == pytest.approx(list(exact[name]))
 
 
 def test_a_component_never_seen_down_in_a_loss_gets_a_wide_error():

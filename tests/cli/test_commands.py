@@ -10,6 +10,7 @@ import pytest
 
 import opfrel
 from answers import comparison, result
+from empty import empty_net
 from opfrel.cli import main
 from opfrel.model.settings import Settings
 from opfrel_networks import CASES
@@ -41,7 +42,7 @@ def calls(monkeypatch):
 @pytest.fixture(scope="module")
 def two_units():
     """Two 60 MW units, each down a tenth of the time, serve 100 MW."""
-    net = pp.create_empty_network()
+    net = empty_net()
     bus = pp.create_bus(net, 110, name="[red]Town", index=7)
     for name in ("G1", "G2"):
         pp.create_gen(net, bus, 0, name=name, max_p_mw=60, forced_outage_rate=0.1)

@@ -9,7 +9,6 @@ from hypothesis import strategies as st
 
 from cyber_systems import all_states, chain_net, plain_verdict, random_system, read
 from opfrel.cyber import streamline as streamline_module
-from opfrel.cyber.options import every_state, likely_states, options_of
 from opfrel.cyber.reach import Reach
 from opfrel.cyber.streamline import streamline
 from opfrel.model.components import Change, Outage, Target
@@ -76,19 +75,6 @@ def test_equals_brute_force(seed, nodes, links, hold):
         assert -1e-12 < probability - rough.effects.get(events, 0) < rough.left_out + 1e-12
     assert (rough.out_of_reach.lower - 1e-12 < out).all()
     assert (out < rough.out_of_reach.upper + 1e-12).all()
-
-
-@given(st.integers(0, 2**32), st.sampled_from([0, 1e-5, 1e-3]), st.integers(5, 400))
-def test_likely_states_are_those_above_the_threshold(seed, threshold, most):
-    system = random_system(np.random.default_rng(seed), 12, 20, failing=9)
-    options = options_of(system, range(9))
-    chosen, weights, used = likely_states(options, threshold, most)
-    every = {frozenset(row) - {-1}: p for row, p in zip(*every_state(options), strict=True)}
-    found = {frozenset(row) - {-1}: p for row, p in zip(chosen, weights, strict=True)}
-    assert len(found) == len(chosen) <= most
-    assert found == pytest.approx({state: every[state] for state in found})
-    assert {state for state, p in every.items() if p > used * (1 + 1e-9)} <= set(found)
-    assert used == 0 or (weights[1:] >= max(used, threshold)).all()
 
 
 def test_hundreds_of_nodes_do_not_explode(monkeypatch):

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import opfrel
 from nets import brute_force, net_of, random_study
-from opfrel.methods.listing import Choice, census, list_states
+from opfrel.model.listing import Choice, census, list_states
 from opfrel.operation.opf.operation import Opf
 
 seeds = st.integers(0, 10**6)
@@ -49,9 +49,11 @@ def test_bounds_hold_whatever_is_left_out(seed, threshold):
 
 
 @given(
-    st.lists(st.lists(st.floats(0.01, 1), min_size=1, max_size=4), max_size=5), st.floats(0, 0.1)
+    st.lists(st.lists(st.floats(0.01, 1), min_size=1, max_size=4), max_size=5),
+    st.floats(0, 0.1),
+    st.sampled_from([np.inf, 3, 20]),
 )
-def test_the_listing_holds_just_the_states_above_the_threshold(odds, threshold):
+def test_the_listing_holds_just_the_states_above_the_threshold(odds, threshold, most):
     options = [
         {(10 * c + k,) if k else (): x / sum(levels) for k, x in enumerate(levels)}
         for c, levels in enumerate(odds)
@@ -61,12 +63,17 @@ def test_the_listing_holds_just_the_states_above_the_threshold(odds, threshold):
         for state in product(*options)
     }
     choices = list(map(Choice.of, options))
-    listing = list_states(choices, threshold)
+    listing = list_states(choices, threshold, most)
+    assert len(listing.probability) <= most
+    assert listing.threshold == threshold or sum(p >= threshold for p in every.values()) > most
+    assert (listing.probability[1:] >= listing.threshold).all()
     states = listing.states(slice(None))
     found = {tuple(sorted(states.events_of(k))): p for k, p in enumerate(listing.probability)}
     assert len(found) == len(states)
     assert found == pytest.approx({state: every[state] for state in found})
-    assert all(p <= threshold * (1 + 1e-9) for state, p in every.items() if state not in found)
+    assert all(
+        p <= listing.threshold * (1 + 1e-9) for state, p in every.items() if state not in found
+    )
     assert census(choices).count[-1] == len(every)
 
 

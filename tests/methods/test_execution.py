@@ -8,7 +8,7 @@ import psutil
 import pytest
 
 import opfrel
-from opfrel.methods import workers
+from opfrel.methods.processes import Processes
 from opfrel.methods.sampling import SampleJob
 
 RUNS = [
@@ -26,15 +26,15 @@ def figures(result):
 @pytest.fixture
 def remote_tasks(monkeypatch):
     """Leave all batches to the workers, however slowly they start, and count the tasks."""
-    tasks, result = [], workers.Processes.result
-    monkeypatch.setattr(workers.Processes, "helps", False)
-    monkeypatch.setattr(workers.Processes, "room", lambda pool: 4)
+    tasks, result = [], Processes.result
+    monkeypatch.setattr(Processes, "helps", False)
+    monkeypatch.setattr(Processes, "room", lambda pool: 4)
 
     def counted(pool, task, batches):
         tasks.append(batches)
         return result(pool, task, batches)
 
-    monkeypatch.setattr(workers.Processes, "result", counted)
+    monkeypatch.setattr(Processes, "result", counted)
     return tasks
 
 
@@ -52,7 +52,7 @@ def test_the_caller_may_share_the_work():
 
 
 def test_a_killed_worker_changes_nothing(remote_tasks, monkeypatch):
-    result, killed = workers.Processes.result, []
+    result, killed = Processes.result, []
 
     def killing(pool, task, batches):
         if len(remote_tasks) == 2:
@@ -60,7 +60,7 @@ def test_a_killed_worker_changes_nothing(remote_tasks, monkeypatch):
             psutil.Process(killed[0]).kill()
         return result(pool, task, batches)
 
-    monkeypatch.setattr(workers.Processes, "result", killing)
+    monkeypatch.setattr(Processes, "result", killing)
     assert figures(opfrel.assess("rbts", workers=2, **RUNS[0])) == figures(
         opfrel.assess("rbts", **RUNS[0])
     )
@@ -71,7 +71,7 @@ def test_a_script_needs_no_main_guard(tmp_path):
     script = tmp_path / "study.py"
     script.write_text(
         "import opfrel\n"
-        "from opfrel.methods.workers import Processes\n"
+        "from opfrel.methods.processes import Processes\n"
         "Processes.helps, Processes.room = False, lambda pool: 2\n"
         "print(opfrel.assess('rbts', samples=200_000, workers=2).eens_mwh.value)\n"
     )

@@ -14,12 +14,12 @@ from opfrel.io.build import build_system, settings_for
 from opfrel.io.files import read_case
 from opfrel.methods.choice import prepared
 from opfrel.methods.enumeration import Enumeration
-from opfrel.methods.listing import Choice
-from opfrel.methods.modes import ModeEnumeration
 from opfrel.methods.modes.categories import likeliest_first
+from opfrel.methods.modes.enumeration import ModeEnumeration
 from opfrel.methods.pipeline import Pipeline
 from opfrel.model.components import Change, Target, two_state
 from opfrel.model.grid import Element
+from opfrel.model.listing import Choice
 
 RULES = (None, "es", "esod", "ps")
 

@@ -138,13 +138,11 @@ class _Scenarios:
     """Each kind of step with its certain outages, at each joint level of the common modes."""
 
     def __init__(self, pipeline: Pipeline, tree: Tree) -> None:
-        system, period = pipeline.system, pipeline.periods[0]
-        self.pipeline = pipeline
+        self.pipeline, system = pipeline, pipeline.system
         crowds = [tree.wide, *([c for c, _ in each] for each in tree.own.values())]
         if max(count_levels(system, each) for each in crowds) > _MOST_LEVELS:
             raise cannot("too many of its outages act on several elements at once, or on one")
-        kinds = pipeline.operation.step_kind * (period.max() + 1) + period
-        _, self.steps, self.kind = np.unique(kinds, return_index=True, return_inverse=True)
+        self.steps, self.kind = pipeline.step_kinds()
         self.share = sum_by(self.kind, system.calendar.probabilities)
         self.levels = joint_levels(system, tree.wide)[0]
         before = system.events.first_event[tree.wide] - 1

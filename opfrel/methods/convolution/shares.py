@@ -25,18 +25,25 @@ class Shares(SheddingOrder):
         self._group_bus, self._group_rank = np.divmod(groups, ranks)
         self.cases_at_once = max(1, MOST_CELLS // 16 // max(1, len(self.rank)))
 
-    def expected(
-        self, table: Table, demand_mw: Floats, firm_mw: Floats, weights: Floats
-    ) -> tuple[Floats, Means]:
-        """Return LOLP and EDNS of each case, and the weighted sums for loads and buses.
+    @staticmethod
+    def risk(table: Table, rank_mw: Floats, firm_mw: Floats) -> Floats:
+        """Return LOLP and EDNS of each case, given its demand by rank.
 
         The supply in a case is its `firm_mw` and a draw from the table.
         """
+        first_mw, loads_mw = rank_mw[0] - firm_mw, rank_mw[1:].sum(axis=0)
+        loss = table.below(first_mw + loads_mw - LOSS_MW) * (loads_mw > LOSS_MW)
+        short_mw = table.short_mw(first_mw + loads_mw) - table.short_mw(first_mw)
+        return np.array([loss, np.maximum(short_mw, 0.0)])
+
+    def expected(
+        self, table: Table, demand_mw: Floats, firm_mw: Floats, weights: Floats
+    ) -> tuple[Floats, Means]:
+        """Return the `risk` of each case, and the weighted sums for loads and buses."""
         rank_mw = self.by_rank @ demand_mw
         need_mw = np.cumsum(rank_mw, axis=0) - firm_mw
         short_mw = table.short_mw(need_mw)
         lost_mw = np.maximum(np.diff(short_mw, axis=0, prepend=short_mw[:1]), 0.0)
-        loss = table.below(need_mw[-1] - LOSS_MW) * (rank_mw[1:].sum(axis=0) > LOSS_MW)
         load_mw = (demand_mw * (lost_mw / np.maximum(rank_mw, 1e-300))[self.rank]) @ weights
 
         def chance(part_mw: Floats, rank: Ints) -> Floats:
@@ -53,7 +60,7 @@ class Shares(SheddingOrder):
             by_group = chance(self._by_group @ demand_mw, self._group_rank)
             worst = np.maximum.reduceat(by_group, firsts) @ weights
             bus_loss = sum_by(self._group_bus[firsts], worst, self._buses)
-        return np.array([loss, lost_mw.sum(axis=0)]), {
+        return self.risk(table, rank_mw, firm_mw), {
             "cost_per_h": np.array([load_mw @ self._loads.voll_per_mwh]),
             "bus_loss": bus_loss,
             "bus_shed_mw": sum_by(self._loads.bus, load_mw, self._buses),

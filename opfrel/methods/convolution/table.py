@@ -1,8 +1,9 @@
 """Capacity outage tables: the distribution of a sum of independent supplies."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 from math import remainder
 
 import numpy as np
@@ -111,6 +112,20 @@ def on_lattice(parts: Sequence[Table], step_mw: float, rounding: Rounding) -> Ta
             chance = chance[: len(chance) - np.argmax(chance[::-1] >= _NEVER)]
     held = np.flatnonzero(chance)[::-1]
     return Table(best_mw - step_mw * held, chance[held])
+
+
+def without_each(base: Table, groups: Sequence[Sequence[Table]], step_mw: float) -> Iterator[Table]:
+    """Yield, for each group, the sum of the base and all parts but that group's first.
+
+    Halving the groups costs a few whole convolutions, and not one for each group.
+    """
+    if len(groups) == 1:
+        yield on_lattice([base, *groups[0][1:]], step_mw, np.rint)
+    elif groups:
+        halves = groups[: len(groups) // 2], groups[len(groups) // 2 :]
+        for own, others in (halves, halves[::-1]):
+            rest = on_lattice([base, *chain.from_iterable(others)], step_mw, np.rint)
+            yield from without_each(rest, own, step_mw)
 
 
 def _listed(parts: Sequence[Table], size: int) -> Table | None:

@@ -8,6 +8,7 @@ from scipy.linalg import expm
 
 from opfrel.model.arrays import Floats
 from opfrel.model.components import Component
+from opfrel.model.errors import listed
 from opfrel.model.system import System
 
 CURVE_DAYS = (0.0, *(k * 10.0**power for power in range(-1, 4) for k in (1, 2, 5)), 1e4)
@@ -75,8 +76,7 @@ def at_days(system: System) -> System:
         "start level. Yearly indices are for a year spent in that condition."
     ]
     if fixed := [str(c.element) for c in system.components if c.rates_per_h is None]:
-        more = f" and {len(fixed) - 1} more" if len(fixed) > 1 else ""
-        notes.append(f"With no rates to go by, {fixed[0]}{more} kept long-run probabilities.")
+        notes.append(f"With no rates to go by, {listed(fixed)} kept long-run probabilities.")
     if system.calendar.steps > 1:
         notes.append("The series are averaged over all their steps, whatever --at-days says.")
     components = tuple(map(later, system.components))

@@ -1,11 +1,19 @@
 """The copper plate as a control variate: its value in any state, and its exact mean."""
 
-from itertools import pairwise
+from collections import defaultdict
+from collections.abc import Iterator
+from itertools import chain, pairwise
 
 import numpy as np
 
 from opfrel.methods.convolution.shares import Means, Shares, add_to, over_steps
-from opfrel.methods.convolution.table import Table, coarse_step, common_step, on_lattice
+from opfrel.methods.convolution.table import (
+    Table,
+    coarse_step,
+    common_step,
+    on_lattice,
+    without_each,
+)
 from opfrel.methods.importance.stress import Stress
 from opfrel.methods.pipeline import Pipeline
 from opfrel.model.arrays import LOSS_MW, Floats, Ints, distinct_rows, sum_by
@@ -56,26 +64,51 @@ class Control:
         shed_mw = self._shares.shed_mw(self._demand_mw(states.steps[rows]), supply_mw[rows])
         return Outcome.of(rows, shed_mw.T)
 
-    def means(self, pipeline: Pipeline) -> Means:
-        """Return the expectation of each measure of `outcome`."""
-        system, stress, first = pipeline.system, self._stress, self._first
-        weights = sum_by(self._kind, system.calendar.probabilities)
+    def _periods(self, system: System) -> Iterator[tuple[Ints, dict[int, Table]]]:
+        """Yield each period's kinds of step, and the supply that each component loses in it."""
         chances = [np.array([x.probability for x in c.levels]) for c in system.components]
         ranges = list(pairwise(system.events.first_event.tolist()))
-        risk, means = np.zeros((2, len(first))), Means()
-        for period in np.unique(stress.period[first]):
-            event_mw = self._event_mw[period]
-            parts = [
-                Table(np.append(0.0, -event_mw[start:end]), chance)
-                for (start, end), chance in zip(ranges, chances, strict=True)
-                if event_mw[start:end].any()
-            ]
-            table = on_lattice(parts, self._step_mw, np.rint)
-            own = np.flatnonzero(stress.period[first] == period)
+        periods = self._stress.period[self._first]
+        for period in np.unique(periods):
+            by_component = (self._event_mw[period, start:end] for start, end in ranges)
+            parts = {
+                c: Table(np.append(0.0, -event_mw), chances[c])
+                for c, event_mw in enumerate(by_component)
+                if event_mw.any()
+            }
+            yield np.flatnonzero(periods == period), parts
+
+    def means(self, pipeline: Pipeline) -> Means:
+        """Return the expectation of each measure of `outcome`."""
+        weights = sum_by(self._kind, pipeline.system.calendar.probabilities)
+        risk, means = np.zeros((2, len(self._first))), Means()
+        for own, parts in self._periods(pipeline.system):
+            table = on_lattice(list(parts.values()), self._step_mw, np.rint)
             for kinds in np.array_split(own, -(-len(own) // self._shares.cases_at_once)):
-                steps = first[kinds]
+                steps = self._first[kinds]
                 risk[:, kinds], more = self._shares.expected(
-                    table, self._demand_mw(steps), stress.supply_mw[steps], weights[kinds]
+                    table, self._demand_mw(steps), self._stress.supply_mw[steps], weights[kinds]
                 )
                 add_to(means, more)
         return means | over_steps(pipeline.operation, risk[:, self._kind])
+
+    def risk_if_intact(self, system: System) -> Floats:
+        """Return a row of LOLP and one of EDNS: with each component intact, then as it is."""
+        weights = sum_by(self._kind, system.calendar.probabilities)
+        found = np.zeros((2, len(system.components) + 1))
+        for kinds, parts in self._periods(system):
+            alike: dict[bytes, list[int]] = defaultdict(list)
+            for c, part in parts.items():
+                alike[part.mw.tobytes() + part.probability.tobytes()].append(c)
+            groups = [[parts[c] for c in members] for members in alike.values()]
+            tables = chain(
+                [on_lattice(list(parts.values()), self._step_mw, np.rint)],
+                without_each(Table(np.zeros(1), np.ones(1)), groups, self._step_mw),
+            )
+            steps = self._first[kinds]
+            case = self._shares.by_rank @ self._demand_mw(steps), self._stress.supply_mw[steps]
+            usual, *without = (self._shares.risk(x, *case) @ weights[kinds] for x in tables)
+            found += usual[:, None]
+            for members, risk in zip(alike.values(), without, strict=True):
+                found[:, members] += (risk - usual)[:, None]
+        return found

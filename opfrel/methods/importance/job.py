@@ -1,12 +1,13 @@
 """The batches of an importance run, and when they stop."""
 
 from collections.abc import Hashable, Sequence
+from functools import partial
 
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
 from opfrel.methods.convergence import Goal, converge, target_cov
-from opfrel.methods.evidence import Evidence, Observer, Pairs, observed
+from opfrel.methods.evidence import BEYOND_CONTROL, Evidence, Observer, Pairs, observed
 from opfrel.methods.execution import Job
 from opfrel.methods.importance.errors import WEIGHTS, Estimator, fourth, mend_sums, residual
 from opfrel.methods.importance.pilot import MOST_ROUNDS, Plan, plan
@@ -89,7 +90,9 @@ class ImportanceJob(Job):
         if self.controls:
             plate = pipeline.operation.measure(states.steps, self.controls[variant].outcome(states))
             residuals = {key: _minus(measures[key], each) for key, each in plate.items()}
-        measures = observed(self.observers, pipeline, states, measures)
+        beyond: Measures = {x: residuals[key] for key, x in BEYOND_CONTROL.items() if residuals}
+        seen = observed(self.observers, pipeline, states, measures | beyond)
+        measures = {key: each for key, each in seen.items() if key not in beyond}
         return weighted(measures, weights), weighted(residuals, weights)
 
 
@@ -127,6 +130,8 @@ def estimate(
         variant.sections |= estimator.diagnostics(tally, v) | {"pilot_states": pilot.states}
         variant.warnings += estimator.warnings(tally, v)
         variant.assumptions.append(_how(pilot))
+        if pilot.controls:
+            variant.control_if_intact = partial(pilot.controls[v].risk_if_intact, job.systems[v])
     return evidence
 
 

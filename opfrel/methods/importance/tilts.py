@@ -57,8 +57,7 @@ def raised(space: Space, added: Floats) -> Floats:
 
 
 def incidence(space: Space, states: States) -> csr_array:
-    cells = (np.ones(len(states.events)), states.events, states.starts)
-    return csr_array(cells, (len(states), len(space.probability)))
+    return states.incidence(len(space.probability)).astype(float)
 
 
 def ratios(tilts: Sequence[Tilt], events: csr_array, cells: Ints) -> Floats:

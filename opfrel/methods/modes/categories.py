@@ -7,10 +7,8 @@ from heapq import heappop, heappush
 from itertools import chain
 from math import prod
 
-import numpy as np
-
-from opfrel.methods.listing import Choice, list_states
 from opfrel.model.components import Change, Target
+from opfrel.model.listing import Choice, list_states
 from opfrel.model.system import System
 from opfrel.operation.microgrids.layout import Layout
 
@@ -100,8 +98,7 @@ def _leaves(system: System, layout: Layout) -> dict[Change, list[int]]:
 
 def likely_sets(choices: Sequence[Choice], threshold: float) -> Choice:
     """Return one choice among the joint options that are this probable, or else the likeliest."""
-    likeliest = float(np.prod([choice.probabilities[0] for choice in choices]))
-    listing = list_states(choices, min(threshold, likeliest * (1 - 1e-12)))
+    listing = list_states(choices, threshold)
     sets = listing.states(slice(None))
     return Choice(
         listing.probability, [tuple(sets.events_of(k).tolist()) for k in range(len(sets))]

@@ -11,7 +11,6 @@ from opfrel.model.arrays import Floats, Ints, sum_by
 from opfrel.model.components import Change, Target
 from opfrel.model.states import States
 from opfrel.operation.base import MONTH_HOURS, Outcome
-from opfrel.operation.microgrids.layout import incidence
 from opfrel.operation.microgrids.modes import Grouping, Mode, grouping
 from opfrel.operation.microgrids.operation import MicrogridOperation
 from opfrel.operation.microgrids.year import Group, Year
@@ -98,7 +97,7 @@ class Period:
 
     def _keys(self, states: States, groups: Grouping) -> Ints:
         """Return a key for each zone's group. A zone that cannot be short is a group of its own."""
-        events = incidence(states, len(self.layout.meanings))
+        events = states.incidence(len(self.layout.meanings))
         keys = events @ self._event_marks[0]
         keys[groups.mode == Mode.SHUTDOWN] = 0
         if self._event_marks[1].any():

@@ -1,6 +1,5 @@
 """What a sequential run adds to a result besides its indices."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ from opfrel.methods.pipeline import Pipeline
 from opfrel.methods.sequential.indices import indices_of, most_energy_mwh, part_indices
 from opfrel.methods.sequential.losses import MOST_OUTAGES_NAMED, Total
 from opfrel.model.arrays import Floats
+from opfrel.model.errors import listed
 from opfrel.model.estimates import Index
 from opfrel.model.grid import Element
 from opfrel.results.indices import element_rows
@@ -116,12 +116,7 @@ def _memoryless(pipeline: Pipeline, messages: bool) -> list[Element]:
     ]
 
 
-def _some(elements: Sequence[Element]) -> str:
-    more = f" and {len(elements) - 3} more" if len(elements) > 3 else ""
-    return ", ".join(map(str, elements[:3])) + more
-
-
-def _assumptions(pipeline: Pipeline, years: int, listed: int, seen: int) -> list[str]:
+def _assumptions(pipeline: Pipeline, years: int, shown: int, seen: int) -> list[str]:
     loads = pipeline.system.grid.loads
     notes = ["Each year starts from the steady state; up and down times are exponential."]
     if not pipeline.operation.splits_steps:
@@ -136,8 +131,8 @@ def _assumptions(pipeline: Pipeline, years: int, listed: int, seen: int) -> list
         "SAIFI and SAIDI count all customers of a load that loses any power"
         + (", and every load alike." if same else ".")
     )
-    if listed < seen:
-        notes.append(f"The table of events lists the {listed} largest of {seen:,}, by energy.")
+    if shown < seen:
+        notes.append(f"The table of events lists the {shown} largest of {seen:,}, by energy.")
     if years > MOST_YEARS_LISTED:
         notes.append(f"The yearly totals list the first {MOST_YEARS_LISTED:,} of {years:,} years.")
     return notes
@@ -147,7 +142,7 @@ def _warnings(pipeline: Pipeline, totals: Floats) -> list[str]:
     calendar, notes = pipeline.system.calendar, []
     if timeless := _memoryless(pipeline, messages=False):
         notes.append(
-            f"No repair time is given for {_some(timeless)}, so these outages are drawn afresh "
+            f"No repair time is given for {listed(timeless)}, so these outages are drawn afresh "
             f"every {calendar.step_h:g} h. Frequency comes out too high, durations too short and "
             "stores too useful. Give repair_time_h, or rates between levels."
         )

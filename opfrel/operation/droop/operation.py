@@ -64,14 +64,12 @@ class DroopOperation(Operation):
         self._unlimited = replace(system, grid=replace(system.grid, branches=branches))
         self._limits = StateLimits(self._unlimited, self.most_demand_mw.sum())
         self._step = Step(self._unlimited, self._limits)
+        self.solvers.append(self._step.solvers)
         self._costs = CostMeasures(system, self._limits, self.most_demand_mw.sum())
 
     @cached_property
     def site(self) -> Site:
         return new_site(self._unlimited, self._step, self.most_demand_mw.sum())
-
-    def restart(self) -> None:
-        self._step.restart()
 
     def evaluate(self, states: States) -> Outcome:
         """Run each state as the first of a year."""
@@ -129,7 +127,6 @@ class DroopOperation(Operation):
             self._step.solve(states.events_of(row), priced=True, in_order=True)
             limits.demand_mw[:], limits.unit_mw[:] = demand_mw, unit_mw
             finish(site, run, row, first)
-        self.lp_states += end - first
 
     def _frequency(self, rows: Ints, before_hz: Floats, after_hz: Floats) -> Measures:
         band_hz = self.system.settings.frequency_band_hz

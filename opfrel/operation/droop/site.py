@@ -4,12 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from opfrel.model.arrays import Floats, Ints
+from opfrel.model.arrays import Ints
 from opfrel.model.components import Target
 from opfrel.model.errors import refusal
 from opfrel.model.grid import Branches, Nodes
 from opfrel.model.system import System
-from opfrel.model.time import Profile
 from opfrel.operation.droop.island import Control
 from opfrel.operation.droop.year import CYBER_EFFECT, IMPAIRS_SUPPLY, NO_SECONDARY, RANDOM, Site
 from opfrel.operation.economic.planning import plan_energy
@@ -120,12 +119,11 @@ def _merged(system: System) -> System:
     if np.isin(table.target[certain], (Target.BRANCH, Target.SENSOR, Target.NODE_CAPACITY)).any():
         return system
     island = islands(network_of(grid), np.ones(len(grid.branches.from_node), bool))
-    count, none = island.max(initial=-1) + 1, np.zeros(0, np.int64)
-    empty: Floats = np.zeros(0)
+    count = island.max(initial=-1) + 1
     merged = replace(
         grid,
         nodes=Nodes(("",) * count, np.full(count, np.inf)),
-        branches=Branches((), none, none, empty, empty, empty, Profile.constant(empty), none > 0),
+        branches=Branches.none(),
         units=replace(grid.units, node=island[grid.units.node]),
         loads=replace(grid.loads, node=island[grid.loads.node]),
     )

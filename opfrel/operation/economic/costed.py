@@ -30,6 +30,7 @@ class Costed(Opf):
     def __init__(self, system: System) -> None:
         super().__init__(system)
         self._pricer = Pricer(Step(system, self.limits, _GAP_SHARE))
+        self.solvers.append(self._pricer.step.solvers)
         self._costs = CostMeasures(system, self.limits, self.most_demand_mw.sum())
         self.year_effort = self.year_effort * _EFFORT
 
@@ -46,14 +47,8 @@ class Costed(Opf):
         return self._priced(states, outcome, store_mw)
 
     def _priced(self, states: States, outcome: Outcome, store_mw: Floats) -> Outcome:
-        before = self._pricer.lp_states
         found = self._pricer.price(states, outcome, store_mw)
-        self.lp_states += self._pricer.lp_states - before
         return replace(outcome, extra=outcome.extra | self._costs.of(found))
-
-    def restart(self) -> None:
-        super().restart()
-        self._pricer.step.restart()
 
     def over_time(self, states: States, steps: Ints) -> Iterator[Pieces]:
         """Run every kind of step: a stretch with no loss still has its cost."""

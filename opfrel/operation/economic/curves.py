@@ -8,6 +8,7 @@ import numpy as np
 
 from opfrel.model.arrays import Floats
 from opfrel.model.components import Target
+from opfrel.model.errors import listed
 from opfrel.model.grid import Cost, Grid
 from opfrel.model.system import System
 from opfrel.operation.opf.limits import StateLimits
@@ -81,5 +82,4 @@ def unpriced(grid: Grid) -> list[str]:
     ]
     if not free:
         return []
-    more = f" and {len(free) - 1} more" if len(free) > 1 else ""
-    return [f"A unit with no row in poly_cost or pwl_cost runs for nothing: {free[0]}{more}."]
+    return [f"A unit with no row in poly_cost or pwl_cost runs for nothing: {listed(free)}."]

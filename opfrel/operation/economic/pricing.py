@@ -89,7 +89,7 @@ def _price(
 
 class Pricer:
     def __init__(self, step: Step) -> None:
-        self.step, self.lp_states = step, 0
+        self.step = step
         self._unit_node = np.array(step.system.grid.units.node, np.int64)
         self._goals = _linear_goals(step)
 
@@ -100,14 +100,13 @@ class Pricer:
         tables = (np.require(each, float, ["C", "W"]) for each in (outcome.shed_mw, store_mw))
         given, desk = Given(Batch.of(states), loss, *tables), self.step.desk
         found = np.full((len(states), 2), np.nan)
-        if self.step.screen is not None:
+        if (screen := self.step.solvers.screen) is not None:
             free_mw = np.zeros(len(self._unit_node))
-            _price(self.step.screen, desk, self._goals, given, free_mw, self._unit_node, found)
+            _price(screen, desk, self._goals, given, free_mw, self._unit_node, found)
         for row in np.flatnonzero(np.isnan(found[:, 0])).tolist():
             _lay_out(desk, given, row)
             self.step.solve(states.events_of(row), priced=True)
             found[row] = cost_and_spill(self.step.curves, desk.output_mw, desk.limits.unit_mw)
-            self.lp_states += 1
         return found
 
 

@@ -70,13 +70,14 @@ class Scheduled(Storage):
     def __init__(self, system: System) -> None:
         super().__init__(system)
         self._step = Step(system, self.limits)
+        self.solvers.append(self._step.solvers)
 
     @cached_property
     def plan_mwh(self) -> Floats:
         return plan_energy(self.system, self.limits, AHEAD_H)
 
     def follow(self, states: States, years: Years) -> tuple[Outcome, Measure]:
-        desk, screen, loads = self._step.desk, self._step.screen, self.system.grid.loads
+        desk, screen, loads = self._step.desk, self._step.solvers.screen, self.system.grid.loads
         year = Year(
             Batch.of(states),
             plan_rows(self.system, states, years),
@@ -95,7 +96,6 @@ class Scheduled(Storage):
                     _begin(desk, year, row)
                     self._step.solve(states.events_of(row), priced=False)
                     _finish(desk, year, row, first)
-                    self.lp_states += 1
                     row += 1
             year.shed_mw[:, loads.is_shunt] = 0.0
             lost = np.flatnonzero(year.shed_mw[: end - first].sum(axis=1) > LOSS_MW)
@@ -105,10 +105,6 @@ class Scheduled(Storage):
         moved = np.flatnonzero(year.power_mw.any(axis=1))
         outcome = Outcome(np.concatenate(rows), np.concatenate(shed_mw))
         return outcome, Measure(moved, year.power_mw[moved])
-
-    def restart(self) -> None:
-        super().restart()
-        self._step.restart()
 
     def assumptions(self) -> tuple[str, ...]:
         return (

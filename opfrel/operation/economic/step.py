@@ -15,15 +15,14 @@ from opfrel.model.arrays import Floats, Ints
 from opfrel.model.system import System
 from opfrel.operation.economic.curves import curves_of, top_mw
 from opfrel.operation.economic.stores import Fleet, new_fleet
-from opfrel.operation.opf.batch import unsolved
 from opfrel.operation.opf.limits import Rules, Shapes, StateLimits
 from opfrel.operation.opf.problem import goals_of, network_of
+from opfrel.operation.solvers import Solvers
 from opfrel_solvers.costs import Curves
 from opfrel_solvers.economic import EconomicLp
 from opfrel_solvers.jit import entry
 from opfrel_solvers.merit import Merit, new_merit, piece_mw
-from opfrel_solvers.problem import Dispatch, Goals, Limits, Network, SolverError
-from opfrel_solvers.screening.redispatch import Screen, new_screen
+from opfrel_solvers.problem import Dispatch, Goals, Limits, Network
 
 
 class Desk(NamedTuple):
@@ -81,7 +80,7 @@ class Step:
     """The one-step problem of a system."""
 
     def __init__(self, system: System, limits: StateLimits, gap_share: float = 0.0) -> None:
-        self.system, self._gap_share, grid = system, gap_share, system.grid
+        self.system, grid = system, system.grid
         self.curves = curves = curves_of(grid, top_mw(system, limits))
         fleet, loads = new_fleet(system), len(grid.loads.node)
         pieces, stores = len(curves.unit), len(fleet.unit)
@@ -105,7 +104,9 @@ class Step:
         load_node = np.concatenate((network.load_node, store_node, store_node)).astype(np.int64)
         self.network: Network = replace(network, load_node=load_node)
         self.goals = self._goals()
-        self._hot = False
+        self.solvers = Solvers(
+            system, self.network, lambda x: EconomicLp(x, self.offer_curves, gap_share=gap_share)
+        )
 
     def _goals(self) -> Goals:
         """Return the goals up to the stores' power, where the first listed gives way first."""
@@ -128,32 +129,13 @@ class Step:
         zeros, endless = np.zeros(count), np.full(count, np.inf)
         return Curves(np.arange(count), zeros, endless, price, curvature, zeros, renewable)
 
-    @cached_property
-    def screen(self) -> Screen | None:
-        """None where every state goes to HiGHS."""
-        try:
-            return None if self.system.settings.plain else new_screen(self.network)
-        except RuntimeError:  # no shift factors exist, but the LP needs none
-            return None
-
-    @cached_property
-    def _lp(self) -> EconomicLp:
-        return EconomicLp(self.network, self.offer_curves, gap_share=self._gap_share)
-
-    def restart(self) -> None:
-        if self._hot:
-            self._lp.lp.forget()
-        self._hot = False
-
     def solve(self, events: Ints, *, priced: bool, in_order: bool = False) -> None:
         """Answer the desk's state by HiGHS. `in_order` loads units of equal cost as listed."""
-        desk, lp, self._hot = self.desk, self._lp, True
+        desk = self.desk
         offer(desk)
-        try:
+        with self.solvers.highs(events) as lp:
             if priced:
                 found: Dispatch = lp.cheapest(desk.offers, self.goals, in_order=in_order)
             else:
                 found = lp.solve(desk.offers, self.goals)
-        except SolverError as error:
-            raise unsolved(self.system, events, error) from error
         accept(desk, np.concatenate((found.output_mw, found.shed_mw)))

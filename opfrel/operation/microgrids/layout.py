@@ -85,7 +85,7 @@ class Layout:
         )
 
     def flags(self, states: States) -> Flags:
-        raised = (incidence(states, len(self.meanings)) @ self._flag_table).toarray() > 0
+        raised = (states.incidence(len(self.meanings)) @ self._flag_table).toarray() > 0
         return Flags(*np.split(raised, list(self._first_flag.values())[1:-1], axis=1))
 
     @cached_property
@@ -95,13 +95,7 @@ class Layout:
 
     @cached_property
     def _flag_table(self) -> csr_array:
-        return incidence(States.of([x.flags for x in self.meanings]), self._first_flag["end"])
-
-
-def incidence(states: States, events: int) -> csr_array:
-    """Return a matrix of ones, with a row for each state and a column for each event."""
-    ones = np.ones(len(states.events), np.int64)
-    return csr_array((ones, states.events, states.starts), (len(states), events))
+        return States.of([x.flags for x in self.meanings]).incidence(self._first_flag["end"])
 
 
 @numba.njit("i8[:, ::1](b1[:, ::1], i8[::1], i8[::1], i8)", cache=True)

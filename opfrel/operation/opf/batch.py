@@ -1,28 +1,21 @@
 """Curtailment of a batch of states: memory, then the screen, and HiGHS for what they leave."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from opfrel.model.arrays import Floats, Ints
-from opfrel.model.errors import SolveError
 from opfrel.model.states import States
-from opfrel.model.stopwatch import importing
 from opfrel.model.system import System
 from opfrel.operation.base import MOST_CELLS, Outcome
 from opfrel.operation.opf.limits import Batch, Rules, Shapes, StateLimits, fill
 from opfrel.operation.opf.memory import Memory, new_memory
 from opfrel.operation.opf.problem import goals_of, network_of, total_goals
+from opfrel.operation.solvers import Solvers, curtailment_lp
 from opfrel_solvers.jit import entry, kernel
-from opfrel_solvers.problem import Goals, Limits, Matrix, SolverError
+from opfrel_solvers.problem import Goals, Limits, Matrix
 from opfrel_solvers.screening.proof import PROVED, SERVED, UNPROVED, limit_prices, prove
-from opfrel_solvers.screening.redispatch import Screen, new_screen
-
-if TYPE_CHECKING:
-    from opfrel_solvers.curtailment import CurtailmentLp
+from opfrel_solvers.screening.redispatch import Screen
 
 
 class Desk(NamedTuple):
@@ -143,31 +136,14 @@ class Curtailer:
     """Finds the curtailment of many states of one system."""
 
     def __init__(self, system: System, limits: StateLimits) -> None:
-        self.system, self.shapes, self.lp_states = system, limits.shapes, 0
+        self.system, self.shapes = system, limits.shapes
         pool_node, pool = np.unique(system.grid.units.node, return_inverse=True)
         self._network = network_of(system.grid, pool_node)
         pooled = limits.limits._replace(unit_mw=np.zeros(len(pool_node)))
         goals = goals_of(system, len(pool_node))
         self._desk = Desk(limits.rules, limits.limits, limits.cut_mw, pool, pooled, goals)
         self._memory = new_memory(system, self.shapes, limits.rules)
-        self._hot = False
-        try:
-            self._screen = None if system.settings.plain else new_screen(self._network)
-        except RuntimeError:  # no shift factors exist, but the LP needs none
-            self._screen = None
-
-    @cached_property
-    def _lp(self) -> "CurtailmentLp":
-        # Most runs never get here, and a worker starts sooner without Pyomo.
-        with importing():
-            from opfrel_solvers.curtailment import CurtailmentLp
-
-        return CurtailmentLp(self._network)
-
-    def restart(self) -> None:
-        if self._hot:
-            self._lp.lp.forget()
-        self._hot = False
+        self.solvers = Solvers(system, self._network, curtailment_lp)
 
     def shed(
         self, states: States, shapes: Shapes | None = None, supply_rows: Ints | None = None
@@ -175,10 +151,11 @@ class Curtailer:
         """Return the losses, on the system's own series or on other rows of `shapes`."""
         remember = shapes is None and len(self._memory.level) > 0
         shapes, batch = shapes or self.shapes, Batch.of(states, supply_rows)
-        rows, shed_mw, _ = self._screened(self._desk, shapes, batch, remember, 0)
+        desk = self._desk
+        rows, shed_mw, _ = self._screened(desk, shapes, batch, remember, 0)
         for k in np.flatnonzero(np.isnan(shed_mw).any(axis=1)):
-            with self._state(shapes, batch, rows[k]) as limits:
-                shed_mw[k] = self._desk.cut_mw + self._lp.solve(limits, self._desk.goals).shed_mw
+            with self.solvers.highs(self._loaded(shapes, batch, rows[k])) as lp:
+                shed_mw[k] = desk.cut_mw + lp.solve(desk.pooled, desk.goals).shed_mw
         shed_mw[:, self.system.grid.loads.is_shunt] = 0.0
         return Outcome.of(rows, shed_mw)
 
@@ -188,15 +165,15 @@ class Curtailer:
         desk, branches = self._desk._replace(goals=goals), len(self._network.from_node)
         rows, shed_mw, prices = self._screened(desk, self.shapes, batch, False, branches)
         for k in np.flatnonzero(np.isnan(shed_mw).any(axis=1)):
-            with self._state(self.shapes, batch, rows[k]) as limits:
-                prices[k] = self._lp.limit_prices(limits, goals)
+            with self.solvers.highs(self._loaded(self.shapes, batch, rows[k])) as lp:
+                prices[k] = lp.limit_prices(desk.pooled, goals)
         return rows, prices
 
     def _screened(
         self, desk: Desk, shapes: Shapes, batch: Batch, remember: bool, branches: int
     ) -> Found:
         size, loads = len(batch.demand_rows), len(desk.cut_mw)
-        if self._screen is None:
+        if (screen := self.solvers.screen) is None:
             return Found(
                 np.arange(size), np.full((size, loads), np.nan), np.zeros((size, branches))
             )
@@ -208,29 +185,14 @@ class Curtailer:
                 np.empty(room, np.int64), np.empty((room, loads)), np.empty((room, branches))
             )
             row, count = _screen_batch(
-                self._screen, desk, self._memory, remember, shapes, batch, row, found
+                screen, desk, self._memory, remember, shapes, batch, row, found
             )
             parts.append(Found(found.rows[:count], found.shed_mw[:count], found.prices[:count]))
         return Found(*map(np.concatenate, zip(*parts, strict=True)))
 
-    @contextmanager
-    def _state(self, shapes: Shapes, batch: Batch, row: int) -> Iterator[Limits]:
-        """Load a state for HiGHS, and name it if HiGHS fails."""
+    def _loaded(self, shapes: Shapes, batch: Batch, row: int) -> Ints:
+        """Write a state's limits for HiGHS, and return its events."""
         desk, step = self._desk, batch.demand_rows[row]
         events = batch.events[batch.starts[row] : batch.starts[row + 1]]
         _load(desk, desk.rules, shapes, step, batch.supply_rows[row], events)
-        self.lp_states += 1
-        self._hot = True
-        try:
-            yield desk.pooled
-        except SolverError as error:
-            raise unsolved(self.system, events, error) from error
-
-
-def unsolved(system: System, events: Ints, error: SolverError) -> SolveError:
-    labels = system.event_labels()
-    state = ", ".join(labels[event] for event in events) or "nothing down"
-    return SolveError(
-        f"The state with {state} could not be solved: {error}.\n"
-        "    Check the reactances, and whether a phase shift alone overloads a loop of branches."
-    )
+        return events

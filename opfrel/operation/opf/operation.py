@@ -24,17 +24,15 @@ class Opf(Operation):
         super().__init__(system)
         self.limits = StateLimits(system, self.most_demand_mw.sum())
         self._curtailer = Curtailer(system, self.limits)
+        self.solvers.append(self._curtailer.solvers)
         self._level = load_level(self.limits.shapes.demand, system.calendar.steps)
         # On one node, arrays of all steps beat stretches, which varying units cut short.
         self._by_plate = is_plate(system.grid) and varies(self.limits.shapes.units)
         self._trees: dict[bytes, Tree] = {}
 
     def evaluate(self, states: States) -> Outcome:
-        before = self._curtailer.lp_states
-        outcome = self._curtailer.shed(states)
         self.solved += len(states)
-        self.lp_states += self._curtailer.lp_states - before
-        return outcome
+        return self._curtailer.shed(states)
 
     def evaluate_with(self, states: States, dynamic: Profile) -> Outcome:
         """Run states with other limits for the branches whose sensors work."""
@@ -42,9 +40,6 @@ class Opf(Operation):
 
     def limit_prices(self, states: States) -> tuple[Ints, Floats]:
         return self._curtailer.limit_prices(states)
-
-    def restart(self) -> None:
-        self._curtailer.restart()
 
     def over_time(self, states: States, steps: Ints) -> Iterator[Pieces]:
         shapes, level = self.limits.shapes, self._level

@@ -41,28 +41,36 @@ class Tree:
     limits_vary: bool
 
 
+def _halved(axes: Floats, steps: Ints) -> tuple[Ints, Ints, Ints]:
+    """Halve the steps again and again, each time along the axis that varies most in the stretch.
+
+    Return them in their new order, and each stretch's start and count, generation by generation.
+    """
+    steps, starts, counts = steps.copy(), [np.zeros(1, np.int64)], [np.array([len(steps)])]
+    while (long := counts[-1] > _LEAF_STEPS).any():
+        start, count = starts[-1][long], counts[-1][long]
+        places, stretch = spans(start, count), np.repeat(np.arange(len(count)), count)
+        values, edges = axes[:, steps[places]], np.cumsum(count) - count
+        widths = np.maximum.reduceat(values, edges, 1) - np.minimum.reduceat(values, edges, 1)
+        along = values[widths.argmax(axis=0)[stretch], np.arange(len(places))]
+        steps[places] = steps[places[np.lexsort((along, stretch))]]
+        starts.append(np.column_stack((start, start + count // 2)).ravel())
+        counts.append(np.column_stack((count // 2, count - count // 2)).ravel())
+    return steps, np.concatenate(starts), np.concatenate(counts)
+
+
 def plant(operation: Operation, shapes: Shapes, level: Floats, steps: Ints) -> Tree:
-    """Halve the steps again and again, each time along what varies most in the stretch."""
     calendar = operation.system.calendar
     # Load matters most, so it counts double.
     axes = np.array([2 * level / level.max(), *(ease(x, calendar.steps) for x in shapes[1:])])
-    steps, first, count, child = steps.copy(), [0], [len(steps)], []
-    for start, size in zip(first, count, strict=True):  # both grow meanwhile
-        child.append(len(first) if size > _LEAF_STEPS else -1)
-        if size > _LEAF_STEPS:
-            own = steps[start : start + size]
-            values = axes[:, own]
-            own[:] = own[np.argsort(values[np.ptp(values, axis=1).argmax()], kind="stable")]
-            first += [start, start + size // 2]
-            count += [size // 2, size - size // 2]
-    starts, counts = np.array(first), np.array(count)
-    members, stretch = steps[spans(starts, counts)], np.repeat(np.arange(len(first)), counts)
+    steps, starts, counts = _halved(axes, steps)
+    splits = counts > _LEAF_STEPS
+    members, stretch = steps[spans(starts, counts)], np.repeat(np.arange(len(counts)), counts)
     edges = np.cumsum(counts) - counts
 
     def extremes(values: Floats) -> tuple[Floats, Floats]:
-        return np.minimum.reduceat(values[members], edges), np.maximum.reduceat(
-            values[members], edges
-        )
+        own = values[members]
+        return np.minimum.reduceat(own, edges), np.maximum.reduceat(own, edges)
 
     def rows(shape: Shape, middle: bool) -> Shape:
         if len(shape.factors) == 1:
@@ -81,11 +89,11 @@ def plant(operation: Operation, shapes: Shapes, level: Floats, steps: Ints) -> T
         steps,
         starts,
         counts,
-        np.array(child),
+        np.where(splits, 2 * np.cumsum(splits) - 1, -1),
         share,
         sum_by(stretch, weight * along),
         csr_array(
-            (np.r_[weight * (1 - along), weight * along], cells), (2 * len(first), MONTH_HOURS)
+            (np.r_[weight * (1 - along), weight * along], cells), (2 * len(counts), MONTH_HOURS)
         ),
         Shapes(rows(shapes.demand, True), rows(shapes.units, False), rows(shapes.branches, False)),
         varies(shapes.units) or varies(shapes.branches),

@@ -2,28 +2,23 @@
 
 from collections.abc import Hashable
 from dataclasses import replace
-from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from opfrel.model.arrays import Floats
 from opfrel.model.measures import Estimates, Measure, Measures
 from opfrel.model.states import States
-from opfrel.model.stopwatch import importing
 from opfrel.model.system import System
 from opfrel.model.time import Profile
 from opfrel.operation.base import Outcome, Years
-from opfrel.operation.opf.batch import Curtailer, unsolved
+from opfrel.operation.opf.batch import Curtailer
 from opfrel.operation.opf.limits import Batch, StateLimits
 from opfrel.operation.opf.operation import Opf
 from opfrel.operation.opf.problem import goals_of, network_of
+from opfrel.operation.solvers import Solvers, curtailment_lp
 from opfrel.operation.storage import policy
-from opfrel_solvers.problem import Goals, SolverError
-from opfrel_solvers.screening.redispatch import new_screen
-
-if TYPE_CHECKING:
-    from opfrel_solvers.curtailment import CurtailmentLp
+from opfrel_solvers.problem import Goals
 
 _DISCHARGE, _CHARGE = ("stores", "discharge_mw"), ("stores", "charge_mw")
 
@@ -44,7 +39,7 @@ class Storage(Opf):
         key = np.where(store < 0, grid.units.node, len(grid.nodes.names) + store)
         _, first, pool = np.unique(key, return_index=True, return_inverse=True)
         load_node = np.append(grid.loads.node, grid.units.node[stores.unit]).astype(np.int64)
-        self._network = replace(network_of(grid, grid.units.node[first]), load_node=load_node)
+        network = replace(network_of(grid, grid.units.node[first]), load_node=load_node)
         by_unit = self.limits.limits
         self._problem = policy.Problem(
             self.limits.rules,
@@ -55,11 +50,8 @@ class Storage(Opf):
             by_unit._replace(unit_mw=np.zeros(len(first)), demand_mw=np.zeros(len(load_node))),
             _goals_of(system, len(first)),
         )
-        self._hot = False
-        try:
-            self._screen = None if system.settings.plain else new_screen(self._network)
-        except RuntimeError:  # no shift factors exist, but the LP needs none
-            self._screen = None
+        self._solvers = Solvers(system, network, curtailment_lp)
+        self.solvers += [self._bare.solvers, self._solvers]
 
     def simulate(self, states: States, years: Years) -> Outcome:
         outcome, power = self.follow(states, years)
@@ -73,10 +65,8 @@ class Storage(Opf):
 
     def follow(self, states: States, years: Years) -> tuple[Outcome, Measure]:
         """Return the losses, and what each store gives to the grid (or takes, below zero) in MW."""
-        before = self._bare.lp_states
         at_risk = self._bare.shed(states)
         self.solved += len(states)
-        self.lp_states += self._bare.lp_states - before
         course = policy.Course(
             Batch.of(states),
             np.array(years.starts, np.int64),
@@ -87,35 +77,17 @@ class Storage(Opf):
             moved=np.zeros(len(states), bool),
             cursor=np.zeros(4, np.int64),
         )
-        work = (self._bank, self._problem, course)
-        while policy.pose_unproved(self._screen, *work) if self._screen else policy.pose(*work):
+        screen, work = self._solvers.screen, (self._bank, self._problem, course)
+        while policy.pose_unproved(screen, *work) if screen else policy.pose(*work):
             policy.settle(*work, self._by_lp(states, course.cursor[policy.ROW]))
         course.shed_mw[:, self.system.grid.loads.is_shunt] = 0.0
         moved = np.flatnonzero(course.moved)
         return Outcome.of(at_risk.rows, course.shed_mw), Measure(moved, course.power_mw[moved])
 
-    @cached_property
-    def _lp(self) -> "CurtailmentLp":
-        with importing():
-            from opfrel_solvers.curtailment import CurtailmentLp
-
-        return CurtailmentLp(self._network)
-
     def _by_lp(self, states: States, row: int) -> Floats:
-        self.lp_states += 1
-        self._hot = True
-        try:
-            dispatch = self._lp.solve(self._problem.limits, self._problem.goals)
-        except SolverError as error:
-            raise unsolved(self.system, states.events_of(row), error) from error
+        with self._solvers.highs(states.events_of(row)) as lp:
+            dispatch = lp.solve(self._problem.limits, self._problem.goals)
         return np.concatenate((dispatch.output_mw, dispatch.shed_mw))
-
-    def restart(self) -> None:
-        super().restart()
-        self._bare.restart()
-        if self._hot:
-            self._lp.lp.forget()
-        self._hot = False
 
     def ceiling(self, key: Hashable) -> Floats | float:
         stores = self.system.grid.stores

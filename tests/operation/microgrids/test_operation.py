@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 import opfrel
+from empty import empty_net
 
 
 def line(net, a, b, **columns):
@@ -18,7 +19,7 @@ def trafo(net, a, b, **columns):
 
 def chain(*microgrids):
     """Return a supply, and a row of buses that each have 1 MW of load; line Lk leads to bus k."""
-    net = pp.create_empty_network(add_stdtypes=False)
+    net = empty_net(add_stdtypes=False)
     pp.create_ext_grid(net, pp.create_bus(net, 11, name="B0"), name="grid")
     for k, name in enumerate(microgrids, 1):
         pp.create_load(net, pp.create_bus(net, 11, name=f"B{k}", microgrid=name), 1, name=f"D{k}")
