@@ -52,7 +52,7 @@ def read(net, **options):
     if settings.ratings == "dtr":
         grid.branches.has_sensor[:] = [e.element_type == "line" for e in grid.branches.elements]
     cyber, parts = read_cyber(case, grid, settings, findings)
-    components, outages = read_outages(case, grid, settings, findings)
+    components, outages = read_outages(case, grid, 8760, settings, findings)
     findings.raise_problems()
     notes = tuple(findings.assumptions), tuple(findings.warnings)
     return System(

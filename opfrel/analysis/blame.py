@@ -5,6 +5,7 @@ E[y]. Components are independent, so the system in which c never fails has E[y (
 With a control variate, y is what the control leaves, and the control's own part is convolved.
 """
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
 
@@ -27,14 +28,13 @@ _FEW = 10
 
 @dataclass(frozen=True)
 class Blame:
-    """An observer of the first system of a run. Its measures end in a column for all losses."""
+    """Observes the case, and not the twins beside it. Its measures end in a column for all."""
 
-    name: str
     prices: bool
 
     def __call__(self, pipeline: Pipeline, states: States, measures: Measures) -> Measures:
         system = pipeline.system
-        if system.name != self.name:
+        if system.is_aid:
             return {}
         loss, shed_mw = (measures.get(x, measures[key]) for key, x in BEYOND_CONTROL.items())
         down = _down(system, states.take(loss.rows))
@@ -46,10 +46,15 @@ class Blame:
             lost = measures["loss"].rows
             rows, prices = pipeline.operation.limit_prices(pipeline.complete(states.take(lost))[0])
             found["limit_price"] = Measure(lost[rows], csr_array(prices))
-        # A MW on a branch can save several where little of their flow takes it.
-        most_mw = pipeline.ceiling("shed_mw")
-        pipeline.ceilings |= {"down_loss": 1.0, "down_shed_mw": most_mw, "limit_price": np.inf}
         return found
+
+    def ceilings(self, pipeline: Pipeline) -> dict[Hashable, Floats | float]:
+        # A MW on a branch can save several where little of their flow takes it.
+        return {
+            "down_loss": 1.0,
+            "down_shed_mw": pipeline.ceiling("shed_mw"),
+            "limit_price": np.inf,
+        }
 
 
 def _down(system: System, states: States) -> csr_array:

@@ -18,7 +18,7 @@ from opfrel.results.result import Result
 _POINTS, _ROUNDS, _DOUBLINGS = 6, 8, 6
 _RESOLUTION = 1e-3
 # The search only brackets the answer, so it may be rough.
-_SEARCH_COV = 0.03
+_SEARCH_COV = 0.05
 
 # Given amounts in MW and whether this is only the search, an index that rises through zero.
 Excess = Callable[[Sequence[float], bool], list[Index]]
@@ -104,7 +104,7 @@ def carrying_capability(build: Builder, resource: str) -> Result:
     peak_mw = _peak_mw(system, "option elcc")
 
     def excess(points: Sequence[float], searching: bool) -> list[Index]:
-        systems = [without, *(with_more_load(system, mw) for mw in points)]
+        systems = [without, *(replace(with_more_load(system, mw), is_aid=True) for mw in points)]
         pairs = [(k, 0) for k in range(1, len(systems))]
         runs = run([_for(each, searching) for each in systems], pairs).finished()
         return [runs.differences[pair]["lole_h"] for pair in pairs]

@@ -68,9 +68,7 @@ def add_links(system: System, count: int, given: Sequence[NewLink] | None, budge
     ]
     origin = "generated" if given is None else "given"
     note = f"The links were chosen among {len(links)} {origin} candidates. One with no failure "
-    note += (
-        f"data is down as often as the median link: {typical['unavailability']:.3g} of the time."
-    )
+    note += f"data is cut as often as the median link: {typical['unavailability']:.3g} of the time."
     search = Search([link.cost or 0.0 for link in links], loss, bound, passes, budget)
     return judge(Proposal(search, rows, variant, "link", exact, note), count)
 
@@ -88,24 +86,29 @@ def network_to_plan(system: System) -> CyberNetwork:
     return system.cyber
 
 
-def _typical_link(system: System) -> dict:
+def _link_failures(system: System) -> list[tuple[float, float | None]]:
+    """Return how often each link is cut, by a fault or a message error, and its repair time."""
     assert system.cyber is not None
-    failing = {x.element: x for x in system.components}
-    found = [
-        (x.levels[1].probability, x.rates_per_h and 1 / x.rates_per_h[1][0])
-        if (x := failing.get(link))
-        else (0.0, None)
-        for link in system.cyber.links
-    ]
-    down, repair_h = sorted(found, key=lambda x: x[0])[len(found) // 2] if found else (0.0, None)
+    up, repair_h = np.ones(len(system.cyber.links)), dict[int, float]()
+    for component in system.components:
+        changes = component.levels[-1].changes
+        if len(changes) == 1 and changes[0].target == Target.CYBER_LINK:
+            up[changes[0].position] *= component.levels[0].probability
+            if component.rates_per_h:
+                repair_h[changes[0].position] = 1 / component.rates_per_h[1][0]
+    return [(1 - chance, repair_h.get(k)) for k, chance in enumerate(up.tolist())]
+
+
+def _typical_link(system: System) -> dict:
+    found = sorted(_link_failures(system), key=lambda x: x[0])
+    down, repair_h = found[len(found) // 2] if found else (0.0, None)
     return {"unavailability": down, "repair_time_h": repair_h}
 
 
 def _generated(system: System, cyber: CyberNetwork) -> list[NewLink]:
-    """Return a link for each pair of nodes that has none and that it could be of use to."""
-    linked = {
-        frozenset(x) for x in zip(cyber.from_node.tolist(), cyber.to_node.tolist(), strict=True)
-    }
+    """Return a link for each pair of nodes that it could be of use to."""
+    ends = list(map(frozenset, zip(cyber.from_node.tolist(), cyber.to_node.tolist(), strict=True)))
+    sure = {pair for pair, (down, _) in zip(ends, _link_failures(system), strict=True) if not down}
     nodes = list(range(len(cyber.nodes)))
     pairs = (
         [x for x in combinations(nodes, 2) if cyber.forwards[list(x)].any()]
@@ -124,8 +127,11 @@ def _generated(system: System, cyber: CyberNetwork) -> list[NewLink]:
             dict.fromkeys((min(a, b), max(a, b)) for a in reversed(order) for b in hubs if a != b)
         )
     names = [node.name for node in cyber.nodes]
-    new = [(a, b) for a, b in pairs if frozenset((a, b)) not in linked][:_MOST_CANDIDATES]
-    return [NewLink(f"{names[a]}-{names[b]}", a, b) for a, b in new]
+    new = [(a, b) for a, b in pairs if frozenset((a, b)) not in sure][:_MOST_CANDIDATES]
+    second = dict.fromkeys(ends, " (second)")
+    return [
+        NewLink(f"{names[a]}-{names[b]}{second.get(frozenset((a, b)), '')}", a, b) for a, b in new
+    ]
 
 
 def _cyber_components(system: System) -> set[int]:

@@ -29,13 +29,13 @@ def sensitivity(build: Builder, sweeps: Sequence[str], cec_min: float) -> Result
     parsed = [parse_sweep(text, system, build) for text in sweeps]
     sequential = required_method([system])[0] == "sequential"
     # Beside the case run those of its twins that differ from it and have no exact answer.
-    perfect = replace(with_perfect_cyber(system), name="perfect cyber")
-    plate = replace(with_settings(system, copper_plate=True), name="copper plate")
+    perfect = replace(with_perfect_cyber(system), is_aid=True)
+    plate = replace(with_settings(system, copper_plate=True), is_aid=True)
     generation = None if sequential else _convolved(plate)
     twins = [perfect] * (perfect.components != system.components) + [plate] * (generation is None)
     physical = int(bool(twins) and twins[0] is perfect)
     pairs = [(0, 1)] * physical + [(physical, len(twins))] * (generation is None)
-    runs = run([system, *twins], pairs, [Blame(system.name, prices=not sequential)])
+    runs = run([system, *twins], pairs, [Blame(prices=not sequential)])
 
     result, pipeline, variant = runs.results[0], runs.pipelines[0], runs.evidence.variants[0]
     components = component_rows(pipeline.system, variant)

@@ -61,7 +61,7 @@ def build_system(case: Case, settings: Settings) -> System:
         grid, calendar = apply_series(variant, grid, settings, findings)
         grid = _scaled(grid, settings)
         cyber, cyber_components = read_cyber(variant, grid, settings, findings)
-        components, outages = read_outages(variant, grid, settings, findings)
+        components, outages = read_outages(variant, grid, calendar.year_h, settings, findings)
         microgrids = read_microgrids(variant, grid, settings, findings)
         droop = read_droop(variant, grid, settings, findings)
     except InputError as error:

@@ -20,7 +20,6 @@ from opfrel.io.failures import failing_components
 from opfrel.io.levels import read_levels
 from opfrel.io.positions import Positions, united
 from opfrel.io.references import ELEMENT_TYPES, References, cells
-from opfrel.model.arrays import HOURS_PER_YEAR
 from opfrel.model.components import Change, Component, Outage
 from opfrel.model.errors import listed
 from opfrel.model.grid import Grid
@@ -30,7 +29,7 @@ _LONGEST_YEAR_H = 8784
 
 
 def read_outages(
-    case: Case, grid: Grid, settings: Settings, findings: Findings
+    case: Case, grid: Grid, year_h: int, settings: Settings, findings: Findings
 ) -> tuple[tuple[Component, ...], tuple[Outage, ...]]:
     """Return the grid's random components and the certain outages.
 
@@ -52,7 +51,10 @@ def read_outages(
     _note_missing_durations(components, settings, findings)
     components += read_levels(case, positions, references, components, findings)
     outages = _held_out(case, settings, positions, references, findings)
-    return tuple(components), (*outages, *_maintenance(case, positions, references, findings))
+    return tuple(components), (
+        *outages,
+        *_maintenance(case, year_h, positions, references, findings),
+    )
 
 
 def _note_parallel(case: Case, components: list[Component], findings: Findings) -> None:
@@ -122,7 +124,7 @@ def _held_out(
 
 
 def _maintenance(
-    case: Case, positions: Positions, references: References, findings: Findings
+    case: Case, year_h: int, positions: Positions, references: References, findings: Findings
 ) -> list[Outage]:
     table, known = "maintenance", len(findings.problems)
     start_h = numbers(
@@ -154,14 +156,14 @@ def _maintenance(
         outage
         for element, start, end in compress(rows, flags(case, table, "in_service", findings, True))
         if element and end > start and (changes := positions.outage(element))
-        for outage in _each_year(f"{element} in maintenance", changes, start, end)
+        for outage in _each_year(f"{element} in maintenance", changes, start, end, year_h)
     ]
 
 
 def _each_year(
-    label: str, changes: tuple[Change, ...], start_h: float, end_h: float
+    label: str, changes: tuple[Change, ...], start_h: float, end_h: float, year_h: int
 ) -> list[Outage]:
     """Return the work as outages within a year; what runs past its end comes at its start."""
-    wrapped_h = min(start_h, end_h - HOURS_PER_YEAR)
+    wrapped_h = min(start_h, end_h - year_h)
     outages = [Outage(label, changes, start_h, end_h)]
     return [*outages, Outage(label, changes, 0.0, wrapped_h)] if wrapped_h > 0 else outages

@@ -3,11 +3,12 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import product
 from typing import Any
 
 import numpy as np
 
-from opfrel.methods import convolution, enumeration, importance, sampling, sequential
+from opfrel.methods import convolution, costs, enumeration, importance, sampling, sequential
 from opfrel.methods.evidence import Evidence, Observer, Pairs
 from opfrel.methods.pipeline import Pipeline
 from opfrel.model.errors import refusal
@@ -47,22 +48,22 @@ def choose(systems: Sequence[System], pairs: Pairs, observers: Sequence[Observer
     if method != "auto":
         _check_options(systems, method, reason)
     pipelines = [Pipeline(prepared(system, method)) for system in systems]
+    for pipeline, observer in product(pipelines, observers):
+        pipeline.ceilings |= observer.ceilings(pipeline)
     listings = []
     if method == "auto" and not observers and _convolves(pipelines):
         method, reason = "convolution", "it is exact here"
     if method in ("auto", "enumerate"):
         listings = [_enumeration(pipeline, observers) for pipeline in pipelines]
     if method == "auto":
-        # Every state has a cost, and weights would only add variance to it.
-        method = "sample" if settings.costs else "importance"
-        reason = "there are too many states to enumerate"
+        method, reason = "importance", "there are too many states to enumerate"
         if all(listing.is_quick() for listing in listings):
             method, reason = "enumerate", "few states hold nearly all the probability"
     notes = [f"Method auto picked {method}, since {reason}."] if reason else []
     if method in _SAMPLERS:
-        return Choice(
-            method, pipelines, partial(_SAMPLERS[method], pipelines, pairs, observers), notes
-        )
+        priced = method == "importance" and any(each.settings.costs for each in systems)
+        estimate = costs.estimate if priced else _SAMPLERS[method]
+        return Choice(method, pipelines, partial(estimate, pipelines, pairs, observers), notes)
     if settings.workers > 1 or settings.scheduler is not None or settings.checkpoint:
         notes.append(f"Method {method} runs in one process, and keeps no checkpoint.")
     if method == "enumerate":

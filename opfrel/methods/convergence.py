@@ -13,6 +13,7 @@ from opfrel.methods.progress import progress
 from opfrel.methods.tally import Tally
 from opfrel.model.estimates import Estimate
 from opfrel.model.settings import Settings
+from opfrel.results.digits import percent
 
 DEFAULT_COV = 0.01
 # An error estimated from fewer losses than this is not trusted to stop a run.
@@ -54,7 +55,8 @@ def converge(job: Job, goal: Goal, estimator: Estimator | None = None) -> tuple[
     def done(tally: Tally) -> float:
         if goal.cov is None or not tally.samples:
             return 0.0
-        return min(_share_done(tally, v, each, goal) for v, each in enumerate(shed(tally)))
+        aimed = (v for v in variants if not job.systems[v].is_aid)
+        return min(_share_done(tally, v, estimator(tally, v, "shed_mw"), goal) for v in aimed)
 
     with progress("Sampling") as show, closing(execute(job, state.batches)) as batches:
         try:
@@ -112,5 +114,7 @@ def _shortfalls(tally: Tally, variant: int, shed: Estimate, goal: Goal, partial:
         return [f"No loss was seen in {seen}: read the upper bounds, not the zeros."]
     if goal.cov and not partial and index.stderr > goal.cov * index.value:
         cov = index.stderr / index.value
-        return [f"The run stopped after {seen}, at {cov:.1%} on EENS and not {goal.cov:.1%}."]
+        reached = f"at {percent(cov)} on EENS and not {percent(goal.cov)}"
+        more = "--years" if goal.unit == "years" else "--samples"
+        return [f"The run stopped after {seen}, {reached}. A larger {more} takes it further."]
     return []

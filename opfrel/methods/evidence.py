@@ -1,8 +1,8 @@
 """What a method hands back."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Protocol
 
 from opfrel.methods.pipeline import Pipeline
 from opfrel.model.arrays import Floats
@@ -11,10 +11,16 @@ from opfrel.model.measures import Estimates, Measures
 from opfrel.model.states import States
 
 Pairs = Sequence[tuple[int, int]]
-# Adds measures of its own, given the states of the components and the usual measures of them.
-Observer = Callable[[Pipeline, States, Measures], Measures]
 # Where a run has a control variate, an observer also finds these measures less the control's.
 BEYOND_CONTROL = {key: (key, "beyond the control") for key in ("loss", "shed_mw")}
+
+
+class Observer(Protocol):
+    """Adds measures of its own, given the states of the components and their usual measures."""
+
+    def __call__(self, pipeline: Pipeline, states: States, measures: Measures) -> Measures: ...
+
+    def ceilings(self, pipeline: Pipeline) -> Mapping[Hashable, Floats | float]: ...
 
 
 def observed(

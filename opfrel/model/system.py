@@ -31,6 +31,7 @@ class System:
     warnings: tuple[str, ...] = ()  # what may make the result misleading
     microgrids: Microgrids | None = None
     droop: Droop | None = None
+    is_aid: bool = False  # it runs only to be set against another, so its own error stops no run
 
     @cached_property
     def events(self) -> EventTable:

@@ -99,6 +99,17 @@ def test_a_generated_link_mends_the_bus_topology_and_a_budget_is_kept(tmp_path):
     assert result.gain_curve.cost.iloc[-1] == 4.5
 
 
+def test_a_link_that_loses_messages_may_be_doubled_and_its_twin_loses_them_too():
+    net = net_of(1, units=[(0, 50, 0)], loads=[(0, 10, 1)])
+    opfrel.create_cyber_node(net, "A", "server")
+    opfrel.create_cyber_node(net, "T", "terminal", forwards=True)
+    opfrel.create_cyber_link(net, "A", "T", header_error_probability=0.1)
+    opfrel.create_cyber_effect(net, "T", "trip", "load", 0)
+    result = opfrel.plan(net, cyber_links=1)
+    assert result.sections["chosen"] == ["A-T (second)"]
+    assert result.lolp.value == pytest.approx(0.1**2)
+
+
 def sloping_load():
     """Load is spread evenly over 50 to 100 MW, so LOLP is linear in capacity."""
     net = net_of(1, units=[(0, 80, 0), (0, 10, 0.2)], loads=[(0, 100, 1)])

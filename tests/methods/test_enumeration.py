@@ -86,6 +86,13 @@ def test_maintenance_counts_under_constant_load():
     assert opfrel.assess(net).eens_mwh.value == pytest.approx(2190 * (0.9 * 10 + 0.1 * 50))
 
 
+def test_maintenance_wraps_at_the_end_of_a_short_year():
+    net = net_of(1, units=[(0, 60, 0)], loads=[(0, 50, 1)])
+    net["series_load"] = pd.DataFrame({"factor": np.linspace(0.5, 1, 8736)})
+    net["maintenance"] = pd.DataFrame([{"name": "G1", "start_h": 8700, "duration_h": 100}])
+    assert opfrel.assess(net).lole_h.value == pytest.approx(100)
+
+
 def test_risk_by_month_and_hour_adds_up_and_falls_in_the_right_hours():
     net = net_of(1, units=[(0, 100, 0)], loads=[(0, 200, 1)])
     net["series_load"] = pd.DataFrame(

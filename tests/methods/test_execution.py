@@ -46,6 +46,11 @@ def test_workers_change_nothing(options, remote_tasks):
     assert len(remote_tasks) > 1
 
 
+def test_a_ranking_needs_no_batch_of_the_caller_s_own(remote_tasks):
+    alone, remote = (opfrel.sensitivity("rbts", samples=100_000, workers=x) for x in (1, 2))
+    assert remote.components.equals(alone.components)
+
+
 def test_the_caller_may_share_the_work():
     alone, shared = (opfrel.assess("rbts", samples=3 * 10**6, workers=x) for x in (1, 2))
     assert figures(alone) == figures(shared)

@@ -104,6 +104,17 @@ def test_the_few_double_outages_that_matter_among_many_are_found(seed):
     assert variant.states < 40_000
 
 
+def test_a_large_grid_s_double_outages_are_found_by_where_they_lie():
+    # A load hangs on a loop of six lines, three on each side; 200 more lines lead to nothing.
+    loop = [(0, 1), (1, 2), (2, 3), (3, 4), (4, 5), (5, 0)]
+    lines = [(*ends, 1e-3, 99) for ends in (*loop, *((0, node) for node in range(6, 206)))]
+    grid = grid_of(206, lines, [(0, 99)], [(3, 10, 1)])
+    system = System("large", grid, components=failing(grid.branches.elements, Target.BRANCH, 1e-4))
+    variant = estimated(system).variants[0]
+    assert variant.estimates["shed_mw"][0].value == pytest.approx(9e-7, rel=0.04)
+    assert variant.states < 60_000
+
+
 def test_a_loss_that_needs_five_rare_outages_at_once_is_found():
     grid = grid_of(2, [(0, 1, 1e-3, 99)] * 5, [(0, 50)], [(1, 10, 1)])
     system = System("five", grid, components=failing(grid.branches.elements, Target.BRANCH, 1e-4))

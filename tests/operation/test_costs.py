@@ -44,6 +44,15 @@ def test_expected_cost_matches_hand_calculation(options):
     assert cost.stderr < 0.05 * cost.value
 
 
+def test_rare_losses_and_costs_each_get_a_sample_that_suits_them():
+    net = failing_pair()
+    net.gen["forced_outage_rate"] = [1e-6, 0.0]
+    result = opfrel.assess(net, costs=True, method="importance")
+    assert result.edns_mw.value == approx(30e-6, rel=0.01)
+    assert result.operating_cost_per_year.value == approx(800 * 8760, rel=1e-3)
+    assert result.states < 40_000
+
+
 def test_bounds_hold_when_states_are_left_out_even_at_negative_prices():
     for price in (30, -30):
         net = failing_pair()

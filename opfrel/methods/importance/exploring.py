@@ -1,19 +1,11 @@
 """The tilts that a pilot starts from, before it has seen a loss."""
 
-from collections.abc import Callable, Sequence
-from itertools import combinations
-
 import numpy as np
 
 from opfrel.methods.importance.space import CYBER, NETWORK, SUPPLY
 from opfrel.methods.importance.tilts import Fitter, Tilt, raised, tilt_of
-from opfrel.model.arrays import Floats
 
 _DEPTH = 6.0  # of the first round, in standard deviations
-# Double outages are tried among so many of the likeliest network events, and so many get a tilt.
-_MOST_PAIRED = 80
-_MOST_DOUBLES = 16
-_LEAST_RISK = 1e-4  # beside that of the single and double outages together
 
 
 def explorers(fitter: Fitter, reserve_mw: float, boldness: float) -> list[Tilt]:
@@ -47,34 +39,3 @@ def explorers(fitter: Fitter, reserve_mw: float, boldness: float) -> list[Tilt]:
         log_odds = np.where(more > 0, np.maximum(log_odds, more), log_odds)
         tilts.append(tilt_of(space, log_odds, fitter.hard_hours))
     return tilts
-
-
-def screened(
-    fitter: Fitter, at_peaks: Callable[[Sequence[Sequence[int]]], Floats]
-) -> tuple[list[Tilt], list[Tilt]]:
-    """Return tilts towards the single outages that lose load, and one for each such double."""
-    space, chance = fitter.space, fitter.space.probability
-    shed_mw = at_peaks([(), *((e,) for e in range(len(chance)))])
-    alone_mw = shed_mw[1:] - shed_mw[0]
-    risk = alone_mw.max(axis=1).round(6).clip(0) * chance
-    singles = []
-    if risk.any():
-        log_odds = raised(space, risk / risk.sum())
-        singles = [tilt_of(space, log_odds, hours) for hours in (1.0, fitter.hard_hours)]
-
-    network = np.flatnonzero(space.family == NETWORK)
-    # Where only a part of the pairs can be tried, that is worth it only on a secure grid.
-    if len(network) > _MOST_PAIRED and risk[network].any():
-        return singles, []
-    likeliest = network[np.argsort(-chance[network], kind="stable")[:_MOST_PAIRED]].tolist()
-    owner = space.component.tolist()
-    listed = [(a, b) for a, b in combinations(likeliest, 2) if owner[a] != owner[b]]
-    pairs = np.array(listed, np.int64).reshape(-1, 2)
-    more_mw = at_peaks(listed) - shed_mw[0] - alone_mw[pairs].sum(axis=1)
-    risks = more_mw.max(axis=1).round(6).clip(0) * chance[pairs].prod(axis=1)
-    doubles = []
-    for k in np.argsort(-risks, kind="stable")[:_MOST_DOUBLES]:
-        if risks[k] > _LEAST_RISK * (risks.sum() + risk.sum()):
-            added = np.where(np.isin(np.arange(len(chance)), pairs[k]), 10.0, 0.0)
-            doubles.append(tilt_of(space, raised(space, added), 1 + fitter.hard_hours))
-    return singles, doubles

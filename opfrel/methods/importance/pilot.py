@@ -13,8 +13,9 @@ from scipy.sparse import csr_array
 
 from opfrel.methods.evidence import Pairs
 from opfrel.methods.importance.aims import aims_of
+from opfrel.methods.importance.contingencies import screened
 from opfrel.methods.importance.control import Control
-from opfrel.methods.importance.exploring import explorers, screened
+from opfrel.methods.importance.exploring import explorers
 from opfrel.methods.importance.space import SUPPLY, Space, space_of
 from opfrel.methods.importance.stress import stress_of
 from opfrel.methods.importance.tilts import (
@@ -36,6 +37,8 @@ MOST_ROUNDS = 8
 _TRUE, _EXPLORING, _FITTED = 0.15, 0.15, 0.1
 _FEW_LOSSES = 20
 _MOST_CAUSES = 12
+# A state that loses load takes about this many times the work of one that does not.
+_LOSS_WORK = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -174,7 +177,8 @@ def plan(
     pilot = _Pilot(pipelines, pairs)
     space, variants = pilot.space, len(pipelines)
     exploring = pilot.include(explorers(pilot.fitter, pilot.reserve_mw, 1.0))
-    singles, doubles = map(pilot.include, screened(pilot.fitter, lambda x: pilot.at_peaks(x, size)))
+    tried = screened(pipelines[0].system, pilot.fitter, lambda x: pilot.at_peaks(x, size))
+    singles, doubles = map(pilot.include, tried)
     exploring = np.append(exploring, singles)
     fitted, fits, variance, differences = exploring[:0], 0, np.zeros(variants), np.zeros(0)
     controlled, saw_loss, crude = True, False, False
@@ -228,7 +232,11 @@ def plan(
         tilted = (weights / (found @ shares)) @ aims.values**2 - means
         variance, differences = tilted[:variants], tilted[aims.differences]
         true = weights @ aims.values**2 - means
-        if crude := bool(fits > 1 and true @ aims.matter <= tilted @ aims.matter):
+        lost = weights * pilot.shed_mw[0].any(axis=1)
+        work = 1 + _LOSS_WORK * np.minimum([lost.sum(), lost @ found @ shares], 1.0)
+        if crude := bool(
+            fits > 1 and work[0] * true @ aims.matter <= work[1] * tilted @ aims.matter
+        ):
             variance, differences = true[:variants], true[aims.differences]
         if last or crude:
             break

@@ -23,6 +23,7 @@ from opfrel.model.measures import Measures
 # Without --years, a run that has seen no loss ends after this share of its most years.
 _SHARE_WITHOUT_LOSS = 1 / 30
 _LEAST_YEARS = 100
+_DEAR = 10  # an effort beyond which a batch has fewer years
 
 
 class YearJob(Job):
@@ -31,13 +32,16 @@ class YearJob(Job):
         steps = max(calendar.steps_per_year for calendar in calendars)
         effort = max(pipeline.operation.year_effort for pipeline in pipelines)
         system = pipelines[0].system
-        years = batch_size(system) / steps / effort
+        years = batch_size(system) / steps
         # Years that are held in memory together.
-        self.at_once = max(1, round(4 * years))
+        self.at_once = max(1, round(4 * years / max(1, effort / _DEAR)))
         # A batch gives each year of the series the same number of turns, so a run may end on any.
         turns = max(1, *(calendar.steps // calendar.steps_per_year for calendar in calendars))
         size = -(-self.at_once // turns) * turns
-        most = -(-max(_LEAST_YEARS, round(MOST_BATCHES * years)) // size) * size
+        self.give_up = max(_LEAST_YEARS, MOST_BATCHES * years / effort * _SHARE_WITHOUT_LOSS)
+        # Only a run that was given no aim of its own is cut short for its cost.
+        limit = MOST_BATCHES * years / (1 if system.settings.cov else effort)
+        most = -(-max(_LEAST_YEARS, round(limit)) // size) * size
         super().__init__(pipelines, pairs, size, system.settings.years or most)
         self.observers = observers
 
@@ -98,7 +102,7 @@ def estimate(
         _check(pipeline)
     job = YearJob(pipelines, pairs, observers)
     cov = target_cov(job.settings, job.settings.years)
-    give_up = np.inf if job.settings.years else max(_LEAST_YEARS, job.most * _SHARE_WITHOUT_LOSS)
+    give_up = np.inf if job.settings.years else job.give_up
     evidence, tally = converge(job, Goal(cov, "years", give_up), job.estimate)
     records = {name: np.concatenate(pieces) for name, pieces in tally.records.items()}
     for k, variant in enumerate(evidence.variants):

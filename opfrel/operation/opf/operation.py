@@ -15,6 +15,7 @@ from opfrel.operation.opf.stretches import Tree, plant, walk
 
 # About what the stretches of a year cost, in evaluations.
 _FEW_KINDS = 50
+_UNREMEMBERED = 20.0
 
 
 class Opf(Operation):
@@ -26,6 +27,8 @@ class Opf(Operation):
         self._curtailer = Curtailer(system, self.limits)
         self.solvers.append(self._curtailer.solvers)
         self._level = load_level(self.limits.shapes.demand, system.calendar.steps)
+        if self._level is None:  # then no state is known to be safe without work
+            self.year_effort = max(self.year_effort, _UNREMEMBERED)
         # On one node, arrays of all steps beat stretches, which varying units cut short.
         self._by_plate = is_plate(system.grid) and varies(self.limits.shapes.units)
         self._trees: dict[bytes, Tree] = {}

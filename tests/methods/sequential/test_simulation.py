@@ -166,7 +166,7 @@ def test_a_run_stops_at_its_cov_or_says_that_it_did_not(monkeypatch):
     eens = simulated(one_bus([60], 0.002, 10.0), cov=0.05).indices["eens_mwh"]
     assert 0.04 < eens.stderr / eens.value <= 0.05
     monkeypatch.setattr(simulation, "MOST_BATCHES", 20)
-    assert "and not 1.0%" in " ".join(simulated(one_bus([60], 0.002, 10.0)).warnings)
+    assert "and not 1.0 %" in " ".join(simulated(one_bus([60], 0.002, 10.0)).warnings)
 
 
 def test_years_do_not_depend_on_the_batch_size(monkeypatch):
