@@ -59,6 +59,8 @@ def choose(systems: Sequence[System], pairs: Pairs, observers: Sequence[Observer
         method, reason = "importance", "there are too many states to enumerate"
         if all(listing.is_quick() for listing in listings):
             method, reason = "enumerate", "few states hold nearly all the probability"
+        elif all(map(sampling.mostly_loses, pipelines)):
+            method, reason = "sample", "most states lose load"
     notes = [f"Method auto picked {method}, since {reason}."] if reason else []
     if method in _SAMPLERS:
         priced = method == "importance" and any(each.settings.costs for each in systems)

@@ -15,6 +15,7 @@ from opfrel.model.system import System
 # Without --samples, a run ends after this many batches, and sooner where it has seen no loss.
 MOST_BATCHES = 20_000
 _BATCHES_WITHOUT_LOSS = 150
+_PROBES = 32
 
 
 def batch_size(system: System) -> int:
@@ -22,6 +23,13 @@ def batch_size(system: System) -> int:
     grid = system.grid
     items = max(len(grid.buses.node), len(grid.loads.node), 1)
     return 2 ** min(16, max(6, 21 - items.bit_length()))
+
+
+def mostly_loses(pipeline: Pipeline) -> bool:
+    """Return whether losses vary so little that 1 % takes fewer states than a pilot run would."""
+    states = pipeline.complete(Sampler(pipeline.system).draw(2**62, _PROBES))[0]
+    shed_mw = pipeline.operation.evaluate(states).shed_mw.sum(axis=1)
+    return bool(_PROBES * shed_mw @ shed_mw < 1.5 * shed_mw.sum() ** 2)
 
 
 class SampleJob(Job):

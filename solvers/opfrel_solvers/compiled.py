@@ -74,6 +74,10 @@ class CompiledModel:
         """Return the optimal values. A doubtful hot start is tried again cold, and then raises."""
         self._send_changes()
         fault = self._run()
+        if not fault and self._is_near_a_tie():
+            # Updates of a hot start's factors add noise to the prices, so factorise afresh.
+            self.highs.setBasis(self.highs.getBasis())
+            fault = self._run()
         for presolve in ("on", "off") if fault else ():
             self.highs.setOptionValue("presolve", presolve)
             self.forget()
@@ -96,6 +100,10 @@ class CompiledModel:
         at_upper = (reduced < -TIE) & np.isfinite(self.upper)
         self.upper[at_lower] = self.lower[at_lower]
         self.lower[at_upper] = self.upper[at_upper]
+
+    def _is_near_a_tie(self) -> bool:
+        prices = abs(self.reduced_costs())
+        return bool(((prices > TIE / 100) & (prices < TIE * 100)).any())
 
     def _send_changes(self) -> None:
         lower, upper, cost = self._sent

@@ -5,11 +5,18 @@ import pyomo.environ as pyo
 
 from opfrel_solvers.compiled import CompiledModel
 from opfrel_solvers.formulation import add_even_shares, add_power_flow, state_bounds
-from opfrel_solvers.problem import Dispatch, Floats, Goals, Limits, Network, references
+from opfrel_solvers.problem import (
+    TIE,
+    Dispatch,
+    Floats,
+    Goals,
+    Limits,
+    Network,
+    SolverError,
+    references,
+)
 
 _NOTHING_MW = 1e-9
-# A load holds the even level down when it carries at least this much of the level's price.
-_BLOCKING = 1e-6
 
 
 class CurtailmentLp:
@@ -53,6 +60,14 @@ class CurtailmentLp:
 
     def solve(self, limits: Limits, goals: Goals) -> Dispatch:
         """Return a dispatch that meets the goals in their order."""
+        try:
+            return self._by_rank(limits, goals)
+        except SolverError:
+            # A hot start may have narrowed the bounds wrongly at an earlier goal.
+            self.lp.forget()
+            return self._by_rank(limits, goals)
+
+    def _by_rank(self, limits: Limits, goals: Goals) -> Dispatch:
         self.load(limits)
         for rank, costs in enumerate(goals.costs, start=1):
             self.minimise(costs)
@@ -86,11 +101,17 @@ class CurtailmentLp:
         while len(tied) > 1:
             lp.lower[excess[tied]] = 0.0
             lp.cost[level] = -demand_mw[tied].sum()
-            reached = lp.solve()[level]
-            price = lp.reduced_costs()[excess[tied]] * demand_mw[tied] / -lp.cost[level]
-            blocked = (price > _BLOCKING) if price.max() > _BLOCKING else np.ones(len(tied), bool)
-            lp.lower[served[tied[blocked]]] = reached * demand_mw[tied[blocked]]
-            lp.lower[excess[tied]] = -np.inf
+            lp.solve()
+            price = lp.reduced_costs()[excess[tied]]
+            served_mw = lp.values[served[tied]]
+            lp.keep_optimal()
+            lp.lower[excess], lp.upper[excess] = -np.inf, np.inf
+            lp.lower[level], lp.upper[level] = 0.0, 1.0
+            blocked = price > TIE if price.max() > TIE else np.ones(len(tied), bool)
+            # The others' bounds hold the dearest where it is. To fix it too would say one thing
+            # twice, and rounding could make the two disagree.
+            fixed = blocked & ((np.arange(len(tied)) != price.argmax()) | (price <= TIE))
+            lp.lower[served[tied[fixed]]] = lp.upper[served[tied[fixed]]] = served_mw[fixed]
             tied = tied[~blocked]
 
     def _dispatch(self, limits: Limits) -> Dispatch:

@@ -17,15 +17,17 @@ def saved(net, folder):
     return folder / "grid.json"
 
 
-def assert_runs(study):
-    result = opfrel.assess(study, method="sample", samples=30)
+def assert_runs(study, **options):
+    result = opfrel.assess(study, **options)
     assert 0 <= result.lolp.value <= result.lolp.upper <= 1
     assert not any("Nothing can fail" in warning for warning in result.warnings)
 
 
 @pytest.mark.parametrize("name", PUBLIC_NETS)
 def test_pandapower_nets_go_from_init_to_a_result(tmp_path, name):
-    assert_runs(write_starter(saved(public_net(name), tmp_path))[0])
+    # Every state of the largest sheds at hundreds of buses, which takes a while.
+    options = {"samples": 30} if "1354" in name else {}
+    assert_runs(write_starter(saved(public_net(name), tmp_path))[0], **options)
 
 
 @pytest.mark.parametrize("name", ["5_pjm", "24_ieee_rts", "118_ieee"])

@@ -88,3 +88,9 @@ def test_an_option_that_the_method_cannot_use_is_refused():
 def test_a_grid_that_sheds_load_intact_gets_a_warning():
     net = net_of(2, [(0, 1, 1, 30, 0.01)], [(0, 99, 0)], [(1, 42, 1)])
     assert any("already sheds up to 12 MW" in text for text in opfrel.assess(net).warnings)
+
+
+def test_auto_needs_no_pilot_where_most_states_lose_load():
+    result = opfrel.assess("rts79", load="peak", scale_load=1.5)
+    assert result.method == "sample"
+    assert result.eens_mwh.stderr < 0.01 * result.eens_mwh.value

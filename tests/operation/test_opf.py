@@ -5,6 +5,8 @@ import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
+from opfrel.analysis.variants import with_rates_scaled
+from opfrel.io.starter import write_starter
 from opfrel.methods.drawing import Sampler
 from opfrel.model.components import Change, Outage, Target
 from opfrel.model.errors import SolveError
@@ -12,7 +14,9 @@ from opfrel.model.settings import Settings
 from opfrel.model.states import States
 from opfrel.model.system import System
 from opfrel.model.time import Calendar, Profile
+from opfrel.model.views import with_settings
 from opfrel.operation.opf.operation import Opf
+from plain_nets import built
 from systems import grid_of, least_curtailment, random_system, with_options
 
 seeds = st.integers(0, 10**6)
@@ -203,3 +207,21 @@ def test_a_year_takes_few_solves():
 def test_a_grid_with_no_units_loses_everything():
     system = System("dark", replace(grid_of(2, [(0, 1, X, 5)], loads=[(1, 3, 1)])))
     assert dense(system, States.of([[]])) == [[3]]
+
+
+def test_even_shares_hold_where_tiny_shift_factors_decide_them(public_data, tmp_path):
+    study = write_starter(public_data / "matpower" / "pglib_opf_case118_ieee.m", tmp_path)[0]
+    system = with_rates_scaled(built(study, scale_ratings=0.6), range(300), 4)
+    states = Sampler(system).draw(0, 500)
+    tuned, plain = (
+        Opf(with_settings(system, plain=plain)).evaluate(states) for plain in (False, True)
+    )
+    assert tuned.shed_mw == pytest.approx(plain.shed_mw, abs=1e-5)
+
+
+def test_no_great_load_is_shed_for_a_trace_more_power_at_a_shunt():
+    # The weak line carries half of what the shunt draws, and a millionth of what the load does.
+    lines = [(0, 1, 1e-9, 1e4), (1, 2, 1e-3, 1e4), (0, 2, 1e-3, 1)]
+    grid = grid_of(3, lines, [(0, 1e4)], [(1, 1000, 1), (2, 10, 0)])
+    grid = replace(grid, loads=replace(grid.loads, is_shunt=np.array([False, True])))
+    assert not len(Opf(System("remote", grid)).evaluate(States.of([()])).rows)

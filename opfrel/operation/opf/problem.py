@@ -7,6 +7,10 @@ from opfrel.model.grid import Grid
 from opfrel.model.system import System
 from opfrel_solvers.problem import Goals, Network
 
+# A MW of a shunt outweighs this many of load. With a rank of its own, a remote shunt would have any
+# load shed for a trace more power.
+_SHUNT_WEIGHT = 100.0
+
 
 def network_of(grid: Grid, unit_node: Ints | None = None) -> Network:
     """Return the network, with the grid's own units or with others on the given nodes."""
@@ -38,8 +42,7 @@ def goals_of(system: System, units: int) -> Goals:
     voll = loads.voll_per_mwh * counted
     if len(np.unique(voll[counted])) > 1:
         ranks.insert(0 if system.settings.shedding == "cost" else 1, voll / voll.max())
-    if loads.is_shunt.any():
-        ranks.insert(0, 1.0 * loads.is_shunt)
+    ranks[0] += _SHUNT_WEIGHT * loads.is_shunt
     return Goals(np.hstack((np.zeros((len(ranks), units)), ranks)), counted, len(ranks))
 
 

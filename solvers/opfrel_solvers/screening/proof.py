@@ -3,7 +3,7 @@
 import numpy as np
 
 from opfrel_solvers.jit import kernel
-from opfrel_solvers.problem import Floats, Goals, Limits
+from opfrel_solvers.problem import TIE, Floats, Goals, Limits
 from opfrel_solvers.screening.flows import set_topology
 from opfrel_solvers.screening.redispatch import Screen, find_excess, mend, open_tableau, share_out
 from opfrel_solvers.screening.tableau import (
@@ -18,7 +18,6 @@ from opfrel_solvers.screening.tableau import (
 )
 
 SERVED, PROVED, UNPROVED = 0, 1, 2
-_SETTLED, _TIED, _BLOCKED = 0, 1, 2
 _NOTHING_MW = 1e-9
 # Comes before the goals: a quick way to near their optimum.
 _GUIDE = -1
@@ -51,16 +50,16 @@ def _mark_tied(s: Screen, limits: Limits, goals: Goals) -> int:
     for j in range(n):
         load = w.item[j] - units
         tied = 0 <= load < len(goals.even) and goals.even[load]
-        w.marks[j] = _TIED if tied and t.upper[j] - t.lower[j] > _NOTHING_MW else _SETTLED
+        w.marks[j] = tied and t.upper[j] - t.lower[j] > _NOTHING_MW
         count += w.marks[j]
     for r in range(t.sizes[1] if count > 1 else 0):
-        if t.basic[r] < n and w.marks[t.basic[r]] == _TIED:
+        if t.basic[r] < n and w.marks[t.basic[r]]:
             pinned = True
             for c in range(n):
                 j = t.nonbasic[c]
                 pinned &= t.upper[j] == t.lower[j] or abs(t.entries[r, c]) <= ZERO
             if pinned:
-                w.marks[t.basic[r]] = _SETTLED
+                w.marks[t.basic[r]] = False
                 count -= 1
     return count
 
@@ -70,39 +69,57 @@ def _cap_fraction(s: Screen, limits: Limits, fraction: float) -> None:
     """Let each tied load shed at most this fraction."""
     w, t = s.work, s.tableau
     for j in range(t.sizes[0]):
-        if w.marks[j] != _SETTLED:
+        if w.marks[j]:
             t.upper[j] = fraction * limits.demand_mw[w.item[j] - len(limits.unit_mw)]
     for c in range(t.sizes[0]):
         j = t.nonbasic[c]
-        if j < t.sizes[0] and w.marks[j] != _SETTLED:
+        if j < t.sizes[0] and w.marks[j]:
             move(t, c, t.upper[j] if t.reduced[c] < 0.0 else 0.0)
 
 
 @kernel
 def _fraction_needed(s: Screen, limits: Limits, r: int) -> float:
-    """Return the rise in the fraction that lets row r hold, and mark the loads that it takes."""
+    """Return the rise in the fraction that lets row r hold, and price what stands in its way."""
     w, t, units = s.work, s.tableau, len(limits.unit_mw)
     n, basic = t.sizes[0], t.basic[r]
     sign = 1.0 if t.value[basic] < t.lower[basic] else -1.0
     missing = max(t.lower[basic] - t.value[basic], t.value[basic] - t.upper[basic])
-    for j in range(n):
-        w.marks[j] = min(w.marks[j], _TIED)
-        w.costs[j] = 0.0
-    if basic < n and w.marks[basic] and sign < 0:
-        w.costs[basic] = limits.demand_mw[w.item[basic] - units]
+    t.prices[:] = 0.0
+    t.prices[basic] = -sign
     for c in range(n):
-        j, gain = t.nonbasic[c], sign * t.entries[r, c]
+        gain = sign * t.entries[r, c]
         if abs(gain) > ZERO:
             missing -= gain * room(t, c, gain)
-            if j < n and w.marks[j] and gain > 0:
-                w.costs[j] = gain * limits.demand_mw[w.item[j] - units]
-    slope = 0.0
+            t.prices[t.nonbasic[c]] = gain
+    slope, tied_mw = 0.0, 0.0
     for j in range(n):
-        slope += w.costs[j]
-    for j in range(n):
-        if w.costs[j] > 1e-6 * slope:
-            w.marks[j] = _BLOCKED
+        if w.marks[j]:
+            slope += max(t.prices[j], 0.0) * limits.demand_mw[w.item[j] - units]
+            tied_mw += limits.demand_mw[w.item[j] - units]
+    for j in range(n + t.sizes[1]):
+        t.prices[j] *= tied_mw / slope
     return missing / slope
+
+
+@kernel
+def _settle(s: Screen, limits: Limits) -> int:
+    """Fix all that has a price, as `CurtailmentLp` does. Return how many loads that settles."""
+    w, t = s.work, s.tableau
+    n, settled, dearest = t.sizes[0], 0, -1
+    for j in range(n):
+        if w.marks[j] and (dearest < 0 or t.prices[j] > t.prices[dearest]):
+            dearest = j
+    for j in range(n + t.sizes[1]):
+        if abs(t.prices[j]) > TIE:
+            t.lower[j] = t.upper[j] = t.upper[j] if t.prices[j] > 0 else t.lower[j]
+            if j < n and w.marks[j]:
+                w.marks[j] = False
+                settled += 1
+    t.lower[dearest], t.upper[dearest] = (
+        0.0,
+        limits.demand_mw[w.item[dearest] - len(limits.unit_mw)],
+    )
+    return settled
 
 
 @kernel
@@ -130,10 +147,7 @@ def _spread(s: Screen, limits: Limits, goals: Goals) -> bool:
                 return False
         if fraction == 0.0:
             return True
-        for j in range(t.sizes[0]):
-            if w.marks[j] == _BLOCKED:
-                w.marks[j] = _SETTLED
-                tied -= 1
+        tied -= _settle(s, limits)
     return True
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from opfrel_solvers.jit import kernel
-from opfrel_solvers.problem import Floats, Ints, Limits, Network
+from opfrel_solvers.problem import Bools, Floats, Ints, Limits, Network
 from opfrel_solvers.screening.flows import (
     Factors,
     Topology,
@@ -50,7 +50,7 @@ class Work(NamedTuple):
     item: Ints  # by move
     sign: Floats  # by move
     costs: Floats  # by move
-    marks: Ints  # by move
+    marks: Bools  # by move: a load whose curtailment is still open
     by_item: Floats
     by_node: Floats
     supply_mw: Floats  # by island
@@ -90,7 +90,7 @@ def new_screen(network: Network) -> Screen:
         item=np.zeros(moves, np.int64),
         sign=np.zeros(moves),
         costs=np.zeros(moves),
-        marks=np.zeros(moves, np.int64),
+        marks=np.zeros(moves, bool),
         by_item=np.zeros(items),
         by_node=np.zeros(nodes),
         supply_mw=np.zeros(nodes),
