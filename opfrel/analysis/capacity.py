@@ -12,7 +12,7 @@ from opfrel.model.errors import refusal
 from opfrel.model.estimates import Z_95, Index
 from opfrel.model.system import System
 from opfrel.model.views import with_settings
-from opfrel.results.digits import figure
+from opfrel.results.digits import in_words
 from opfrel.results.result import Result
 
 _POINTS, _ROUNDS, _DOUBLINGS = 6, 8, 6
@@ -119,7 +119,7 @@ def carrying_capability(build: Builder, resource: str) -> Result:
         system,
         "elcc_mw",
         elcc,
-        f"At equal LOLE, {resource} lets the peak load rise by {figure(elcc)} MW.",
+        f"At equal LOLE, {resource} lets the peak load rise by {in_words(elcc)} MW.",
         f"ELCC is the rise in peak load, shared by all loads in proportion, that brings LOLE to "
         f"what it is without {resource}. The other indices are those with it, at the case's load.",
     )
@@ -150,7 +150,7 @@ def firm_capacity(system: System, lole_h: float) -> Result:
         with_firm_capacity(system, needed.value),
         "firm_capacity_mw",
         needed,
-        f"A LOLE of {lole_h:g} hours a year needs {figure(needed)} MW of firm capacity.",
+        f"A LOLE of {lole_h:g} hours a year needs {in_words(needed)} MW of firm capacity.",
         "Firm capacity never fails, and stands at the loads in proportion to their peaks. The "
         "other indices are those with it in place.",
     )

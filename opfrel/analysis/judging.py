@@ -8,7 +8,7 @@ from opfrel.analysis.search import Chosen, Search
 from opfrel.methods.run import run
 from opfrel.model.errors import refusal
 from opfrel.model.system import System
-from opfrel.results.digits import figure
+from opfrel.results.digits import in_words
 from opfrel.results.result import Result
 from opfrel.results.wording import differs
 
@@ -43,8 +43,8 @@ def judge(proposal: Proposal, count: int) -> Result:
         return {"cost": sum(known)} if any("cost" in row for row in rows) else {}
 
     chosen, noun = ", ".join(names(best[-1])), proposal.noun + "s" * (winner > 1)
-    before = figure(runs.results[0].indices["eens_mwh"])
-    headline = f"The best {noun} ({chosen}) would save {figure(gain)} of {before} MWh a year."
+    before = in_words(runs.results[0].indices["eens_mwh"])
+    headline = f"The best {noun} ({chosen}) would save {in_words(gain)} of {before} MWh a year."
     if gain.lower <= 0:
         headline = f"Even the best {noun} ({chosen}) would save no energy that this run can tell."
     sections: dict[str, Any] = {

@@ -17,7 +17,7 @@ from opfrel.model.errors import refusal
 from opfrel.model.estimates import Index
 from opfrel.model.system import System
 from opfrel.model.views import with_settings
-from opfrel.results.digits import figure
+from opfrel.results.digits import in_words
 from opfrel.results.result import Result
 
 
@@ -59,7 +59,7 @@ def sensitivity(build: Builder, sweeps: Sequence[str], cec_min: float) -> Result
         perfect_mwh = first["eens_if_perfect_mwh"]
         sections["headline"] = (
             f'The {first["element_type"]} "{first["name"]}" is most to blame: if it never failed, '
-            f"EENS would fall from {figure(eens)} to {figure(perfect_mwh)} MWh a year."
+            f"EENS would fall from {in_words(eens)} to {in_words(perfect_mwh)} MWh a year."
         )
     return replace(
         result,

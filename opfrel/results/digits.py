@@ -11,6 +11,8 @@ from opfrel.model.estimates import Index
 # Significant digits of a figure that has no error, and the most for one that has.
 _EXACT_DIGITS = 6
 _MOST_DIGITS = 9
+# Bounds closer than this share of the value make it "about" that in a sentence.
+_ABOUT = 0.02
 
 
 def _magnitude(number: float) -> int:
@@ -85,6 +87,16 @@ def figure(index: Index) -> str:
     if value == 0 and index.lower < 0 < index.upper:
         return f"0 ({interval(index)})"
     return _settled(index) or re.sub("^0 to ", "< ", interval(index))
+
+
+def in_words(index: Index) -> str:
+    """Write a figure for a sentence, in which "from 1 to 2 to 3" would not read."""
+    text = figure(index)
+    if not re.fullmatch(r"\S+ to \S+", text):
+        return text
+    if index.upper - index.lower < _ABOUT * abs(index.value):
+        return f"about {number(float(f'{index.value:.3g}'))}"
+    return "between " + text.replace(" to ", " and ")
 
 
 def percent(share: float) -> str:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from opfrel.model.estimates import Index
-from opfrel.results.digits import cell, figure, number, percent
+from opfrel.results.digits import cell, in_words, number, percent
 from opfrel.results.result import Answer, Comparison, Result, runs_of
 from opfrel.results.rows import naming_columns
 
@@ -189,8 +189,8 @@ def _run_answer(run: Result) -> str:
     if not eens.upper:
         return "No load goes unserved."
     if not eens.value:
-        return f"No loss of load was found; the energy not supplied is {figure(eens)} MWh a year."
-    text = f"Load goes unserved for {figure(lole)} hours a year, and {figure(eens)} MWh is lost"
+        return f"No loss of load was found; the energy not supplied is {in_words(eens)} MWh a year."
+    text = f"Load goes unserved for {in_words(lole)} hours a year, and {in_words(eens)} MWh is lost"
     buses = run.sections.get("buses", [])
     if len(buses) > 1:
         worst = max(buses, key=lambda bus: bus["eens_mwh"].value)
@@ -208,7 +208,7 @@ def _dtr_answer(runs: Sequence[Result]) -> str:
             return "make no difference to EENS that this run can tell", "", "", network
         verb, size = ("cut", saved) if saved.value > 0 else ("raise", saved.scaled(-1))
         part = f" ({percent(abs(share))})" if percent(share) else ""
-        return f"{verb} EENS", f" by {figure(size)} MWh a year", part, network
+        return f"{verb} EENS", f" by {in_words(size)} MWh a year", part, network
 
     ranked = sorted(runs, key=lambda run: saving(run)[0].value)
     verb, size, part, network = effect(ranked[-1])
@@ -230,8 +230,8 @@ def _best(found: Comparison) -> str:
     order = sorted(range(len(found)), key=lambda k: eens[k].value)
     low, high = order[0], order[-1]
     if not any(differs(run.difference["eens_mwh"]) for run in found if run.difference):
-        return f"This run cannot tell the variants apart: EENS is {figure(eens[0])} MWh a year."
+        return f"This run cannot tell the variants apart: EENS is {in_words(eens[0])} MWh a year."
     return (
-        f"EENS is lowest with {names[low]}, at {figure(eens[low])} MWh a year, "
-        f"and highest with {names[high]}, at {figure(eens[high])}."
+        f"EENS is lowest with {names[low]}, at {in_words(eens[low])} MWh a year, "
+        f"and highest with {names[high]}, at {in_words(eens[high])}."
     )

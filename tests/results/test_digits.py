@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from answers import sampled
 from opfrel.model.estimates import Index
-from opfrel.results.digits import figure, interval, number
+from opfrel.results.digits import figure, in_words, interval, number
 
 
 @pytest.mark.parametrize(
@@ -69,3 +69,15 @@ def test_rounding_is_small_beside_the_error(value, share):
     shown = re.fullmatch(r"\(?(\S+) ± ([\d.,]+)\)?(e-?\d+)?", figure(sampled(value, error)))
     printed = [float(read(shown[k] + (shown[3] or ""))) for k in (1, 2)]
     assert printed == pytest.approx([value, error], abs=0.051 * error, rel=0)
+
+
+@pytest.mark.parametrize(
+    ("index", "text"),
+    [
+        (Index(2456.7, 0, 2456.7, 2463.8), "about 2,460"),
+        (Index(0.002, 0, 0.002, 0.066), "between 0.002 and 0.066"),
+        (Index(133.7, 1.3, 131.2, 136.2), "133.7 ± 1.3"),
+    ],
+)
+def test_a_figure_in_a_sentence_is_never_a_bare_range(index, text):
+    assert in_words(index) == text
