@@ -1,6 +1,9 @@
 """Run batches in processes on this machine."""
 
+import os
 import signal
+import threading
+import time
 import uuid
 from concurrent.futures import BrokenExecutor, Future
 from importlib import import_module
@@ -22,8 +25,16 @@ _ENVIRONMENT = {
 }
 
 
+def _end_with(caller: int) -> None:
+    """A caller that is killed cannot dismiss its workers, and they would wait for ever."""
+    while os.getppid() == caller:
+        time.sleep(1)
+    os._exit(1)
+
+
 def _prepare() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=_end_with, args=(os.getppid(),), daemon=True).start()
     import_module("opfrel.methods.choice")
 
 

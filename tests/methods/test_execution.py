@@ -72,16 +72,23 @@ def test_a_killed_worker_changes_nothing(remote_tasks, monkeypatch):
     assert killed
 
 
-def test_a_script_needs_no_main_guard(tmp_path):
+def test_a_script_needs_no_main_guard_and_its_workers_end_with_it(tmp_path):
     script = tmp_path / "study.py"
     script.write_text(
         "import opfrel\n"
         "from opfrel.methods.processes import Processes\n"
         "Processes.helps, Processes.room = False, lambda pool: 2\n"
-        "print(opfrel.assess('rbts', samples=200_000, workers=2).eens_mwh.value)\n"
+        "print(opfrel.assess('rbts', samples=200_000, workers=2).eens_mwh.value, flush=True)\n"
+        "input()\n"
     )
-    printed = subprocess.run([sys.executable, script], capture_output=True, text=True, check=True)
-    assert float(printed.stdout) == opfrel.assess("rbts", samples=200_000).eens_mwh.value
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
+    with subprocess.Popen([sys.executable, script], **pipes) as caller:
+        printed = caller.stdout.readline()
+        assert psutil.Process(caller.pid).children()
+        caller.kill()
+        # The pipe ends only when every process that inherited it has.
+        caller.communicate(timeout=20)
+    assert float(printed) == opfrel.assess("rbts", samples=200_000).eens_mwh.value
 
 
 def test_a_cluster_changes_nothing_even_if_a_worker_dies(monkeypatch):
