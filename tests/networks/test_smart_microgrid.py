@@ -61,15 +61,25 @@ def test_flat_load_matches_the_closed_form(changes, expected_kwh):
 
 
 @pytest.mark.parametrize(
-    ("topology", "unreachable"),
-    [("t1", 9.204140e-3), ("t2", 3.203351e-3), ("t3", 1.384148e-3), ("t4", 6.415161e-6)],
+    ("errors", "unreachable"),
+    [
+        (NO_ERRORS, [4.273942e-3, 3.168016e-3, 1.372443e-3, 6.314382e-6]),
+        (DELAY_ONLY, [9.204140e-3, 3.203351e-3, 1.384148e-3, 6.415161e-6]),
+    ],
 )
-def test_a_unit_is_out_of_reach_as_the_closed_form_says(topology, unreachable):
+def test_a_unit_is_out_of_reach_as_the_closed_form_says(errors, unreachable):
     # Nothing else can fail, and the battery is out, so load is lost just when the turbine is.
-    changes = [*DELAY_ONLY, "gen.MT.forced_outage_rate=0", "storage.ESS.in_service=false"]
-    result = opfrel.assess(flat(), cyber=topology, set=changes, method="enumerate")
-    assert result.lolp.value == pytest.approx(unreachable, rel=1e-6)
-    assert result.cyber_states["left_out"] == 0
+    changes = [*errors, "gen.MT.forced_outage_rate=0", "storage.ESS.in_service=false"]
+    found = [opfrel.assess(flat(), cyber=x, set=changes, method="enumerate") for x in TOPOLOGIES]
+    assert [x.lolp.value for x in found] == pytest.approx(unreachable, rel=1e-6)
+    assert not any(x.cyber_states["left_out"] for x in found)
+
+
+@pytest.mark.parametrize(("topology", "expected_kwh"), [("t3", 759.4), ("t4", 1.04)])
+def test_losing_every_central_controller_loses_all_demand(topology, expected_kwh):
+    tables = ("gen", "storage", "cyber_node", "cyber_link")
+    changes = [*(f"{x}.*.mttf_h=inf" for x in tables), "cyber_node.MGCC*.mttf_h=35040", *NO_ERRORS]
+    assert kwh(flat(), cyber=topology, set=changes) == pytest.approx(expected_kwh, rel=2e-3)
 
 
 def test_the_delay_is_a_mean_and_not_a_rate():
