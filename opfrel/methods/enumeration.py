@@ -38,7 +38,9 @@ _MOST_WORK = 1e9
 _MOST_STATES = 2e7
 _MOST_PLAIN_LPS = 1e7
 _MOST_LEFT_OUT = 0.01
-_DEAR_STATE, _WORTH_PROBING, _PROBES = 100, 500, 10
+_DEAR_STATE, _WORTH_PROBING = 100, 500
+# Probes are rounds of a few states, picked among the likeliest, until the work for them is spent.
+_PROBES, _PROBE_ROUNDS, _PROBED_STATES, _PROBE_WORK = 16, 16, 30_000, 3e4
 _WIDE = 0.01
 
 
@@ -85,16 +87,25 @@ class Enumeration:
         return (effort + 5) * size
 
     def _probed_effort(self) -> float:
-        """Try a few likely states: where limits seldom bind, most hours cost nothing."""
+        """Try some states: where limits seldom bind, most hours cost nothing.
+
+        The likeliest states are the cheapest, so the probes reach well down the list.
+        """
         tuned = self.pipeline
         if self.system.settings.plain:  # so that both paths list the same states
             tuned = Pipeline(with_settings(self.system, plain=False))
-        states = likeliest_states(self.choices, 500)[0]
-        states = states.take(np.unique(np.linspace(0, len(states) - 1, _PROBES).astype(int)))
-        operation, before = tuned.operation, tuned.operation.solved
+        needed = self.census.count[min((self.census.rest > 1e-8).sum(), len(self.census.rest) - 1)]
+        listed = likeliest_states(self.choices, int(min(needed, _PROBED_STATES)))[0]
+        rows = np.unique(np.linspace(0, len(listed) - 1, _PROBES * _PROBE_ROUNDS).astype(int))
+        operation, before, tried = tuned.operation, tuned.operation.solved, 0
         steps = np.arange(self.system.calendar.steps)
-        list(operation.over_time(tuned.complete(states)[0] if not self._merged else states, steps))
-        return 2 * (operation.solved - before) / len(states)
+        for first in range(min(_PROBE_ROUNDS, len(rows))):
+            states = listed.take(rows[first::_PROBE_ROUNDS])
+            list(operation.over_time(states if self._merged else tuned.complete(states)[0], steps))
+            tried += len(states)
+            if operation.solved - before > _PROBE_WORK:
+                break
+        return (operation.solved - before) / tried
 
     def _depth(self, left_out: float, work: float) -> int:
         """Return the census bin that leaves out this little, or the last that the work allows."""

@@ -130,3 +130,10 @@ def test_an_interrupt_leaves_certain_bounds(monkeypatch):
     assert found.partial
     assert found[0].eens_mwh.lower <= whole.eens_mwh.upper
     assert found[1].eens_mwh.lower == 0 < whole.eens_mwh.value < found[1].eens_mwh.upper
+
+
+@pytest.mark.parametrize(("scale", "method"), [(1, "importance"), (4, "enumerate")])
+def test_auto_counts_the_cost_of_unlikely_states(scale, method):
+    # RBTS's lines bind only after several outages, and then each hour of DTR needs its own solve.
+    result = opfrel.assess("rbts", ratings="dtr", load="peak", scale_ratings=scale, cov=0.1)
+    assert result.method == method
