@@ -195,10 +195,10 @@ class Enumeration:
     def variant(self) -> Variant:
         left_out = max(0.0, 1 - self._sums.probability)
         left_out *= left_out > 1e-14  # less is rounding
-        estimates = {
-            key: Estimate(value, 0 * value, value, value + left_out * self.pipeline.ceiling(key))
-            for key, value in self._sums.values.items()
-        }
+        estimates = {}
+        for key, value in self._sums.values.items():
+            unseen = left_out * self.pipeline.ceiling(key) if left_out else 0.0  # never 0 × ∞
+            estimates[key] = Estimate(value, 0 * value, value, value + unseen)
         if self._merged:
             estimates.pop("out_of_reach")
         variant = Variant(estimates, self._sums.states)

@@ -167,3 +167,11 @@ def test_a_case_with_storage_is_ranked_from_simulated_years():
     result = opfrel.sensitivity(net, years=50)
     assert list(result.components.name) == ["G1", "G2"]
     assert result.components.eens_if_perfect_mwh[0] == pytest.approx(0, abs=1e-6)
+
+
+def test_line_values_are_exact_where_only_rounding_is_left_out():
+    # The line lets 30 of 40 MW through while either unit is up, so one more MW saves 0.91 MW.
+    net = net_of(2, [(0, 1, 1, 30, 0.0)], [(0, 50, 0.3), (0, 60, 0.3)], [(1, 40, 1)])
+    row = opfrel.sensitivity(net, threshold=0).to_dict()["branch_values"][0]
+    saved = row["eens_saved_mwh_per_mw"]
+    assert [saved[x] for x in ("lower", "value", "upper")] == pytest.approx([0.91 * 8760] * 3)
