@@ -91,3 +91,10 @@ def test_a_plan_s_curve_is_its_gain_from_zero():
     ]
     (line,) = plots.section(result(gain_curve=rows), "gain_curve").axes[0].lines
     assert line.get_xydata().tolist() == [[0, 0], [1, 5], [2, 60]]
+
+
+def test_nodes_with_the_same_neighbours_do_not_hide_each_other():
+    edges = np.array([(core, leaf) for core in (0, 1) for leaf in range(2, 10)])
+    xy = place(np.full((10, 2), np.nan), edges)
+    lengths = np.linalg.norm(xy[edges[:, 0]] - xy[edges[:, 1]], axis=1)
+    assert np.linalg.norm(xy[0] - xy[1]) > 0.4 * np.median(lengths)

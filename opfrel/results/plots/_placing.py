@@ -12,6 +12,7 @@ from opfrel.model.arrays import Floats, Ints
 # Kamada-Kawai's cost grows with the square of the nodes.
 _MOST_REFINED = 300
 _PIVOTS = 30
+_LEAST_GAP, _PARTINGS = 0.6, 20  # the gap is a share of the median edge
 
 
 def place(known_xy: Floats, edges: Ints) -> Floats:
@@ -57,7 +58,20 @@ def _layout(count: int, edge_bytes: bytes) -> Floats:
     distances = {node: dict(enumerate(row)) for node, row in enumerate(hops)}
     start = dict(enumerate(xy * hops.max() / 2))
     found = nx.kamada_kawai_layout(nx.empty_graph(count), distances, start)
-    return _principal(np.array([found[node] for node in range(count)]))
+    return _principal(_parted(np.array([found[node] for node in range(count)]), graph))
+
+
+def _parted(xy: Floats, graph: csr_array) -> Floats:
+    """Push apart nodes that would hide each other, as two with the same neighbours do."""
+    starts, ends = graph.nonzero()
+    if not len(starts):
+        return xy
+    least = _LEAST_GAP * np.median(np.linalg.norm(xy[starts] - xy[ends], axis=1))
+    for _ in range(_PARTINGS):
+        apart = xy[:, None] - xy
+        gaps = np.maximum(np.linalg.norm(apart, axis=2, keepdims=True), 1e-12)
+        xy = xy + (apart / gaps * np.maximum(least - gaps, 0.0)).sum(axis=1) / 4
+    return xy
 
 
 def _principal(points: Floats) -> Floats:
