@@ -52,7 +52,7 @@ def shared_states(
     steps, kind = pipeline.step_kinds()
     choices = component_choices(system, skip, pipeline.operation.pools_units)
     counts = census(choices)
-    needed = counts.count[min((counts.rest > _LEFT_OUT).sum(), len(counts.count) - 1)]
+    needed = counts.count[counts.depth(_LEFT_OUT)]
     if needed * len(steps) <= _LISTED:
         states, probability = likeliest_states(choices, int(needed) + 1)
         states = states.take(

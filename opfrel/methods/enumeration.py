@@ -37,7 +37,7 @@ _AIMS = ((1e-4, 2e6), (1e-3, 1.5e7))
 _MOST_WORK = 1e9
 _MOST_STATES = 2e7
 _MOST_PLAIN_LPS = 1e7
-_MOST_LEFT_OUT = 0.01
+_NEXT_TO_NOTHING, _MOST_LEFT_OUT = 1e-8, 0.01
 _DEAR_STATE, _WORTH_PROBING = 100, 500
 # Probes are rounds of a few states, picked among the likeliest, until the work for them is spent.
 _PROBES, _PROBE_ROUNDS, _PROBED_STATES, _PROBE_WORK = 16, 16, 30_000, 3e4
@@ -94,7 +94,7 @@ class Enumeration:
         tuned = self.pipeline
         if self.system.settings.plain:  # so that both paths list the same states
             tuned = Pipeline(with_settings(self.system, plain=False))
-        needed = self.census.count[min((self.census.rest > 1e-8).sum(), len(self.census.rest) - 1)]
+        needed = self.census.count[self.census.depth(_NEXT_TO_NOTHING)]
         listed = likeliest_states(self.choices, int(min(needed, _PROBED_STATES)))[0]
         rows = np.unique(np.linspace(0, len(listed) - 1, _PROBES * _PROBE_ROUNDS).astype(int))
         operation, before, tried = tuned.operation, tuned.operation.solved, 0
@@ -109,12 +109,11 @@ class Enumeration:
 
     def _depth(self, left_out: float, work: float) -> int:
         """Return the census bin that leaves out this little, or the last that the work allows."""
-        allowed = self.census.count <= min(work / self._work_per_state, _MOST_STATES)
-        return min(max(allowed.sum() - 1, 0), int((self.census.rest > left_out).sum()))
+        return self.census.depth(left_out, min(work / self._work_per_state, _MOST_STATES))
 
     def is_quick(self) -> bool:
         """Return whether modest work leaves out next to nothing."""
-        depth = self._depth(1e-8, _AIMS[0][1])
+        depth = self._depth(_NEXT_TO_NOTHING, _AIMS[0][1])
         left_out = self.census.rest[depth] + 1 - self._total
         return left_out < 1e-7 and self._plain_lps(self.census.count[depth]) <= _LITTLE_WORK
 

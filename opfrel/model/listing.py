@@ -37,6 +37,10 @@ class Census:
     count: Floats
     rest: Floats
 
+    def depth(self, left_out: float, most: float = np.inf) -> int:
+        """Return the bin that leaves out this little, or the last within `most` states."""
+        return min(max(int((self.count <= most).sum()) - 1, 0), int((self.rest > left_out).sum()))
+
 
 def census(choices: Sequence[Choice]) -> Census:
     """Convolve the choices on a logarithmic scale, which is far cheaper than listing states."""

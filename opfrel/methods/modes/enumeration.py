@@ -61,11 +61,11 @@ class ModeEnumeration:
     @cached_property
     def _depth(self) -> int:
         """The bin of the census down to which states are listed."""
-        count, rest, last = self.census.count, self.census.rest, len(self.census.count) - 1
         if self.settings.threshold:
+            last = len(self.census.count) - 1
             return min(int((self.census.threshold >= self.settings.threshold).sum()), last)
         return max(
-            min(max(int((count * self.layout.zones <= work).sum()) - 1, 0), int((rest > aim).sum()))
+            self.census.depth(aim, work / self.layout.zones)
             for aim, work in _LISTING_AIMS[self._thorough]
         )
 
