@@ -4,9 +4,12 @@ from copy import deepcopy
 from functools import cache
 from math import exp
 
+import numpy as np
 import pytest
+from scipy.stats import weibull_min
 
 import opfrel
+from opfrel.io.renewables import Turbine, wind_factors
 from opfrel_networks import smart_microgrid
 
 TOPOLOGIES = ("t1", "t2", "t3", "t4")
@@ -80,6 +83,13 @@ def test_losing_every_central_controller_loses_all_demand(topology, expected_kwh
     tables = ("gen", "storage", "cyber_node", "cyber_link")
     changes = [*(f"{x}.*.mttf_h=inf" for x in tables), "cyber_node.MGCC*.mttf_h=35040", *NO_ERRORS]
     assert kwh(flat(), cyber=topology, set=changes) == pytest.approx(expected_kwh, rel=2e-3)
+
+
+def test_the_power_curve_in_weibull_wind_matches_the_closed_form():
+    speeds = weibull_min(2, scale=8).ppf((np.arange(10**6) + 0.5) / 10**6)
+    output = wind_factors(Turbine(), speeds)
+    found = [output.mean(), (output == 0).mean(), (output == 1).mean()]
+    assert found == pytest.approx([0.442653, 0.131242, 0.105342], abs=2e-6)
 
 
 def test_the_delay_is_a_mean_and_not_a_rate():
