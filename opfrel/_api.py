@@ -7,19 +7,19 @@ from itertools import product
 from numbers import Integral, Real
 from typing import TYPE_CHECKING, Any, TypeVar, cast
 
-from opfrel.analysis import compare as comparing
-from opfrel.analysis import sensitivity as blaming
-from opfrel.analysis.capacity import carrying_capability, firm_capacity
-from opfrel.analysis.links import add_links, network_to_plan
-from opfrel.analysis.sensors import site_sensors
+from opfrel.analysis.core import compare as comparing
+from opfrel.analysis.planning.capacity import carrying_capability, firm_capacity
+from opfrel.analysis.planning.links import add_links, network_to_plan
+from opfrel.analysis.planning.sensors import site_sensors
+from opfrel.analysis.sensitivity import ranking as blaming
 from opfrel.io.build import build_system, settings_for
-from opfrel.io.candidates import read_candidates
+from opfrel.io.cyber.candidates import read_candidates
 from opfrel.io.files import read_case
 from opfrel.methods.run import run
-from opfrel.model.errors import refusal
 from opfrel.model.settings import CASE_OPTIONS, LIST_OPTIONS
-from opfrel.model.stopwatch import now_s
 from opfrel.results.result import Comparison, Result, runs_of
+from opfrel.support.errors import refusal
+from opfrel.support.stopwatch import now_s
 
 if TYPE_CHECKING:
     from opfrel.analysis.dispatch import Dispatch, Schedule

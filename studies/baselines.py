@@ -8,11 +8,11 @@ import pyomo.environ as pyo
 
 from opfrel.io.build import build_system, settings_for
 from opfrel.io.files import read_case
-from opfrel.methods.drawing import Sampler
-from opfrel.methods.pipeline import Pipeline
-from opfrel.methods.sampling import batch_size
-from opfrel.model.views import with_settings
-from opfrel.operation.opf.problem import network_of
+from opfrel.methods.core.evaluator import Pipeline
+from opfrel.methods.core.random_states import Sampler
+from opfrel.methods.monte_carlo.method import batch_size
+from opfrel.model.variants import with_settings
+from opfrel.operation.core.problem import network_of
 from opfrel_solvers.curtailment import CurtailmentLp
 from opfrel_solvers.formulation import add_power_flow, state_bounds
 from opfrel_solvers.problem import references

@@ -8,18 +8,18 @@ import numpy as np
 import pandas as pd
 
 from opfrel.analysis.dispatch_tables import tables_of
-from opfrel.methods.choice import prepared
-from opfrel.methods.pipeline import Pipeline
-from opfrel.model.arrays import Floats, Ints
+from opfrel.methods.auto import prepared
+from opfrel.methods.core.evaluator import Pipeline
 from opfrel.model.components import Target
-from opfrel.model.errors import refusal
 from opfrel.model.states import States
 from opfrel.model.system import System
 from opfrel.model.time import Calendar, Profile
+from opfrel.operation.core.limits import StateLimits
+from opfrel.operation.core.solvers import unsolved
 from opfrel.operation.economic.curves import unpriced
 from opfrel.operation.economic.planning import Horizon, Planner
-from opfrel.operation.opf.limits import StateLimits
-from opfrel.operation.solvers import unsolved
+from opfrel.support.arrays import Floats, Ints
+from opfrel.support.errors import refusal
 from opfrel_solvers.economic import island_prices
 from opfrel_solvers.problem import SolverError
 

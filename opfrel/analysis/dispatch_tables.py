@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from opfrel.model.arrays import LOSS_MW, Floats
 from opfrel.model.grid import Element
 from opfrel.model.system import System
 from opfrel.operation.economic.planning import Horizon
+from opfrel.support.arrays import LOSS_MW, Floats
 from opfrel_solvers.costs import Curves, cost_per_h
 
 

@@ -55,7 +55,7 @@ def case_command(variants: bool = False, gives_result: bool = True) -> Callable[
             check_outputs(out or [], arguments | settings)
             with working():
                 if "workers" in settings and "scheduler" not in settings:
-                    from opfrel.methods.processes import start_early
+                    from opfrel.execution.processes import start_early
 
                     start_early(parse_settings({"workers": settings["workers"]}).workers)
                 answer = function(**arguments, **settings)
@@ -173,7 +173,7 @@ def check(case: CaseArgument, **settings: Any) -> None:
         from opfrel.io.build import build_system, settings_for
         from opfrel.io.check import summary
         from opfrel.io.files import read_case
-        from opfrel.methods.choice import choose
+        from opfrel.methods.auto import choose
         from opfrel.methods.run import intact_warnings
         from opfrel.results.terminal import print_list, print_notes, print_text
 

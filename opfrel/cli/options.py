@@ -13,8 +13,8 @@ from typing import Annotated, Any, Literal, get_args, get_origin
 import typer
 from pydantic.fields import FieldInfo
 
-from opfrel.model.errors import InputError, Problem
 from opfrel.model.settings import CASE_OPTIONS, LIST_OPTIONS, Settings, parse_settings
+from opfrel.support.errors import InputError, Problem
 
 # Each panel of the help starts at a setting, and runs to the start of the next.
 _PANELS = {"ratings": "Case", "shedding": "Operation", "method": "Method", "workers": "Execution"}

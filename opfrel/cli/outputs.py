@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from opfrel.cli.session import INTERRUPTED, console, say, working
-from opfrel.model.errors import refusal
 from opfrel.results.files import check_writable
+from opfrel.support.errors import refusal
 
 if TYPE_CHECKING:
     from opfrel.results.result import Answer

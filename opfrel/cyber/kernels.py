@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit, types
 
-from opfrel.model.arrays import Bools, Ints
+from opfrel.support.arrays import Bools, Ints
 
 # Read-only in the signatures, since arrays that were sent to a worker may be.
 _INTS = types.Array(types.int64, 1, "C", readonly=True)

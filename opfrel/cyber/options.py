@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from opfrel.model.arrays import Floats
 from opfrel.model.components import Target
-from opfrel.model.listing import Choice, list_states
+from opfrel.model.state_space import Choice, list_states
 from opfrel.model.states import States
 from opfrel.model.system import System
+from opfrel.support.arrays import Floats
 
 _Parts = frozenset[tuple[Target, int]]
 

@@ -8,21 +8,21 @@ from typing import Any
 
 import numpy as np
 
-from opfrel.io.case import Case, Findings
-from opfrel.io.cyber import read_cyber, with_topology
-from opfrel.io.droop import read_droop
-from opfrel.io.grid import read_grid
-from opfrel.io.microgrids import read_microgrids
-from opfrel.io.outages import read_outages
-from opfrel.io.overrides import with_overrides
-from opfrel.io.series import apply_series
-from opfrel.io.structure import check_shape, hint_at_misspellings
-from opfrel.io.wiring import named_parts
-from opfrel.model.errors import InputError
+from opfrel.io.core.case import Case, Findings
+from opfrel.io.cyber.cyber import read_cyber, with_topology
+from opfrel.io.grid.buses import named_parts
+from opfrel.io.grid.droop import read_droop
+from opfrel.io.grid.grid import read_grid
+from opfrel.io.grid.microgrids import read_microgrids
+from opfrel.io.net.overrides import with_overrides
+from opfrel.io.net.structure import check_shape, hint_at_misspellings
+from opfrel.io.outages.outages import read_outages
+from opfrel.io.series.series import apply_series
 from opfrel.model.grid import Grid
 from opfrel.model.settings import Settings, parse_settings
 from opfrel.model.system import System
 from opfrel.model.time import Calendar
+from opfrel.support.errors import InputError
 
 _STOPPING_RULES = frozenset({"samples", "years", "cov"})
 _CACHED_GRIDS = 4

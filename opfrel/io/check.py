@@ -7,12 +7,12 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from opfrel.io.case import Case
-from opfrel.io.columns import GRID_TABLES, Lookup, frame
-from opfrel.io.topology import named_topologies
-from opfrel.model.errors import listed
+from opfrel.io.core.case import Case
+from opfrel.io.cyber.topology import named_topologies
+from opfrel.io.net.columns import GRID_TABLES, Lookup, frame
 from opfrel.model.grid import Element, Grid
 from opfrel.model.system import System
+from opfrel.support.errors import listed
 
 
 def summary(case: Case, system: System) -> list[str]:

@@ -9,14 +9,15 @@ from typing import Any
 import pandas as pd
 from pandapower import pandapowerNet
 
-from opfrel.io import matpower, screening
-from opfrel.io.case import Case, Findings
-from opfrel.io.cells import text_of
-from opfrel.io.gmlc import is_gmlc, read_gmlc
-from opfrel.io.structure import check_shape, number_our_rows
-from opfrel.io.study import read_study
-from opfrel.io.text import read_bytes
-from opfrel.model.errors import closest, refusal
+from opfrel.io.core.case import Case, Findings
+from opfrel.io.formats import matpower
+from opfrel.io.formats import pandapower as screening
+from opfrel.io.formats.rts_gmlc import is_gmlc, read_gmlc
+from opfrel.io.net.structure import check_shape, number_our_rows
+from opfrel.io.study.study import read_study
+from opfrel.io.tables.cells import text_of
+from opfrel.io.tables.text import read_bytes
+from opfrel.support.errors import closest, refusal
 from opfrel_networks import CASES
 
 FORMAT = 1

@@ -8,7 +8,7 @@ reliability assessment".
 from math import log
 from typing import NamedTuple
 
-from opfrel.model.arrays import HOURS_PER_YEAR
+from opfrel.support.arrays import HOURS_PER_YEAR
 
 SOURCES = (
     'RTS-79: IEEE Reliability Test System Task Force, 1979, "IEEE Reliability Test System".',

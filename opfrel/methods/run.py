@@ -5,16 +5,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from opfrel.methods.choice import choose
-from opfrel.methods.cyber_states import REPORT_THRESHOLD, cyber_sections, merged_cyber_states
-from opfrel.methods.evidence import Evidence, Observer, Pairs, Variant
-from opfrel.methods.pipeline import Pipeline
+from opfrel.methods.auto import choose
+from opfrel.methods.core.base import Evidence, Observer, Pairs, Variant
+from opfrel.methods.core.cyber_states import REPORT_THRESHOLD, cyber_sections, merged_cyber_states
+from opfrel.methods.core.evaluator import Pipeline
 from opfrel.model.estimates import Index
 from opfrel.model.states import States
-from opfrel.model.stopwatch import now_s
 from opfrel.model.system import System
 from opfrel.results.indices import element_rows, layout, system_indices
 from opfrel.results.result import Result
+from opfrel.support.stopwatch import now_s
 
 _PEAK_STEPS = 24
 

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from enum import IntEnum
 
-from opfrel.model.arrays import HOURS_PER_YEAR
 from opfrel.model.grid import Element
+from opfrel.support.arrays import HOURS_PER_YEAR
 
 
 class Target(IntEnum):

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from opfrel.model.arrays import Bools, Ints
 from opfrel.model.components import Change
 from opfrel.model.grid import Element
+from opfrel.support.arrays import Bools, Ints
 
 
 @dataclass(frozen=True, slots=True)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from opfrel.model.arrays import Bools, Floats, Ints
+from opfrel.support.arrays import Bools, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from math import hypot
 
-from opfrel.model.arrays import Floats
+from opfrel.support.arrays import Floats
 
 # A 95 % interval reaches this many standard errors to either side.
 Z_95 = 1.959963984540054

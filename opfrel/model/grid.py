@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from opfrel.model.arrays import Bools, Floats, Ints, sum_by
 from opfrel.model.time import Profile
+from opfrel.support.arrays import Bools, Floats, Ints, sum_by
 
 
 @dataclass(frozen=True, slots=True)

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array
 
-from opfrel.model.arrays import Floats, Ints
 from opfrel.model.estimates import Estimate
+from opfrel.support.arrays import Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from opfrel.model.arrays import Ints
+from opfrel.support.arrays import Ints
 
 UPSTREAM = -1
 

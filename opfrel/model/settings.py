@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
-from opfrel.model.errors import InputError, Problem, closest
+from opfrel.support.errors import InputError, Problem, closest
 
 Method = Literal["auto", "enumerate", "sample", "importance", "sequential", "convolution"]
 

@@ -7,8 +7,8 @@ from itertools import chain
 import numpy as np
 from scipy.sparse import csr_array
 
-from opfrel.model.arrays import Floats, Ints, offsets, spans
 from opfrel.model.components import Change, Target
+from opfrel.support.arrays import Floats, Ints, offsets, spans
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,7 @@ from datetime import datetime
 
 import numpy as np
 
-from opfrel.model.arrays import HOURS_PER_YEAR, Floats, Ints
+from opfrel.support.arrays import HOURS_PER_YEAR, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)

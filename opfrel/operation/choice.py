@@ -1,9 +1,9 @@
 """Which operation runs a system."""
 
-from opfrel.model.stopwatch import importing
 from opfrel.model.system import System
-from opfrel.operation.base import Operation
+from opfrel.operation.core.base import Operation
 from opfrel.operation.opf.operation import Opf
+from opfrel.support.stopwatch import importing
 
 
 def operation_for(system: System) -> Operation:

@@ -6,8 +6,8 @@ from pathlib import Path
 from tempfile import TemporaryFile
 from typing import TYPE_CHECKING
 
-from opfrel.model.errors import refusal
-from opfrel.model.writing import write_whole
+from opfrel.support.errors import refusal
+from opfrel.support.writing import write_whole
 
 if TYPE_CHECKING:
     from opfrel.results.result import Answer

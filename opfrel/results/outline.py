@@ -6,9 +6,9 @@ from typing import Any
 
 from rich.cells import cell_len
 
+from opfrel.model.digits import cell, interval, percent
 from opfrel.model.estimates import Index
 from opfrel.results import wording
-from opfrel.results.digits import cell, interval, percent
 from opfrel.results.result import Answer, Comparison, Result
 from opfrel.results.rows import FACTS, Row, columns_of, naming_columns, ranked, section_rows
 from opfrel.results.wording import label

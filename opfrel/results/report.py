@@ -10,14 +10,14 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from opfrel.model.errors import InputError
+from opfrel.model.digits import figure
 from opfrel.model.settings import parse_settings
 from opfrel.results import outline, wording
-from opfrel.results.digits import figure
 from opfrel.results.outline import Table
 from opfrel.results.remarks import remarks
 from opfrel.results.result import Answer, Comparison, Result, runs_of
 from opfrel.results.text import printable
+from opfrel.support.errors import InputError
 
 _MOST_ROWS = 15
 # Its figures span too many orders of magnitude for bars.

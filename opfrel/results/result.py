@@ -7,8 +7,8 @@ from importlib import metadata
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
-from opfrel.model.errors import closest
 from opfrel.model.estimates import Index
+from opfrel.support.errors import closest
 
 if TYPE_CHECKING:
     from pandas import DataFrame

@@ -10,8 +10,8 @@ from openpyxl.cell import WriteOnlyCell
 from openpyxl.styles import Font
 from openpyxl.utils import get_column_letter
 
+from opfrel.model.digits import cell
 from opfrel.results import wording
-from opfrel.results.digits import cell
 from opfrel.results.frames import spread, summary_rows
 from opfrel.results.remarks import remarks
 from opfrel.results.result import Answer, Comparison, runs_of

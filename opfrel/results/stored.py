@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from opfrel.model.errors import refusal
 from opfrel.model.estimates import Index
 from opfrel.results.result import Answer, Comparison, Result
+from opfrel.support.errors import refusal
 
 FORMAT = 1
 _HEAD = ("version", "case", "ratings", "cyber", "method", "seed", "hours", "states", "seconds")

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from opfrel.model.digits import cell, in_words, number, percent
 from opfrel.model.estimates import Index
-from opfrel.results.digits import cell, in_words, number, percent
 from opfrel.results.result import Answer, Comparison, Result, runs_of
 from opfrel.results.rows import naming_columns
 

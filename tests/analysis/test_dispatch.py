@@ -12,13 +12,13 @@ from hypothesis import strategies as st
 from pytest import approx
 
 import opfrel
-from economic_nets import add_store, by_name, one_bus, priced_system
 from opfrel.analysis.dispatch import dispatch
 from opfrel.model.components import Change, Outage, Target
 from opfrel.model.states import States
 from opfrel.model.time import Profile
 from opfrel.operation.opf.operation import Opf
-from plain_nets import built, public_net, triangle
+from support.economic_nets import add_store, by_name, one_bus, priced_system
+from support.plain_nets import built, public_net, triangle
 
 
 def congested():

@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 from pytest import approx
 
 import opfrel
-from chronology import with_stores
-from economic_nets import add_store, one_bus, priced_system
 from opfrel.analysis.dispatch import dispatch, schedule
+from support.chronology import with_stores
+from support.economic_nets import add_store, one_bus, priced_system
 
 
 def arbitrage(**columns):

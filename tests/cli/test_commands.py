@@ -9,11 +9,11 @@ import pandapower as pp
 import pytest
 
 import opfrel
-from answers import comparison, result
-from empty import empty_net
 from opfrel.cli import main
 from opfrel.model.settings import Settings
 from opfrel_networks import CASES
+from support.answers import comparison, result
+from support.empty import empty_net
 
 
 @pytest.fixture

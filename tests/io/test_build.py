@@ -14,9 +14,9 @@ import opfrel
 from opfrel.io.build import build_system, settings_for
 from opfrel.io.check import summary
 from opfrel.io.files import read_case
-from opfrel.model.errors import InputError
-from plain_nets import add_line, add_trafo, built, public_net, refused, said, triangle
-from series_cases import two_buses
+from opfrel.support.errors import InputError
+from support.plain_nets import add_line, add_trafo, built, public_net, refused, said, triangle
+from support.series_cases import two_buses
 
 LINE_MW = sqrt(3) * 110 * 0.5
 

@@ -14,10 +14,10 @@ from hypothesis import strategies as st
 from pandapower.control import ConstControl
 from pandapower.io_utils import to_dict_of_dfs
 
-from opfrel.io import text
 from opfrel.io.files import read_case
-from opfrel.model.errors import InputError
-from plain_nets import built, public_net, refused, triangle
+from opfrel.io.tables import text
+from opfrel.support.errors import InputError
+from support.plain_nets import built, public_net, refused, triangle
 
 
 def to_excel(net, path, change=lambda sheets: None):

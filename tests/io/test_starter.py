@@ -8,8 +8,8 @@ import opfrel
 from opfrel.io import starter, typical
 from opfrel.io.starter import write_starter
 from opfrel.model.components import unavailability
-from opfrel.model.errors import InputError, refusal
-from plain_nets import PUBLIC_NETS, built, public_net, triangle
+from opfrel.support.errors import InputError, refusal
+from support.plain_nets import PUBLIC_NETS, built, public_net, triangle
 
 
 def saved(net, folder):

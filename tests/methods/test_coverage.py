@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from opfrel.methods.choice import choose
+from opfrel.methods.auto import choose
 from opfrel_networks import rbts
-from plain_nets import built
-from systems import with_options
+from support.plain_nets import built
+from support.systems import with_options
 
 SEEDS = 20
 CONGESTED = {"scale_ratings": 0.7, "on_loss": "generation"}

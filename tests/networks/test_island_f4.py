@@ -7,16 +7,16 @@ import pytest
 from pytest import approx
 
 import opfrel
-from chronology import agrees
-from opfrel.methods.choice import prepared
-from opfrel.methods.pipeline import Pipeline
+from opfrel.methods.auto import prepared
+from opfrel.methods.core.evaluator import Pipeline
 from opfrel.model.components import Target
 from opfrel.model.states import States
 from opfrel.model.time import Calendar
 from opfrel.operation.choice import operation_for
 from opfrel.operation.droop.island import ride, set_ranges, steady_deviation_hz
 from opfrel_networks import island_f4
-from plain_nets import built
+from support.chronology import agrees
+from support.plain_nets import built
 
 
 @pytest.fixture(scope="module")

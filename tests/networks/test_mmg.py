@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 
 import opfrel
-from microgrid_nets import figures
 from opfrel_networks._mmg import mmg5, mmg11
+from support.microgrid_nets import figures
 
 NETS = {"mmg5": cache(mmg5), "mmg11": cache(mmg11)}
 # Probability and hours a year, with the cyber network and with an ideal one: from a separate

@@ -7,10 +7,10 @@ import pytest
 from matplotlib import rc_context
 
 import opfrel
-from answers import HOSTILE, comparison, result, sampled
 from opfrel import plots
 from opfrel.model.estimates import Index
 from opfrel.results.plots._placing import place
+from support.answers import HOSTILE, comparison, result, sampled
 
 
 def widths(axes):

@@ -10,8 +10,8 @@ from xml.etree import ElementTree
 import pytest
 from matplotlib.image import imread
 
-from answers import HOSTILE, comparison, indices, result
 from opfrel.results.report import as_html
+from support.answers import HOSTILE, comparison, indices, result
 
 BROWSER = next(filter(None, map(shutil.which, ("chromium", "chromium-browser"))), None)
 FLAGS = (

@@ -4,7 +4,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from answers import HOSTILE, comparison, indices, result, sampled
+from support.answers import HOSTILE, comparison, indices, result, sampled
 
 
 def test_every_index_is_an_attribute():

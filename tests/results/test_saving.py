@@ -4,8 +4,8 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from answers import HOSTILE, comparison, indices, result, sampled
 from opfrel import InputError
+from support.answers import HOSTILE, comparison, indices, result, sampled
 
 
 def test_names_stay_text_in_a_spreadsheet(tmp_path):

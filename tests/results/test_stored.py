@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 import opfrel
-from answers import HOSTILE, comparison, result
 from opfrel.model.estimates import Index
 from opfrel.results.result import runs_of
+from support.answers import HOSTILE, comparison, result
 
 # Written by release 0.1.0. Never rewrite them: every later release must open them as they are.
 SAVED = Path(__file__).parent / "saved"

@@ -5,13 +5,13 @@ import pytest
 from rich.cells import cell_len
 from rich.console import Console
 
-from answers import HOSTILE, comparison, indices, result, sampled
+from opfrel.model.digits import figure
 from opfrel.model.estimates import Index
-from opfrel.results.digits import figure
 from opfrel.results.remarks import remarks
 from opfrel.results.result import Comparison
 from opfrel.results.terminal import print_result
 from opfrel.results.wording import answer, variant_names
+from support.answers import HOSTILE, comparison, indices, result, sampled
 
 
 def flowing(answer):

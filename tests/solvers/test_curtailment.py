@@ -5,13 +5,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from opfrel.methods.drawing import Sampler
-from opfrel.operation.opf.limits import StateLimits
-from opfrel.operation.opf.problem import goals_of, network_of
+from opfrel.methods.core.random_states import Sampler
+from opfrel.operation.core.limits import StateLimits
+from opfrel.operation.core.problem import goals_of, network_of
 from opfrel_solvers.compiled import CompiledModel
 from opfrel_solvers.curtailment import CurtailmentLp
 from opfrel_solvers.problem import SolverError
-from systems import random_system
+from support.systems import random_system
 
 
 def states_of(seed, count=8):

@@ -13,13 +13,13 @@ import numpy as np
 from opfrel.methods.convolution.levels import cannot, count_levels, joint_levels
 from opfrel.methods.convolution.shares import Means, Shares, add_to, over_steps
 from opfrel.methods.convolution.table import Rounding, Table, convolve, down, up
-from opfrel.methods.evidence import Variant
-from opfrel.methods.pipeline import Pipeline
-from opfrel.model.arrays import Floats, Ints, distinct_rows, sum_by
+from opfrel.methods.core.base import Variant
+from opfrel.methods.core.evaluator import Pipeline
 from opfrel.model.components import Target
 from opfrel.model.estimates import Estimate
 from opfrel.model.system import System
-from opfrel.operation.opf.plate import is_plate
+from opfrel.operation.opf.copper_plate import is_plate
+from opfrel.support.arrays import Floats, Ints, distinct_rows, sum_by
 
 _UNLIMITED_MW = 1e15
 _MOST_BLOCK_LEVELS = 512

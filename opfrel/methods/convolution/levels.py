@@ -6,9 +6,9 @@ from math import prod
 
 import numpy as np
 
-from opfrel.model.arrays import Floats, Ints
-from opfrel.model.errors import InputError, refusal
 from opfrel.model.system import System
+from opfrel.support.arrays import Floats, Ints
+from opfrel.support.errors import InputError, refusal
 
 
 def count_levels(system: System, components: Sequence[int]) -> int:

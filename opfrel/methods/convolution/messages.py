@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 import numba
 import numpy as np
 
-from opfrel.model.arrays import LOSS_MW, Bools, Floats, Ints, offsets, spans, sum_by
+from opfrel.support.arrays import LOSS_MW, Bools, Floats, Ints, offsets, spans, sum_by
 
 QUANTUM_MW = 1e-10
 _LOSS = round(LOSS_MW / QUANTUM_MW)

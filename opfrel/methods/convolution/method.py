@@ -8,11 +8,11 @@ from opfrel.methods.convolution.copper import convolve_plate, is_simple_plate
 from opfrel.methods.convolution.levels import cannot
 from opfrel.methods.convolution.radial import convolve_radial
 from opfrel.methods.convolution.tree import tree_of
-from opfrel.methods.evidence import Evidence, Pairs, Variant, bounded_differences
-from opfrel.methods.pipeline import Pipeline
-from opfrel.model.errors import InputError
+from opfrel.methods.core.base import Evidence, Pairs, Variant, bounded_differences
+from opfrel.methods.core.evaluator import Pipeline
 from opfrel.model.system import System
 from opfrel.operation.opf.operation import Opf
+from opfrel.support.errors import InputError
 
 # Pairs of states that take about half a second to join.
 _QUICK_PAIRS = 1e7

@@ -12,13 +12,13 @@ from opfrel.methods.convolution.shares import over_steps
 from opfrel.methods.convolution.sites import Options, Sites
 from opfrel.methods.convolution.transient import CURVE_DAYS, curve, is_chain
 from opfrel.methods.convolution.tree import EDGE, LOAD, NODE, UNIT, Tree, tree_of
-from opfrel.methods.evidence import Variant
-from opfrel.methods.pipeline import Pipeline
-from opfrel.methods.progress import progress
-from opfrel.model.arrays import LOSS_MW, Floats, Ints, sum_by
+from opfrel.methods.core.base import Variant
+from opfrel.methods.core.evaluator import Pipeline
 from opfrel.model.estimates import Estimate, Index
 from opfrel.model.states import States
 from opfrel.results.indices import identity
+from opfrel.support.arrays import LOSS_MW, Floats, Ints, sum_by
+from opfrel.support.progress import progress
 
 # Work is counted in pairs of states joined: in a whole run, in one scenario, and at a time.
 MOST_PAIRS = 3e8

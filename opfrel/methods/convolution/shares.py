@@ -5,10 +5,10 @@ from collections.abc import Hashable
 import numpy as np
 
 from opfrel.methods.convolution.table import Table
-from opfrel.model.arrays import LOSS_MW, Floats, Ints, sum_by
 from opfrel.model.grid import Grid
-from opfrel.operation.base import MONTH_HOURS, MOST_CELLS, Operation
-from opfrel.operation.opf.plate import SheddingOrder, summing
+from opfrel.operation.core.base import MONTH_HOURS, MOST_CELLS, Operation
+from opfrel.operation.opf.copper_plate import SheddingOrder, summing
+from opfrel.support.arrays import LOSS_MW, Floats, Ints, sum_by
 
 Means = dict[Hashable, Floats]
 

@@ -11,10 +11,10 @@ import numpy as np
 
 from opfrel.methods.convolution.levels import joint_levels
 from opfrel.methods.convolution.tree import EDGE, LOAD, NODE, UNIT, Site, Tree
-from opfrel.model.arrays import Floats, Ints
 from opfrel.model.components import Target
 from opfrel.model.states import States
 from opfrel.model.system import System
+from opfrel.support.arrays import Floats, Ints
 
 _TARGETS = {
     UNIT: (Target.UNIT,),

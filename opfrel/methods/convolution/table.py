@@ -8,7 +8,7 @@ from math import remainder
 
 import numpy as np
 
-from opfrel.model.arrays import LOSS_MW, Floats, sum_by
+from opfrel.support.arrays import LOSS_MW, Floats, sum_by
 
 # Powers closer than this are one power.
 _SAME_MW = 1e-9

@@ -6,10 +6,10 @@ from functools import lru_cache
 import numpy as np
 from scipy.linalg import expm
 
-from opfrel.model.arrays import Floats
 from opfrel.model.components import Component
-from opfrel.model.errors import listed
 from opfrel.model.system import System
+from opfrel.support.arrays import Floats
+from opfrel.support.errors import listed
 
 CURVE_DAYS = (0.0, *(k * 10.0**power for power in range(-1, 4) for k in (1, 2, 5)), 1e4)
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from opfrel.methods.convolution.levels import cannot
-from opfrel.model.arrays import sum_by
 from opfrel.model.components import Change, Target
 from opfrel.model.system import System
+from opfrel.support.arrays import sum_by
 
 # A site is a kind and a position. An edge, which is all the branches between a node and its parent,
 # and a node's capacity have the position of the node.

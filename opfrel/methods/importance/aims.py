@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from opfrel.methods.evidence import Pairs
-from opfrel.model.arrays import LOSS_MW, Floats, Ints
+from opfrel.methods.core.base import Pairs
+from opfrel.support.arrays import LOSS_MW, Floats, Ints
 
 # For each kind of figure, the weight of its relative variance, and the most that it may then count
 # as a multiple of that of EENS: one that is hard to estimate must not take over.

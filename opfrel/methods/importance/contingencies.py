@@ -8,11 +8,11 @@ from scipy.sparse import csr_array, triu
 
 from opfrel.methods.importance.space import NETWORK, Space
 from opfrel.methods.importance.tilts import Fitter, Tilt, raised, tilt_of
-from opfrel.model.arrays import Floats, Ints
 from opfrel.model.components import Target
 from opfrel.model.grid import Branches
 from opfrel.model.states import States
 from opfrel.model.system import System
+from opfrel.support.arrays import Floats, Ints
 
 # So many pairs of network outages are tried, and so many get a tilt.
 _MOST_PAIRS = 10_000

@@ -14,13 +14,13 @@ from opfrel.methods.convolution.table import (
     on_lattice,
     without_each,
 )
+from opfrel.methods.core.evaluator import Pipeline
 from opfrel.methods.importance.stress import Stress
-from opfrel.methods.pipeline import Pipeline
-from opfrel.model.arrays import LOSS_MW, Floats, Ints, distinct_rows, sum_by
 from opfrel.model.states import States
 from opfrel.model.system import System
-from opfrel.operation.base import Outcome
+from opfrel.operation.core.base import Outcome
 from opfrel.operation.opf.operation import Opf
+from opfrel.support.arrays import LOSS_MW, Floats, Ints, distinct_rows, sum_by
 
 # Table entries × components, and kinds of step × loads, that a control is worth.
 _MOST_CONVOLVED = 1e8

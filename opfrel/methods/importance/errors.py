@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from opfrel.methods.pipeline import Pipeline
-from opfrel.methods.tally import Subject, Tally
-from opfrel.model.arrays import Floats
+from opfrel.execution.sums import Subject, Tally
+from opfrel.methods.core.evaluator import Pipeline
 from opfrel.model.estimates import Z_95, Estimate
 from opfrel.model.measures import Estimates
+from opfrel.support.arrays import Floats
 
 _MORE_LARGE = 3
 # Weights have degenerated where the losses are worth fewer equal ones than this, and than this

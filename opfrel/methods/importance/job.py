@@ -6,17 +6,17 @@ from functools import partial
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
-from opfrel.methods.convergence import Goal, converge, target_cov
-from opfrel.methods.evidence import BEYOND_CONTROL, Evidence, Observer, Pairs, observed
-from opfrel.methods.execution import Job
+from opfrel.execution.sums import Subject, Tally, sums_of
+from opfrel.methods.core.base import BEYOND_CONTROL, Evidence, Observer, Pairs, observed
+from opfrel.methods.core.evaluator import Pipeline
+from opfrel.methods.core.job import Job
+from opfrel.methods.core.stopping import Goal, converge, target_cov
 from opfrel.methods.importance.errors import WEIGHTS, Estimator, fourth, mend_sums, residual
 from opfrel.methods.importance.pilot import MOST_ROUNDS, Plan, plan
-from opfrel.methods.pipeline import Pipeline
-from opfrel.methods.sampling import MOST_BATCHES, batch_size
-from opfrel.methods.tally import Subject, Tally, sums_of
-from opfrel.model.arrays import LOSS_MW, Floats, sum_by
+from opfrel.methods.monte_carlo.method import MOST_BATCHES, batch_size
 from opfrel.model.measures import Measure, Measures, weighted
 from opfrel.model.states import States
+from opfrel.support.arrays import LOSS_MW, Floats, sum_by
 
 _PILOT_STATES = (1024, 2048)  # in a round, on large grids and on small ones
 _LEAST_BATCH = 2048

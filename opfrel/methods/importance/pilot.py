@@ -11,7 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array
 
-from opfrel.methods.evidence import Pairs
+from opfrel.methods.core.base import Pairs
+from opfrel.methods.core.evaluator import Pipeline
 from opfrel.methods.importance.aims import aims_of
 from opfrel.methods.importance.contingencies import screened
 from opfrel.methods.importance.control import Control
@@ -28,9 +29,8 @@ from opfrel.methods.importance.tilts import (
     softened,
     tilt_of,
 )
-from opfrel.methods.pipeline import Pipeline
-from opfrel.model.arrays import Floats, Ints
 from opfrel.model.states import States
+from opfrel.support.arrays import Floats, Ints
 
 MOST_ROUNDS = 8
 # The least shares of the true distribution, of the explorers together, and of the latest fits.

@@ -11,12 +11,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from opfrel.methods.drawing import component_keys
+from opfrel.methods.core.random_states import component_keys
 from opfrel.methods.importance.stress import Stress
-from opfrel.model.arrays import Floats, Ints, offsets, sum_by
 from opfrel.model.components import Target
 from opfrel.model.states import States
 from opfrel.model.system import System
+from opfrel.support.arrays import Floats, Ints, offsets, sum_by
 
 # Steps are sorted into cells by quantiles of net demand, and of a second hardship if there is one.
 _NET_EDGES = (0.2, 0.4, 0.6, 0.75, 0.85, 0.92, 0.96, 0.98, 0.992, 0.998)

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from opfrel.methods.pipeline import Pipeline
-from opfrel.model.arrays import Floats, Ints, sum_by
+from opfrel.methods.core.evaluator import Pipeline
 from opfrel.model.components import Target
 from opfrel.model.time import Profile
+from opfrel.support.arrays import Floats, Ints, sum_by
 
 # A unit or load that varies is taken at its mean over this share of the steps, the hardest ones.
 _HARDEST = 0.02

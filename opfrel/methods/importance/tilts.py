@@ -10,10 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array
 
-from opfrel.methods.drawing import draw_events, draw_steps
+from opfrel.methods.core.random_states import draw_events, draw_steps
 from opfrel.methods.importance.space import CYBER, NETWORK, Space
-from opfrel.model.arrays import Floats, Ints, sum_by
 from opfrel.model.states import States
+from opfrel.support.arrays import Floats, Ints, sum_by
 
 # Each tilt of a batch has random streams of its own, numbered below this.
 _STREAMS = 1024

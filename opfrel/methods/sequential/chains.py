@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numba
 import numpy as np
 
-from opfrel.methods.drawing import component_keys, stream, uniform
-from opfrel.model.arrays import Floats, Ints, offsets
+from opfrel.methods.core.random_states import component_keys, stream, uniform
 from opfrel.model.system import System
+from opfrel.support.arrays import Floats, Ints, offsets
 
 
 class Chains(NamedTuple):

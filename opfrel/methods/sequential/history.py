@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csc_array, csr_array
 
-from opfrel.methods.pipeline import Pipeline
+from opfrel.methods.core.evaluator import Pipeline
 from opfrel.methods.sequential.chains import Chains, cut_spells, draw_spells
 from opfrel.methods.sequential.sieve import Sieve
-from opfrel.model.arrays import Floats, Ints, offsets
 from opfrel.model.measures import Measure, Measures
 from opfrel.model.states import States
-from opfrel.operation.base import Years
+from opfrel.operation.core.base import Years
+from opfrel.support.arrays import Floats, Ints, offsets
 
 
 @dataclass(frozen=True, eq=False)

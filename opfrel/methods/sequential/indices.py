@@ -9,14 +9,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import stdtrit
 
-from opfrel.methods.pipeline import Pipeline
+from opfrel.execution.sums import Subject, Tally
+from opfrel.methods.core.evaluator import Pipeline
 from opfrel.methods.sequential.losses import Total
-from opfrel.methods.tally import Subject, Tally
-from opfrel.model.arrays import Floats
 from opfrel.model.components import Target
 from opfrel.model.estimates import Index
 from opfrel.model.system import System
 from opfrel.results.indices import loss_indices
+from opfrel.support.arrays import Floats
 
 TAIL = 0.05
 

@@ -7,10 +7,10 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from opfrel.methods.sequential.history import History, by_year
-from opfrel.model.arrays import Bools, Floats, Ints, spans
 from opfrel.model.grid import Loads
 from opfrel.model.measures import Measures
-from opfrel.operation.base import Operation, Outcome
+from opfrel.operation.core.base import Operation, Outcome
+from opfrel.support.arrays import Bools, Floats, Ints, spans
 
 MOST_EVENTS = 500
 MOST_OUTAGES_NAMED = 8

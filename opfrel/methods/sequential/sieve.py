@@ -10,12 +10,12 @@ from dataclasses import replace
 import numba
 import numpy as np
 
-from opfrel.model.arrays import Bools, Floats, Ints
 from opfrel.model.states import States
 from opfrel.model.time import Profile
-from opfrel.operation.base import Operation
-from opfrel.operation.opf.memory import load_level
+from opfrel.operation.core.base import Operation
 from opfrel.operation.opf.operation import Opf
+from opfrel.operation.opf.safe_states import load_level
+from opfrel.support.arrays import Bools, Floats, Ints
 
 # A shorter spell costs as much to test as to run.
 _LEAST_STEPS = 4

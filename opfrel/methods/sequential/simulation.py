@@ -5,20 +5,20 @@ from functools import cached_property
 
 import numpy as np
 
-from opfrel.methods.convergence import Goal, converge, target_cov
-from opfrel.methods.evidence import Evidence, Observer, Pairs, observed
-from opfrel.methods.execution import Job
-from opfrel.methods.pipeline import Pipeline
-from opfrel.methods.sampling import MOST_BATCHES, batch_size
+from opfrel.execution.sums import Tally, sums_of
+from opfrel.methods.core.base import Evidence, Observer, Pairs, observed
+from opfrel.methods.core.evaluator import Pipeline
+from opfrel.methods.core.job import Job
+from opfrel.methods.core.stopping import Goal, converge, target_cov
+from opfrel.methods.monte_carlo.method import MOST_BATCHES, batch_size
 from opfrel.methods.sequential.history import Chronicler
 from opfrel.methods.sequential.indices import differences_of, most_count
 from opfrel.methods.sequential.losses import Losses, largest
 from opfrel.methods.sequential.tables import describe
-from opfrel.methods.tally import Tally, sums_of
-from opfrel.model.arrays import Ints
-from opfrel.model.errors import refusal
 from opfrel.model.estimates import Estimate
 from opfrel.model.measures import Measures
+from opfrel.support.arrays import Ints
+from opfrel.support.errors import refusal
 
 # Without --years, a run that has seen no loss ends after this share of its most years.
 _SHARE_WITHOUT_LOSS = 1 / 30

@@ -5,15 +5,15 @@ from typing import Any
 import numpy as np
 from scipy.stats import binom
 
-from opfrel.methods.evidence import Variant
-from opfrel.methods.pipeline import Pipeline
+from opfrel.methods.core.base import Variant
+from opfrel.methods.core.evaluator import Pipeline
 from opfrel.methods.sequential.indices import indices_of, most_energy_mwh, part_indices
 from opfrel.methods.sequential.losses import MOST_OUTAGES_NAMED, Total
-from opfrel.model.arrays import Floats
-from opfrel.model.errors import listed
 from opfrel.model.estimates import Index
 from opfrel.model.grid import Element
 from opfrel.results.indices import element_rows
+from opfrel.support.arrays import Floats
+from opfrel.support.errors import listed
 
 MOST_YEARS_LISTED = 1000
 _QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99, 0.999)

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from opfrel.model.arrays import Bools, Floats, Ints
 from opfrel.operation.economic.step import Desk
+from opfrel.support.arrays import Bools, Floats, Ints
 from opfrel_solvers.jit import kernel
 from opfrel_solvers.merit import add_cheapest
 

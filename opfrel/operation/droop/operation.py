@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
-from opfrel.model.arrays import Floats, Ints
 from opfrel.model.components import Target
 from opfrel.model.estimates import Index
 from opfrel.model.measures import Estimates, Measure, Measures
 from opfrel.model.states import States
 from opfrel.model.system import System
 from opfrel.model.time import Profile
-from opfrel.operation.base import Operation, Outcome, Years
+from opfrel.operation.core.base import Operation, Outcome, Years
+from opfrel.operation.core.limits import Batch, StateLimits
 from opfrel.operation.droop.island import NOTHING_HZ
 from opfrel.operation.droop.site import check, new_site
 from opfrel.operation.droop.year import (
@@ -31,7 +31,7 @@ from opfrel.operation.droop.year import (
 from opfrel.operation.economic.measures import CostMeasures
 from opfrel.operation.economic.step import Step
 from opfrel.operation.economic.stores import plan_rows
-from opfrel.operation.opf.limits import Batch, StateLimits
+from opfrel.support.arrays import Floats, Ints
 
 # The band is cut into this many bins on each side of the one at the nominal frequency.
 _BINS = 10

@@ -4,17 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from opfrel.model.arrays import Ints
 from opfrel.model.components import Target
-from opfrel.model.errors import refusal
 from opfrel.model.grid import Branches, Nodes
 from opfrel.model.system import System
+from opfrel.operation.core.limits import StateLimits
+from opfrel.operation.core.problem import network_of
 from opfrel.operation.droop.island import Control
 from opfrel.operation.droop.year import CYBER_EFFECT, IMPAIRS_SUPPLY, NO_SECONDARY, RANDOM, Site
 from opfrel.operation.economic.planning import plan_energy
 from opfrel.operation.economic.step import Step
-from opfrel.operation.opf.limits import StateLimits
-from opfrel.operation.opf.problem import network_of
+from opfrel.support.arrays import Ints
+from opfrel.support.errors import refusal
 from opfrel_solvers.problem import islands
 from opfrel_solvers.screening.flows import factorise, new_topology
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from opfrel.model.arrays import LOSS_MW, Bools, Floats, Ints
+from opfrel.operation.core.limits import Batch, fill
 from opfrel.operation.droop.island import (
     Control,
     dispatch,
@@ -13,7 +13,7 @@ from opfrel.operation.droop.island import (
 )
 from opfrel.operation.economic.step import Desk
 from opfrel.operation.economic.stores import advance, aim, hold
-from opfrel.operation.opf.limits import Batch, fill
+from opfrel.support.arrays import LOSS_MW, Bools, Floats, Ints
 from opfrel_solvers.jit import entry, kernel
 from opfrel_solvers.merit import cost_and_spill
 from opfrel_solvers.problem import Matrix

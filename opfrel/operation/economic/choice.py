@@ -1,9 +1,9 @@
 """The operation for `costs` and for the economic storage policy."""
 
-from opfrel.model.errors import refusal
-from opfrel.model.stopwatch import importing
 from opfrel.model.system import System
 from opfrel.operation.opf.operation import Opf
+from opfrel.support.errors import refusal
+from opfrel.support.stopwatch import importing
 
 
 def economic_operation(system: System) -> Opf:

@@ -5,16 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from opfrel.model.arrays import Floats, Ints
 from opfrel.model.estimates import Index
 from opfrel.model.measures import Estimates
 from opfrel.model.states import States
 from opfrel.model.system import System
-from opfrel.operation.base import Operation, Outcome, Pieces, Years
+from opfrel.operation.core.base import Operation, Outcome, Pieces, Years
 from opfrel.operation.economic.measures import CostMeasures
 from opfrel.operation.economic.pricing import Pricer
 from opfrel.operation.economic.step import Step
 from opfrel.operation.opf.operation import Opf
+from opfrel.support.arrays import Floats, Ints
 
 # Roughly how many evaluations of curtailment the pricing of a state is worth.
 _EFFORT = 10

@@ -6,12 +6,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from opfrel.model.arrays import Floats
 from opfrel.model.components import Target
-from opfrel.model.errors import listed
 from opfrel.model.grid import Cost, Grid
 from opfrel.model.system import System
-from opfrel.operation.opf.limits import StateLimits
+from opfrel.operation.core.limits import StateLimits
+from opfrel.support.arrays import Floats
+from opfrel.support.errors import listed
 from opfrel_solvers.costs import Curves
 
 # Start and end in MW, price, curvature.

@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from opfrel.model.arrays import Floats
 from opfrel.model.estimates import Index
 from opfrel.model.measures import Estimates, Measure, Measures
 from opfrel.model.system import System
+from opfrel.operation.core.limits import StateLimits
 from opfrel.operation.economic.curves import curves_of, top_mw, unpriced
-from opfrel.operation.opf.limits import StateLimits
+from opfrel.support.arrays import Floats
 from opfrel_solvers.costs import filled_mw
 
 COST, SPILL = "operating_cost_per_h", "spilled_mw"

@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from opfrel.model.arrays import Floats, Ints
-from opfrel.model.errors import SolveError
 from opfrel.model.states import States
 from opfrel.model.system import System
+from opfrel.operation.core.limits import StateLimits
+from opfrel.operation.core.problem import goals_of, network_of
 from opfrel.operation.economic.curves import curves_of, top_mw
 from opfrel.operation.economic.stores import charge_limit_mw, new_fleet
-from opfrel.operation.opf.limits import StateLimits
-from opfrel.operation.opf.problem import goals_of, network_of
+from opfrel.support.arrays import Floats, Ints
+from opfrel.support.errors import SolveError
 from opfrel_solvers.costs import Curves
 from opfrel_solvers.economic import PricedDispatch
 from opfrel_solvers.horizon import Coupling, HorizonLp, joined

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from opfrel.model.arrays import Floats, Ints
 from opfrel.model.states import States
-from opfrel.operation.base import Outcome
+from opfrel.operation.core.base import Outcome
+from opfrel.operation.core.limits import Batch, fill
 from opfrel.operation.economic.step import Desk, Step, accept, offer
-from opfrel.operation.opf.limits import Batch, fill
+from opfrel.support.arrays import Floats, Ints
 from opfrel_solvers.jit import entry, kernel
 from opfrel_solvers.merit import add_cheapest, cost_and_spill, piece_mw
 from opfrel_solvers.problem import Goals, Matrix

@@ -5,17 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from opfrel.model.arrays import LOSS_MW, Floats, Ints
 from opfrel.model.measures import Measure
 from opfrel.model.states import States
 from opfrel.model.system import System
-from opfrel.operation.base import Outcome, Years
+from opfrel.operation.core.base import Outcome, Years
+from opfrel.operation.core.limits import Batch, fill
 from opfrel.operation.economic.planning import DAY_H, plan_energy
 from opfrel.operation.economic.step import Desk, Step, accept, offer
 from opfrel.operation.economic.stores import advance, aim, hold, plan_rows
-from opfrel.operation.opf.limits import Batch, fill
 from opfrel.operation.opf.operation import Opf
 from opfrel.operation.storage.operation import Storage
+from opfrel.support.arrays import LOSS_MW, Floats, Ints
 from opfrel_solvers.jit import entry
 from opfrel_solvers.problem import Goals, Matrix
 from opfrel_solvers.screening.proof import PROVED, prove

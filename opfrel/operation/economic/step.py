@@ -11,13 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from opfrel.model.arrays import Floats, Ints
 from opfrel.model.system import System
+from opfrel.operation.core.limits import Rules, Shapes, StateLimits
+from opfrel.operation.core.problem import goals_of, network_of
+from opfrel.operation.core.solvers import Solvers
 from opfrel.operation.economic.curves import curves_of, top_mw
 from opfrel.operation.economic.stores import Fleet, new_fleet
-from opfrel.operation.opf.limits import Rules, Shapes, StateLimits
-from opfrel.operation.opf.problem import goals_of, network_of
-from opfrel.operation.solvers import Solvers
+from opfrel.support.arrays import Floats, Ints
 from opfrel_solvers.costs import Curves
 from opfrel_solvers.economic import EconomicLp
 from opfrel_solvers.jit import entry

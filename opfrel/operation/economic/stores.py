@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from opfrel.model.arrays import Floats, Ints
 from opfrel.model.states import States
 from opfrel.model.system import System
-from opfrel.operation.base import Years
+from opfrel.operation.core.base import Years
+from opfrel.support.arrays import Floats, Ints
 from opfrel_solvers.jit import kernel
 
 _ON_PLAN_MWH = 1e-7

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from opfrel.model.arrays import Bools, Floats, Ints, sum_by
 from opfrel.model.components import Target
 from opfrel.model.states import States
 from opfrel.operation.microgrids.layout import Layout
 from opfrel.operation.microgrids.modes import Grouping, Mode
+from opfrel.support.arrays import Bools, Floats, Ints, sum_by
 
 # Stands for an unlimited capacity, which could not be multiplied by zero.
 _PLENTY_MW = 1e12

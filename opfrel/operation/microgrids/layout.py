@@ -14,11 +14,11 @@ import numba
 import numpy as np
 from scipy.sparse import csr_array
 
-from opfrel.model.arrays import Bools, Floats, Ints, offsets
 from opfrel.model.components import Change, Target
 from opfrel.model.microgrids import UPSTREAM, Microgrids
 from opfrel.model.states import EventTable, States
 from opfrel.model.system import System
+from opfrel.support.arrays import Bools, Floats, Ints, offsets
 
 UNIT_TARGETS = (Target.UNIT, Target.UNIT_ERROR)
 LOAD_TARGETS = (Target.DEMAND, Target.LOAD, Target.UNCONTROLLED_LOAD)

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from opfrel.model.arrays import Bools, Ints
 from opfrel.model.states import States
 from opfrel.operation.microgrids.layout import Layout, joined
+from opfrel.support.arrays import Bools, Ints
 
 
 class Mode(IntEnum):

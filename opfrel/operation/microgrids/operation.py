@@ -6,19 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from opfrel.model.arrays import LOSS_MW, Bools, Floats, Ints, sum_by
 from opfrel.model.components import Target
 from opfrel.model.estimates import Index
 from opfrel.model.measures import Estimates, Measures
 from opfrel.model.states import States
 from opfrel.model.system import System
-from opfrel.operation.base import MOST_CELLS, Operation, Outcome, Years
+from opfrel.operation.core.base import MOST_CELLS, Operation, Outcome, Years
 from opfrel.operation.microgrids.balance import Balance, balance, shortfall_mw
 from opfrel.operation.microgrids.layout import Layout
 from opfrel.operation.microgrids.modes import Grouping, Mode, grouping
 from opfrel.operation.microgrids.sharing import serve
 from opfrel.operation.microgrids.stores import discharge_mw
 from opfrel.operation.microgrids.tables import Tables, is_joint
+from opfrel.support.arrays import LOSS_MW, Bools, Floats, Ints, sum_by
 
 _RULE_WORDS = {"es": "equal shares", "esod": "equal shares of deficit", "ps": "proportional shares"}
 _MODEL = (

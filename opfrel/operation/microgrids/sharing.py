@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numba
 import numpy as np
 
-from opfrel.model.arrays import LOSS_MW, Floats
+from opfrel.support.arrays import LOSS_MW, Floats
 
 RULES = ("es", "esod", "ps")
 _EQUAL, _PROPORTIONAL = RULES.index("es"), RULES.index("ps")

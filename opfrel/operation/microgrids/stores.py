@@ -3,11 +3,11 @@
 import numba
 import numpy as np
 
-from opfrel.model.arrays import Floats, Ints
-from opfrel.operation.base import Years
+from opfrel.operation.core.base import Years
 from opfrel.operation.microgrids.balance import Balance, shortfall_mw
 from opfrel.operation.microgrids.layout import Layout
 from opfrel.operation.microgrids.modes import Grouping, Mode
+from opfrel.support.arrays import Floats, Ints
 
 
 def discharge_mw(

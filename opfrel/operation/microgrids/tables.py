@@ -6,11 +6,11 @@ from typing import Any, TypeGuard
 import numpy as np
 from scipy.sparse import csr_array
 
-from opfrel.model.arrays import LOSS_MW, Floats, Ints, sum_by
 from opfrel.model.estimates import Index
 from opfrel.model.measures import Estimates, Measure, Measures
 from opfrel.operation.microgrids.layout import Layout
 from opfrel.operation.microgrids.modes import Grouping, Mode
+from opfrel.support.arrays import LOSS_MW, Floats, Ints, sum_by
 
 _TRADES = ("ibgc", "sber")
 # A cell of the breakdown is (microgrid, class, mode), with this for the sum over one of them.

@@ -7,13 +7,13 @@ from functools import cached_property
 import numba
 import numpy as np
 
-from opfrel.model.arrays import LOSS_MW, Bools, Floats, Ints, offsets
 from opfrel.model.components import Change, Target
 from opfrel.model.time import Profile
 from opfrel.operation.microgrids.balance import rating_mw, with_error
 from opfrel.operation.microgrids.layout import Layout
 from opfrel.operation.microgrids.modes import Mode
 from opfrel.operation.microgrids.sharing import serve
+from opfrel.support.arrays import LOSS_MW, Bools, Floats, Ints, offsets
 
 # Alternatives that exclude one another, each a probability and its changes.
 Options = Sequence[tuple[float, Iterable[Change]]]

@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from opfrel.model.arrays import Floats, Ints
 from opfrel.model.states import States
 from opfrel.model.system import System
-from opfrel.operation.base import MOST_CELLS, Outcome
-from opfrel.operation.opf.limits import Batch, Rules, Shapes, StateLimits, fill
-from opfrel.operation.opf.memory import Memory, new_memory
-from opfrel.operation.opf.problem import goals_of, network_of, total_goals
-from opfrel.operation.solvers import Solvers, curtailment_lp
+from opfrel.operation.core.base import MOST_CELLS, Outcome
+from opfrel.operation.core.limits import Batch, Rules, Shapes, StateLimits, fill
+from opfrel.operation.core.problem import goals_of, network_of, total_goals
+from opfrel.operation.core.solvers import Solvers, curtailment_lp
+from opfrel.operation.opf.safe_states import Memory, new_memory
+from opfrel.support.arrays import Floats, Ints
 from opfrel_solvers.jit import entry, kernel
 from opfrel_solvers.problem import Goals, Limits, Matrix
 from opfrel_solvers.screening.proof import PROVED, SERVED, UNPROVED, limit_prices, prove

@@ -2,16 +2,16 @@
 
 from collections.abc import Iterator
 
-from opfrel.model.arrays import Floats, Ints
 from opfrel.model.states import States
 from opfrel.model.system import System
 from opfrel.model.time import Profile
-from opfrel.operation.base import Operation, Outcome, Pieces
+from opfrel.operation.core.base import Operation, Outcome, Pieces
+from opfrel.operation.core.limits import Shape, StateLimits
 from opfrel.operation.opf.batch import Curtailer
-from opfrel.operation.opf.limits import Shape, StateLimits
-from opfrel.operation.opf.memory import load_level, varies
-from opfrel.operation.opf.plate import is_plate, plate_over_time
-from opfrel.operation.opf.stretches import Tree, plant, walk
+from opfrel.operation.opf.copper_plate import is_plate, plate_over_time
+from opfrel.operation.opf.load_segments import Tree, plant, walk
+from opfrel.operation.opf.safe_states import load_level, varies
+from opfrel.support.arrays import Floats, Ints
 
 # About what the stretches of a year cost, in evaluations.
 _FEW_KINDS = 50

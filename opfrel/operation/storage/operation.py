@@ -6,18 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from opfrel.model.arrays import Floats
 from opfrel.model.measures import Estimates, Measure, Measures
 from opfrel.model.states import States
 from opfrel.model.system import System
 from opfrel.model.time import Profile
-from opfrel.operation.base import Outcome, Years
+from opfrel.operation.core.base import Outcome, Years
+from opfrel.operation.core.limits import Batch, StateLimits
+from opfrel.operation.core.problem import goals_of, network_of
+from opfrel.operation.core.solvers import Solvers, curtailment_lp
 from opfrel.operation.opf.batch import Curtailer
-from opfrel.operation.opf.limits import Batch, StateLimits
 from opfrel.operation.opf.operation import Opf
-from opfrel.operation.opf.problem import goals_of, network_of
-from opfrel.operation.solvers import Solvers, curtailment_lp
 from opfrel.operation.storage import policy
+from opfrel.support.arrays import Floats
 from opfrel_solvers.problem import Goals
 
 _DISCHARGE, _CHARGE = ("stores", "discharge_mw"), ("stores", "charge_mw")

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from opfrel.model.arrays import LOSS_MW, Bools, Floats, Ints
 from opfrel.model.components import Target
-from opfrel.operation.opf.limits import Batch, Rules, Shapes, fill
+from opfrel.operation.core.limits import Batch, Rules, Shapes, fill
+from opfrel.support.arrays import LOSS_MW, Bools, Floats, Ints
 from opfrel_solvers.jit import entry, kernel
 from opfrel_solvers.problem import Goals, Limits, Matrix
 from opfrel_solvers.screening.proof import UNPROVED, prove

@@ -9,13 +9,13 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator
 
-from opfrel.model.arrays import Floats
 from opfrel.model.estimates import Index
 from opfrel.results import wording
 from opfrel.results.plots import _style as style
 from opfrel.results.result import Answer, Comparison, Result
 from opfrel.results.rows import Row, ranked, section_rows
 from opfrel.results.wording import label
+from opfrel.support.arrays import Floats
 
 _MOST_BARS = 15
 # Rows with one of these are things side by side, although they may be numbered.

@@ -10,12 +10,12 @@ from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from opfrel.model.arrays import Floats, Ints
 from opfrel.results.plots import _style as style
 from opfrel.results.plots._placing import place
 from opfrel.results.result import Answer, Result
 from opfrel.results.rows import ROUNDING
 from opfrel.results.wording import label
+from opfrel.support.arrays import Floats, Ints
 
 _MARKERS = {"bus": "o", "terminal": "o", "switch": "s", "server": "D"}
 # Above this many nodes, a vector file holds the drawing as a picture.

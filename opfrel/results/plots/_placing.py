@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import shortest_path
 
-from opfrel.model.arrays import Floats, Ints
+from opfrel.support.arrays import Floats, Ints
 
 # Kamada-Kawai's cost grows with the square of the nodes.
 _MOST_REFINED = 300

@@ -12,11 +12,11 @@ from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from opfrel.model.errors import InputError, refusal
-from opfrel.results.digits import number
+from opfrel.model.digits import number
 from opfrel.results.result import Answer, Comparison, Result, runs_of
 from opfrel.results.text import printable
 from opfrel.results.wording import variant_names
+from opfrel.support.errors import InputError, refusal
 
 WIDTH_IN = 9.6
 INK, MUTED, FAINT = "#1d2733", "#8a96a3", "#e3e8ed"

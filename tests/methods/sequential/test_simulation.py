@@ -7,16 +7,16 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import opfrel
-from chronology import agrees, simulated, with_demand, with_stores
 from opfrel.methods.run import run
 from opfrel.methods.sequential import simulation
 from opfrel.methods.sequential.sieve import Sieve
 from opfrel.model.components import Change, Component, Level, Outage, Target
-from opfrel.model.errors import InputError
 from opfrel.model.system import System
 from opfrel.model.time import Calendar
 from opfrel.operation.opf.operation import Opf
-from systems import failing, grid_of, random_system, with_options
+from opfrel.support.errors import InputError
+from support.chronology import agrees, simulated, with_demand, with_stores
+from support.systems import failing, grid_of, random_system, with_options
 
 
 def one_bus(units_mw, down, repair_time_h, steps=1, load_mw=50, **calendar):
@@ -243,7 +243,7 @@ def test_intervals_cover_the_truth_as_often_as_they_claim():
 
 
 def operated(system, kind):
-    with patch("opfrel.methods.pipeline.operation_for", kind):
+    with patch("opfrel.methods.core.evaluator.operation_for", kind):
         return simulated(system)
 
 

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import opfrel
-from empty import empty_net
+from support.empty import empty_net
 
 
 def line(net, a, b, **columns):

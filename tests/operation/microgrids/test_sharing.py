@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from microgrid_nets import shares, shed_with_trades
 from opfrel.operation.microgrids.sharing import RULES, ration, serve, trade
+from support.microgrid_nets import shares, shed_with_trades
 
 # Round sizes make ties and exact balances common.
 MW = st.integers(0, 8).map(lambda n: n / 4) | st.floats(0.001, 3)

@@ -1,0 +1,1 @@
+"""Variants of a system, and their comparison on common random numbers."""

@@ -1,0 +1,111 @@
+"""Systems that differ from a case in one planned way."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from opfrel.model.components import Change, Component, Target, two_state
+from opfrel.model.cyber import NewLink
+from opfrel.model.grid import Element
+from opfrel.model.system import System
+from opfrel.model.time import Profile
+from opfrel.model.variants import keep_changes, with_settings
+
+CYBER_FAULTS = (Target.CYBER_NODE, Target.CYBER_LINK, Target.SENSOR, Target.UNIT_ERROR)
+
+
+def with_search_seed(system: System, **options: Any) -> System:
+    """Return the system on other random states than those that will judge the search."""
+    seed = (system.settings.seed + 2**62) % 2**63
+    return with_settings(system, seed=seed, checkpoint=None, **options)
+
+
+def with_perfect_cyber(system: System) -> System:
+    """Return the system with cyber parts, messages and sensors that never fail."""
+    return keep_changes(system, lambda change: change.target not in CYBER_FAULTS)
+
+
+def with_rates_scaled(system: System, members: Collection[int], factor: float) -> System:
+    """Multiply the rates at which some components leave their intact level."""
+
+    def scaled(component: Component) -> Component:
+        odds = np.array([level.probability for level in component.levels])
+        odds[1:] *= factor
+        if not odds.sum():
+            return component
+        levels = zip(component.levels, (odds / odds.sum()).tolist(), strict=True)
+        rates = component.rates_per_h
+        return replace(
+            component,
+            levels=tuple(replace(level, probability=p) for level, p in levels),
+            rates_per_h=rates and (tuple(factor * rate for rate in rates[0]), *rates[1:]),
+        )
+
+    components = (scaled(x) if c in members else x for c, x in enumerate(system.components))
+    return replace(system, components=tuple(components))
+
+
+def with_sensors(system: System, chosen: Collection[int]) -> System:
+    """Return the system with rating sensors on the chosen branches alone."""
+    branches = system.grid.branches
+    has = np.isin(np.arange(len(branches.static_mw)), list(chosen))
+    dynamic = replace(
+        branches.dynamic,
+        base_mw=np.where(has, branches.dynamic.base_mw, branches.static_mw),
+        column=branches.dynamic.column * has,
+    )
+    grid = replace(system.grid, branches=replace(branches, dynamic=dynamic, has_sensor=has))
+    return keep_changes(
+        replace(system, grid=grid), lambda x: x.target != Target.SENSOR or x.position in chosen
+    )
+
+
+def with_links(system: System, links: Sequence[NewLink]) -> System:
+    cyber = system.cyber
+    assert cyber is not None
+    first = len(cyber.links)
+    elements = [Element("cyber_link", first + k, link.name) for k, link in enumerate(links)]
+    components = [
+        two_state(element, x.unavailability, x.repair_time_h, (Change(Target.CYBER_LINK, k),))
+        for k, (element, x) in enumerate(zip(elements, links, strict=True), first)
+        if x.unavailability
+    ]
+    cyber = replace(
+        cyber,
+        links=(*cyber.links, *elements),
+        from_node=np.array([*cyber.from_node, *(x.from_node for x in links)], np.int64),
+        to_node=np.array([*cyber.to_node, *(x.to_node for x in links)], np.int64),
+    )
+    return replace(system, cyber=cyber, components=(*system.components, *components))
+
+
+def with_more_load(system: System, added_mw: float) -> System:
+    """Raise every load in proportion, so that the system's peak rises by `added_mw`."""
+    loads = system.grid.loads
+    factors = np.where(loads.is_shunt, 1.0, 1 + added_mw / loads.total_mw().max())
+    loads = replace(loads, demand=loads.demand.scaled(factors))
+    return replace(system, grid=replace(system.grid, loads=loads))
+
+
+def with_firm_capacity(system: System, total_mw: float) -> System:
+    """Add units that never fail at the loads, in proportion to their peaks."""
+    units, loads = system.grid.units, system.grid.loads
+    peak_mw = loads.demand.peak_mw() * ~loads.is_shunt
+    capacity, zeros = units.capacity, np.zeros(len(peak_mw))
+    units = replace(
+        units,
+        elements=(*units.elements, *(replace(x, element_type="firm") for x in loads.elements)),
+        node=np.r_[units.node, loads.node],
+        capacity=Profile(
+            np.r_[capacity.base_mw, total_mw * peak_mw / peak_mw.sum()],
+            np.r_[capacity.column, zeros.astype(np.int64)],
+            capacity.factors,
+        ),
+        min_mw=np.r_[units.min_mw, zeros],
+        ramp_mw_per_h=np.r_[units.ramp_mw_per_h, zeros + np.inf],
+        costs=(*units.costs, *[None] * len(zeros)),
+        renewable=np.r_[units.renewable, zeros > 0],
+    )
+    return replace(system, grid=replace(system.grid, units=units))

@@ -1,0 +1,1 @@
+"""What to buy: rating sensors, cyber links and firm capacity."""

@@ -1,0 +1,202 @@
+"""Which links to add to the cyber network."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cache
+from itertools import combinations
+
+import numpy as np
+
+from opfrel.analysis.core.variants import with_links, with_search_seed, with_sensors
+from opfrel.analysis.planning.out_of_sample import Proposal, judge
+from opfrel.analysis.planning.search import Chosen, Search
+from opfrel.analysis.planning.search_states import shared_states
+from opfrel.cyber.connectivity import CYBER_TARGETS, Reach
+from opfrel.methods.auto import prepared
+from opfrel.methods.core.evaluator import Pipeline
+from opfrel.methods.enumeration.equivalent_states import component_choices
+from opfrel.methods.run import run
+from opfrel.model.components import Target
+from opfrel.model.cyber import CyberNetwork, NewLink
+from opfrel.model.state_space import likeliest_states
+from opfrel.model.states import States
+from opfrel.model.system import System
+from opfrel.model.variants import with_settings
+from opfrel.results.result import Result
+from opfrel.support.arrays import Bools, sum_by
+from opfrel.support.errors import refusal
+
+_MOST_CANDIDATES = 200
+# Sets of cyber faults × cyber nodes, and states of the grid, that the search works on.
+_FAULT_WORK, _STATES = 30_000, 1500
+_SEARCH_YEARS, _SEARCH_RUNS = 30, 150
+
+
+def add_links(system: System, count: int, given: Sequence[NewLink] | None, budget: float) -> Result:
+    """Return the run with the best links, among the given candidates or generated ones."""
+    cyber = network_to_plan(system)
+    typical = _typical_link(system)
+    links = [
+        replace(link, **typical) if link.unavailability is None else link
+        for link in (_generated(system, cyber) if given is None else given)
+    ]
+    if not links:
+        cause = "there is no link left to add."
+        raise refusal("option cyber-links", cause, "Name candidates with --candidates FILE.")
+
+    def variant(chosen: Chosen) -> System:
+        return with_links(system, [links[k] for k in sorted(chosen)])
+
+    if system.droop:
+        loss, exact, passes = _simulated_loss(variant), False, _SEARCH_RUNS
+    else:
+        loss, exact = _split_loss(
+            with_links(with_search_seed(system, costs=False), links), len(links)
+        )
+        passes = int(2e5 / (len(cyber.nodes) + len(links)))
+    # More reach can do harm where it brings a rating below static, or joins microgrids.
+    helps = not (system.droop or system.microgrids or system.grid.branches.has_sensor.any())
+    bound = (lambda chosen, undecided: loss(chosen | undecided)) if helps else None
+    rows = [
+        {
+            "name": link.name,
+            "from_node": cyber.nodes[link.from_node].name,
+            "to_node": cyber.nodes[link.to_node].name,
+            **({} if link.cost is None else {"cost": link.cost}),
+        }
+        for link in links
+    ]
+    origin = "generated" if given is None else "given"
+    note = f"The links were chosen among {len(links)} {origin} candidates. One with no failure "
+    note += f"data is cut as often as the median link: {typical['unavailability']:.3g} of the time."
+    search = Search([link.cost or 0.0 for link in links], loss, bound, passes, budget)
+    return judge(Proposal(search, rows, variant, "link", exact, note), count)
+
+
+def network_to_plan(system: System) -> CyberNetwork:
+    if system.cyber is None or system.settings.copper_plate:
+        remedy = "Choose one with --cyber, or give the net cyber tables."
+        raise refusal("option cyber-links", "the case has no cyber network.", remedy)
+    if not system.cyber.effects:
+        raise refusal(
+            "option cyber-links",
+            "nothing in the grid depends on the cyber network, so no link can help.",
+            "Use --ratings dtr or --on-loss, or add cyber effects.",
+        )
+    return system.cyber
+
+
+def _link_failures(system: System) -> list[tuple[float, float | None]]:
+    """Return how often each link is cut, by a fault or a message error, and its repair time."""
+    assert system.cyber is not None
+    up, repair_h = np.ones(len(system.cyber.links)), dict[int, float]()
+    for component in system.components:
+        changes = component.levels[-1].changes
+        if len(changes) == 1 and changes[0].target == Target.CYBER_LINK:
+            up[changes[0].position] *= component.levels[0].probability
+            if component.rates_per_h:
+                repair_h[changes[0].position] = 1 / component.rates_per_h[1][0]
+    return [(1 - chance, repair_h.get(k)) for k, chance in enumerate(up.tolist())]
+
+
+def _typical_link(system: System) -> dict:
+    found = sorted(_link_failures(system), key=lambda x: x[0])
+    down, repair_h = found[len(found) // 2] if found else (0.0, None)
+    return {"unavailability": down, "repair_time_h": repair_h}
+
+
+def _generated(system: System, cyber: CyberNetwork) -> list[NewLink]:
+    """Return a link for each pair of nodes that it could be of use to."""
+    ends = list(map(frozenset, zip(cyber.from_node.tolist(), cyber.to_node.tolist(), strict=True)))
+    sure = {pair for pair, (down, _) in zip(ends, _link_failures(system), strict=True) if not down}
+    nodes = list(range(len(cyber.nodes)))
+    pairs = (
+        [x for x in combinations(nodes, 2) if cyber.forwards[list(x)].any()]
+        if len(nodes) < 100
+        else []
+    )
+    if not 0 < len(pairs) <= _MOST_CANDIDATES:
+        # Too many to try: join the nodes most often out of reach to the switches least so.
+        states, probability = _fault_sets(system)
+        out = Reach(system).judge(states).out_weights(probability, len(nodes))
+        order = np.lexsort((cyber.forwards, cyber.forwards * out)).tolist()
+        hubs = [node for node in order if cyber.forwards[node]][:3] or np.flatnonzero(
+            cyber.is_server
+        ).tolist()
+        pairs = list(
+            dict.fromkeys((min(a, b), max(a, b)) for a in reversed(order) for b in hubs if a != b)
+        )
+    names = [node.name for node in cyber.nodes]
+    new = [(a, b) for a, b in pairs if frozenset((a, b)) not in sure][:_MOST_CANDIDATES]
+    second = dict.fromkeys(ends, " (second)")
+    return [
+        NewLink(f"{names[a]}-{names[b]}{second.get(frozenset((a, b)), '')}", a, b) for a, b in new
+    ]
+
+
+def _cyber_components(system: System) -> set[int]:
+    events = system.events
+    return set(
+        events.component_of()[events.touches(*CYBER_TARGETS)[: events.first_outage]].tolist()
+    )
+
+
+def _fault_sets(system: System) -> tuple[States, np.ndarray]:
+    assert system.cyber is not None
+    failing = _cyber_components(system)
+    choices = component_choices(system, set(range(len(system.components))) - failing, False)
+    return likeliest_states(choices, max(len(failing) + 1, _FAULT_WORK // len(system.cyber.nodes)))
+
+
+def _split_loss(system: System, candidates: int) -> tuple[Callable[[Chosen], float], bool]:
+    """Return the loss of a plan, and whether it is exact. `system` has every candidate, last.
+
+    The cyber network fails independently of the grid, so the loss is a sum over sets of effects of
+    their probability, which the plan decides, times their loss, which is worked out once.
+    """
+    pipeline = Pipeline(prepared(system, "sample"))
+    system, cyber = pipeline.system, pipeline.system.cyber
+    assert cyber is not None
+    sensors = system.events.touches(Target.SENSOR).any()
+    unseen = Pipeline(with_sensors(system, ())) if sensors else None
+
+    def loses(states: States) -> Bools:
+        states = pipeline.with_outages(states)
+        rows = pipeline.operation.evaluate(states).rows
+        if unseen:
+            static = pipeline.operation.evaluate_with(states, unseen.system.grid.branches.dynamic)  # type: ignore[attr-defined]
+            rows = np.r_[rows, static.rows]
+        return np.isin(np.arange(len(states)), rows)
+
+    shared = shared_states(pipeline, loses, _STATES, _STATES, _cyber_components(system))
+    physical = pipeline.with_outages(shared.states)
+    faults, probability = _fault_sets(system)
+    faults = pipeline.with_outages(faults)
+
+    @cache
+    def loss_with(effects: bytes) -> float:
+        events = np.frombuffer(effects, np.int64) + system.events.first_effect
+        return shared.mean_mw(pipeline.operation.evaluate(physical.each_with(events)))
+
+    def loss(chosen: Chosen) -> float:
+        # A link that is not built leads back to where it starts, so events keep their numbers.
+        built = np.ones(len(cyber.links), bool)
+        built[-candidates:] = np.isin(np.arange(candidates), list(chosen))
+        rewired = replace(
+            system, cyber=replace(cyber, to_node=np.where(built, cyber.to_node, cyber.from_node))
+        )
+        vars(rewired)["events"] = system.events
+        verdicts = Reach(rewired).judge(faults)
+        coded, ends = verdicts.effects.tobytes(), (8 * verdicts.effect_starts).tolist()
+        weights = sum_by(verdicts.of_state, probability, len(ends) - 1).tolist()
+        return sum(w * loss_with(coded[ends[v] : ends[v + 1]]) for v, w in enumerate(weights) if w)
+
+    return loss, shared.exact and probability.sum() > 1 - 1e-7
+
+
+def _simulated_loss(variant: Callable[[Chosen], System]) -> Callable[[Chosen], float]:
+    def loss(chosen: Chosen) -> float:
+        system = with_settings(variant(chosen), years=_SEARCH_YEARS, cov=None)
+        return run([with_search_seed(system)]).finished().results[0].indices["edns_mw"].value
+
+    return loss

@@ -1,0 +1,102 @@
+"""Judge the plans that a search proposes on fresh states, so that their gain is not flattered."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+from opfrel.analysis.planning.search import Chosen, Search
+from opfrel.methods.run import run
+from opfrel.model.digits import in_words
+from opfrel.model.system import System
+from opfrel.results.result import Result
+from opfrel.results.wording import differs
+from opfrel.support.errors import refusal
+
+
+@dataclass(frozen=True, eq=False)
+class Proposal:
+    search: Search
+    candidates: list[dict[str, Any]]  # a row for each, with its name
+    variant: Callable[[Chosen], System]
+    noun: str
+    exact: bool  # whether the search's states are all the likely ones, and not a sample
+    note: str
+
+
+def judge(proposal: Proposal, count: int) -> Result:
+    """Return the run of the best plan, with the gain of each size of plan and of the next best."""
+    search, rows = proposal.search, proposal.candidates
+    best, proved = search.best_sets(min(count, len(rows)))
+    if not best:
+        raise refusal("option budget", "it pays for no candidate.", "Raise it, or leave it out.")
+    plans = [frozenset(), *best, *search.ranked(len(best))[1:2]]
+    winner, has_second = len(best), len(plans) > len(best) + 1
+    pairs = [*((0, k) for k in range(1, winner + 1)), *[(winner + 1, winner)] * has_second]
+    runs = run([proposal.variant(plan) for plan in plans], pairs)
+    result, gain = runs.results[winner], runs.differences[0, winner]["eens_mwh"]
+
+    def names(plan: Chosen) -> list[str]:
+        return [rows[k]["name"] for k in sorted(plan)]
+
+    def cost(plan: Chosen) -> dict[str, float]:
+        known = [rows[k]["cost"] for k in plan if "cost" in rows[k]]
+        return {"cost": sum(known)} if any("cost" in row for row in rows) else {}
+
+    chosen, noun = ", ".join(names(best[-1])), proposal.noun + "s" * (winner > 1)
+    before = in_words(runs.results[0].indices["eens_mwh"])
+    headline = f"The best {noun} ({chosen}) would save {in_words(gain)} of {before} MWh a year."
+    if gain.lower <= 0:
+        headline = f"Even the best {noun} ({chosen}) would save no energy that this run can tell."
+    sections: dict[str, Any] = {
+        "headline": headline,
+        "chosen": names(best[-1]),
+        "additions": [rows[k] for k in sorted(best[-1])],
+        "gain_curve": [
+            {
+                "count": k,
+                "eens_saved_mwh": runs.differences[0, k]["eens_mwh"],
+                "eens_mwh": runs.results[k].indices["eens_mwh"],
+                "chosen": names(plans[k]),
+                **cost(plans[k]),
+            }
+            for k in range(1, winner + 1)
+        ],
+        "proved_best": proved,
+    }
+    where = "over all likely states" if proposal.exact else "on the sampled states of the search"
+    verdict = f"is proved best {where}" if proved else "is the best found, and is not proved best"
+    assumptions = [
+        proposal.note,
+        f"The choice {verdict}. Its figures come from a run of their own.",
+    ]
+    warnings = []
+    if winner < count:
+        warnings.append(
+            f"Only {winner} of the {count} can be chosen, for want of candidates or budget."
+        )
+    if has_second:
+        margin = runs.differences[winner + 1, winner]["eens_mwh"]
+        second = names(plans[-1])
+        sections["runner_up"] = [
+            {
+                "chosen": second,
+                "more_eens_mwh": margin,
+                "told_apart": differs(margin),
+                **cost(plans[-1]),
+            }
+        ]
+        if not differs(margin):
+            warnings.append(
+                f"The next best choice ({', '.join(second)}) cannot be told from this one."
+            )
+        elif margin.value < 0:
+            warnings.append(
+                f"On fresh states the search's next choice ({', '.join(second)}) does better."
+            )
+    return replace(
+        result,
+        indices=result.indices | {"eens_saved_mwh": gain},
+        sections=sections | result.sections,
+        assumptions=(*result.assumptions, *assumptions),
+        warnings=(*result.warnings, *warnings),
+    )

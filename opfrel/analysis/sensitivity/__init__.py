@@ -1,0 +1,1 @@
+"""Which components, causes and states the unserved energy comes from."""

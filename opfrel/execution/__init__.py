@@ -1,0 +1,1 @@
+"""Where batches of samples run: this process, several, or a cluster. It knows no grid."""

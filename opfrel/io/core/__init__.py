@@ -1,0 +1,1 @@
+"""A case as it was read, which every reader shares."""

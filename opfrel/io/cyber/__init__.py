@@ -1,0 +1,1 @@
+"""The cyber tables: nodes, links and effects."""

@@ -1,0 +1,184 @@
+"""What happens to the grid while cyber nodes are out of reach."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import compress
+
+from opfrel.io.core.case import Case, Findings
+from opfrel.io.grid.positions import Positions, united
+from opfrel.io.net.columns import (
+    BRANCH_TABLES,
+    GRID_TABLES,
+    LOAD_TABLES,
+    elements,
+    flags,
+    frame,
+    texts,
+)
+from opfrel.io.net.references import References, cells, choice
+from opfrel.model.components import Change, Target
+from opfrel.model.cyber import Effect
+from opfrel.model.grid import Element
+from opfrel.model.settings import Settings
+from opfrel.support.arrays import Bools
+from opfrel.support.errors import listed
+
+_TABLE = "cyber_effect"
+# The element types that each effect acts on.
+EFFECTS: dict[str, tuple[str, ...]] = {
+    "trip": GRID_TABLES,
+    "static_rating": ("line", "bus"),
+    "island": ("bus",),
+    "shutdown": ("bus",),
+    "stuck_breaker": BRANCH_TABLES,
+    "uncontrolled_load": (*LOAD_TABLES, "bus"),
+    "secondary_control": (),
+}
+_ON_BUSES = {"island": Target.ISLAND, "shutdown": Target.SHUTDOWN}
+_MICROGRID_TARGETS = (*_ON_BUSES.values(), Target.STUCK_BREAKER, Target.UNCONTROLLED_LOAD)
+_IMPLIED_TYPE = {"static_rating": "line", "island": "bus", "shutdown": "bus"}
+_ON_LOSS = {"generation": Target.UNIT, "load": Target.LOAD, "ratings": Target.SENSOR}
+
+# The nodes that must all be out of reach, and the servers that count.
+_Trigger = tuple[tuple[int, ...], tuple[int, ...]]
+
+
+def read_effects(
+    case: Case,
+    settings: Settings,
+    is_server: Bools,
+    positions: Positions,
+    references: References,
+    findings: Findings,
+) -> tuple[tuple[Effect, ...], dict[int, list[int]]]:
+    """Return the effects that change something, and the units that each node controls."""
+    nodes = elements(case.net, "cyber_node")
+    if len(frame(case.net, _TABLE)):
+        found = list(_of_table(case, nodes, is_server, positions, references, findings))
+        commands = found
+        if "on_loss" in settings.model_fields_set:
+            findings.assume("The cyber network lists its own effects, so on_loss does not apply.")
+    else:
+        by_bus = _terminals(case, nodes, references)
+        targets = [_ON_LOSS[word] for word in settings.on_loss]
+        found = [((each, ()), positions.at_bus(bus, *targets)) for bus, each in by_bus.items()]
+        commands = [
+            ((each, ()), positions.at_bus(bus, Target.UNIT)) for bus, each in by_bus.items()
+        ]
+        _describe_on_loss(settings, bool(by_bus), findings)
+
+    by_trigger: dict[_Trigger, list[Change]] = defaultdict(list)
+    controlled: dict[int, list[int]] = defaultdict(list)
+    for trigger, changes in found:
+        by_trigger[trigger] += changes
+    for (members, _), changes in commands:
+        for node in members:
+            controlled[node] += [c.position for c in changes if c.target == Target.UNIT]
+    effects = tuple(
+        Effect(_label(nodes, trigger), trigger[0], united([changes]), trigger[1])
+        for trigger, changes in by_trigger.items()
+        if changes
+    )
+    used = {change.target for effect in effects for change in effect.changes}
+    idle = [target.name.lower() for target in _MICROGRID_TARGETS if target in used]
+    if idle and not any(texts(case.net, "bus", "microgrid")):
+        findings.warn(
+            f"The cyber effect {listed(idle)} changes nothing, since it acts on microgrids. "
+            "Give the buses a column microgrid, or use the effect trip."
+        )
+    return effects, controlled
+
+
+def _label(nodes: list[Element], trigger: _Trigger) -> str:
+    lost, servers = (listed(f'"{nodes[k].name}"' for k in each) for each in trigger)
+    return f"{lost} out of reach" + (f" of {servers}" if servers and servers != lost else "")
+
+
+def _terminals(
+    case: Case, nodes: list[Element], references: References
+) -> dict[int, tuple[int, ...]]:
+    """Return the nodes on each bus."""
+    found: dict[int, tuple[int, ...]] = defaultdict(tuple)
+    for position, index in enumerate(texts(case.net, "cyber_node", "bus")):
+        place = case.place("cyber_node", nodes[position].index, "bus")
+        if index and (bus := references.indexed(index, "bus", place)):
+            found[bus.index] += (position,)
+    return found
+
+
+def _describe_on_loss(settings: Settings, has_terminals: bool, findings: Findings) -> None:
+    if not has_terminals:
+        findings.warn(
+            "The cyber network has no effects, so its faults change nothing. Add rows to the "
+            "table cyber_effect, or give terminals a bus."
+        )
+        return
+    words = {"generation": "generation", "load": "load", "ratings": "dynamic ratings"}
+    taken = listed(words[word] for word in _ON_LOSS if word in settings.on_loss)
+    findings.assume(
+        f"A terminal that is out of reach takes {f'the {taken}' if taken else 'nothing'} at its "
+        f"bus with it (on_loss = {','.join(settings.on_loss) or 'none'})."
+    )
+
+
+def _of_table(
+    case: Case,
+    nodes: list[Element],
+    is_server: Bools,
+    positions: Positions,
+    references: References,
+    findings: Findings,
+) -> Iterator[tuple[_Trigger, tuple[Change, ...]]]:
+    position = {node: k for k, node in enumerate(nodes)}
+    roles = texts(case.net, "cyber_node", "role")
+
+    def nodes_in(cell: object, place: str) -> tuple[int, ...]:
+        names = references.names_in(cell, "cyber_node")
+        each = [references.named(name, place, "cyber_node") for name in names]
+        return tuple(sorted({position[node] for node in each if node}))
+
+    words = (texts(case.net, _TABLE, x) for x in ("effect", "element_type", "element", "name"))
+    lists = (cells(case, _TABLE, column) for column in ("node", "server"))
+    rows = zip(frame(case.net, _TABLE).index, *words, *lists, strict=True)
+    live = flags(case, _TABLE, "in_service", findings, True)
+    for index, word, kind, number, name, node_cell, server_cell in compress(rows, live):
+        place = case.place(_TABLE, index, "node")
+        if not references.names_in(node_cell, "cyber_node"):
+            findings.refuse(place, "the effect has no node.", "Name the node whose loss causes it.")
+        members = nodes_in(node_cell, place)
+        place = case.place(_TABLE, index, "server")
+        servers = nodes_in(server_cell, place)
+        for other in (k for k in servers if not is_server[k] and roles[k].casefold() != "server"):
+            findings.refuse(place, f"{nodes[other]} is no server.", "Name a server, or nothing.")
+
+        place = case.place(_TABLE, index, "effect")
+        effect = choice(word, list(EFFECTS), "effect", place, findings)
+        if effect == "secondary_control":
+            yield (members, servers), (Change(Target.SECONDARY_CONTROL, 0),)
+        elif effect in _ON_BUSES and not number and not name:
+            changes = tuple(Change(_ON_BUSES[effect], bus) for bus in positions.buses.values())
+            yield (members, servers), changes
+        elif effect:
+            kind = kind or _IMPLIED_TYPE.get(effect, "")
+            if element := references.of_row(_TABLE, index, kind, number, name, EFFECTS[effect]):
+                yield (members, servers), _changes(effect, element, positions)
+
+
+def _changes(effect: str, element: Element, positions: Positions) -> tuple[Change, ...]:
+    if effect in _ON_BUSES:
+        bus = positions.buses.get(element.index)
+        return () if bus is None else (Change(_ON_BUSES[effect], bus),)
+    if effect == "static_rating":
+        if element.element_type == "bus":
+            return positions.at_bus(element.index, Target.SENSOR)
+        return positions.outage(replace(element, element_type="sensor"))
+    outage = positions.outage(element)
+    if effect == "trip":
+        return outage
+    lost, target = (
+        (Target.BRANCH, Target.STUCK_BREAKER)
+        if effect == "stuck_breaker"
+        else (Target.LOAD, Target.UNCONTROLLED_LOAD)
+    )
+    return tuple(Change(target, change.position) for change in outage if change.target == lost)

@@ -1,0 +1,167 @@
+"""Lines, transformers, impedances and switches as branches, and DC lines as links."""
+
+from itertools import compress
+from math import sqrt
+from typing import NamedTuple
+
+import numpy as np
+
+from opfrel.io.core.case import Case, Findings
+from opfrel.io.grid import transformers
+from opfrel.io.grid.buses import Wiring
+from opfrel.io.net.rows import Rows, joined
+from opfrel.model.grid import Branches, DcLinks, Element
+from opfrel.model.time import Profile
+from opfrel.support.arrays import Floats, Ints
+from opfrel.support.errors import listed
+
+# Converters write 9900 MVA or more where a branch has no limit.
+PLACEHOLDER_MW = 9899.0
+# The reactance of a branch that has none, as a share of the median branch's.
+SHORT = 1e-5
+# pandapower splits a switch's impedance with R / X = 2.
+_SWITCH_X_SHARE = 1 / sqrt(5)
+
+
+class _Part(NamedTuple):
+    elements: list[Element]
+    from_node: Ints
+    to_node: Ints
+    reactance: Floats
+    shift: Floats
+    limit_mw: Floats
+
+
+def read_branches(case: Case, wiring: Wiring, findings: Findings) -> Branches:
+    """Return every AC branch that can carry power from one node to another."""
+    readers = {"line": _lines, "trafo": _trafos, "trafo3w": _trafo3ws, "impedance": _impedances}
+    tables = [(read, Rows(case, table, findings)) for table, read in readers.items()]
+    parts = [read(rows, wiring) for read, rows in [*tables, (_couplers, wiring.couplers)]]
+    start, end = (joined([part[k] for part in parts], np.int64) for k in (1, 2))
+    kept = start != end  # closed switches bypass the others
+    reactance, shift, limit_mw = (joined([part[k] for part in parts])[kept] for k in (3, 4, 5))
+    elements = tuple(compress((e for part in parts for e in part.elements), kept))
+    for element in dict.fromkeys(compress(elements, ~np.isfinite(reactance))):
+        place = case.place(element.element_type, element.index)
+        findings.refuse(place, f"the reactance of {element} is not finite.", "Check its units.")
+
+    short = np.abs(reactance) < 1e-15
+    if short.any():
+        reactance[short] = SHORT * (np.median(np.abs(reactance[~short])) if not short.all() else 1)
+        findings.assume(
+            f"Having no reactance, {listed(dict.fromkeys(compress(elements, short)))} "
+            f"stand as branches with {SHORT:g} of the median reactance."
+        )
+    _warn_of_placeholders(elements, limit_mw, findings)
+    dynamic, sensors = Profile.constant(limit_mw), np.zeros(len(elements), bool)
+    return Branches(elements, start[kept], end[kept], reactance, shift, limit_mw, dynamic, sensors)
+
+
+def _warn_of_placeholders(
+    elements: tuple[Element, ...], limit_mw: Floats, findings: Findings
+) -> None:
+    rated = np.array([element.element_type != "switch" for element in elements], bool)
+    if loose := list(compress(elements, rated & (limit_mw >= PLACEHOLDER_MW))):
+        findings.warn(
+            f"{len(loose)} of {rated.sum()} branches have no rating, or a placeholder of 9900 MVA "
+            f"or more: {listed(loose)}. Such limits do not bind, so their ratings, static or "
+            "dynamic, cannot affect the result."
+        )
+
+
+def _limit_mw(rows: Rows, rated_mw: Floats) -> Floats:
+    """Apply max_loading_percent. Zero means no limit, as in pandapower's optimal power flow."""
+    percent = rows.numbers("max_loading_percent", 100, least=0, infinite=True)
+    return np.where((rated_mw == 0) | (percent == 0), np.inf, rated_mw * percent / 100)
+
+
+def _lines(rows: Rows, wiring: Wiring) -> _Part:
+    start, end = wiring.attach(rows, "from_bus", "to_bus")
+    vn_kv, parallel = wiring.vn_kv[start], rows.numbers("parallel", 1, positive=True)
+    x_ohm = rows.needed("x_ohm_per_km") * rows.needed("length_km", least=0) / parallel
+    max_i_ka = rows.numbers("max_i_ka", np.inf, least=0, infinite=True)
+    rated_mw = sqrt(3) * vn_kv * max_i_ka * rows.numbers("df", 1, positive=True) * parallel
+    nodes, no_shift = (wiring.node[start], wiring.node[end]), np.zeros(len(rows))
+    return _Part(rows.elements(), *nodes, x_ohm / vn_kv**2, no_shift, _limit_mw(rows, rated_mw))
+
+
+def _trafos(rows: Rows, wiring: Wiring) -> _Part:
+    hv, lv = wiring.attach(rows, "hv_bus", "lv_bus")
+    reactance, shift = transformers.convert(rows, [wiring.vn_kv[hv], wiring.vn_kv[lv]])
+    rated_mw = rows.needed("sn_mva", positive=True) * rows.numbers("df", 1, positive=True)
+    limit_mw = _limit_mw(rows, rated_mw * rows.numbers("parallel", 1, positive=True))
+    nodes = wiring.node[hv], wiring.node[lv]
+    return _Part(rows.elements(), *nodes, reactance[0], shift[0], limit_mw)
+
+
+def _trafo3ws(rows: Rows, wiring: Wiring) -> _Part:
+    """Return three branches for each: hv to the star point, and from there to mv and to lv."""
+    sides = transformers.SIDES["trafo3w"]
+    rows.keep(np.sum([wiring.ends(rows, f"{side}_bus")[1] for side in sides], axis=0) > 1)
+    ends, elements = [wiring.ends(rows, f"{side}_bus") for side in sides], rows.elements()
+    reactance, shift = transformers.convert(rows, [wiring.vn_kv[bus] for bus, _ in ends])
+    star = np.array([wiring.add_node(f"{element.name} star") for element in elements], np.int64)
+    nodes = [wiring.node[bus] for bus, _ in ends]
+    for side, node, (_, connected) in zip(sides, nodes, ends, strict=True):
+        node[~connected] = [wiring.add_node(f"{e.name} {side}") for e in rows.elements(~connected)]
+    limit_mw = [_limit_mw(rows, rows.needed(f"sn_{side}_mva", positive=True)) for side in sides]
+    by_winding = ([nodes[0], star, star], [star, nodes[1], nodes[2]], reactance, shift, limit_mw)
+    thrice = [element for element in elements for _ in sides]
+    return _Part(thrice, *(np.ravel(each, "F") for each in by_winding))
+
+
+def _impedances(rows: Rows, wiring: Wiring) -> _Part:
+    start, end = wiring.attach(rows, "from_bus", "to_bus")
+    base_mva = rows.needed("sn_mva", positive=True)
+    if len(rows):
+        rows.findings.warn(
+            f"The limit of {listed(rows.elements())} is the base power sn_mva, as in pandapower. "
+            "A column max_loading_percent changes it, and 0 there lifts it."
+        )
+    nodes, no_shift = (wiring.node[start], wiring.node[end]), np.zeros(len(rows))
+    reactance = rows.needed("xft_pu") / base_mva
+    return _Part(rows.elements(), *nodes, reactance, no_shift, _limit_mw(rows, base_mva))
+
+
+def _couplers(rows: Rows, wiring: Wiring) -> _Part:
+    """Return the switches that stay branches. Like those that merge buses, they have no limit."""
+    start, end = wiring.attach(rows, "bus", "element")
+    reactance = rows.numbers("z_ohm", 0, least=0) * _SWITCH_X_SHARE / wiring.vn_kv[start] ** 2
+    nodes = wiring.node[start], wiring.node[end]
+    return _Part(
+        rows.elements(), *nodes, reactance, np.zeros(len(rows)), np.full(len(rows), np.inf)
+    )
+
+
+def read_dc_links(rows: Rows, wiring: Wiring) -> tuple[DcLinks, Ints]:
+    """Return a link for each direction that a dcline may run in, and each one's receiving bus.
+
+    As in pandapower, that is the direction of p_mw. A negative min_p_mw opens the way back too.
+    """
+    start, end = wiring.attach(rows, "from_bus", "to_bus")
+    p_mw, least_mw = rows.numbers("p_mw", 0), rows.numbers("min_p_mw")
+    most_mw = rows.numbers("max_p_mw", least=0)
+    if (unrated := np.isnan(most_mw)).any():
+        rows.findings.warn(
+            f"With no max_p_mw, p_mw is the limit of {listed(rows.elements(unrated))}."
+        )
+    most_mw = np.where(unrated, np.abs(p_mw), most_mw)
+    two_way = least_mw < 0
+    forward_mw = np.where(two_way | (p_mw >= 0), most_mw, 0)
+    back_mw = np.where(two_way, -least_mw, np.where(p_mw < 0, most_mw, 0))
+    if not two_way.all():
+        rows.findings.assume(
+            f"Power flows only in the direction of p_mw on {listed(rows.elements(~two_way))}. "
+            "A negative min_p_mw makes a dcline two-way."
+        )
+    efficiency = 1 - rows.numbers("loss_percent", 0, least=0, most=99) / 100
+    max_mw = np.ravel([forward_mw, back_mw], "F")
+    used = max_mw > 0
+    links = DcLinks(
+        tuple(compress((element for element in rows.elements() for _ in range(2)), used)),
+        wiring.node[np.ravel([start, end], "F")[used]],
+        wiring.node[np.ravel([end, start], "F")[used]],
+        max_mw[used],
+        np.repeat(efficiency, 2)[used],
+    )
+    return links, np.where(p_mw < 0, start, end)

@@ -1,0 +1,33 @@
+"""From a pandapower net to the arrays of its DC model."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from opfrel.io.core.case import Case, Findings
+from opfrel.io.grid.branches import read_branches, read_dc_links
+from opfrel.io.grid.buses import read_wiring
+from opfrel.io.grid.injections import fixed_draw, read_injections
+from opfrel.io.net.rows import Rows
+from opfrel.io.net.structure import check_other_tables
+from opfrel.model.grid import Grid, Nodes
+
+
+def read_grid(case: Case, findings: Findings, down: Sequence[str] = ()) -> Grid:
+    """Return all that is in service, with constant profiles and static ratings, unscaled.
+
+    A refused value is replaced by a harmless one, so that later checks can run. Buses and switches
+    named in `down` are not merged with others.
+    """
+    check_other_tables(case, findings)
+    with np.errstate(all="ignore"):
+        wiring = read_wiring(case, down, findings)
+        branches = read_branches(case, wiring, findings)
+        dclines = Rows(case, "dcline", findings)
+        dc_links, receiving = read_dc_links(dclines, wiring)
+        losses = fixed_draw(dclines, receiving, dclines.numbers("loss_mw", 0, least=0))
+        units, loads, stores = read_injections(case, wiring, losses, findings)
+    if not wiring.node_names:
+        findings.refuse(case.place("bus"), "no bus is in service.", "Put the grid in service.")
+    nodes = Nodes(tuple(wiring.node_names), np.array(wiring.capacity_mw, float))
+    return Grid(nodes, wiring.buses, branches, dc_links, units, loads, stores)

@@ -1,0 +1,239 @@
+"""Units, loads and stores. What supplies power is a unit and what draws it a load, in any table."""
+
+import re
+from collections.abc import Iterator
+from difflib import get_close_matches
+from typing import NamedTuple
+
+import numpy as np
+
+from opfrel.io.core.case import Case, Findings
+from opfrel.io.grid.buses import Wiring
+from opfrel.io.grid.costs import read_costs
+from opfrel.io.net.columns import LOAD_TABLES, UNIT_TABLES, Lookup, frame
+from opfrel.io.net.rows import Rows, joined
+from opfrel.model.grid import Loads, Stores, Units
+from opfrel.model.time import Profile
+from opfrel.support.arrays import Bools, Floats, Ints
+from opfrel.support.errors import listed
+
+RENEWABLES = ("wind", "pv", "hydro")
+# pandapower writes this where a unit has no limit.
+UNLIMITED_MW = 1e9
+
+
+class Group(NamedTuple):
+    """The live rows of one table. `mw` is a unit's capacity or a load's demand."""
+
+    rows: Rows
+    bus: Ints
+    mw: Floats
+    is_unit: Bools
+    is_load: Bools
+
+
+def read_injections(
+    case: Case, wiring: Wiring, dc_losses: Group, findings: Findings
+) -> tuple[Units, Loads, Stores]:
+    groups = {group.rows.table: group for group in _groups(case, wiring, findings)}
+    units = _units(case, [g for g in groups.values() if g.is_unit.any()], wiring, findings)
+    loads = _loads([g for g in (*groups.values(), dc_losses) if g.is_load.any()], wiring, findings)
+    is_store = [element.element_type == "storage" for element in units.elements]
+    return units, loads, _stores(groups["storage"], np.flatnonzero(is_store))
+
+
+def fixed_draw(rows: Rows, bus: Ints, mw: Floats) -> Group:
+    """Return shunts or other losses. Most draw nothing, and those are left out."""
+    return Group(rows, bus, np.abs(mw), mw < 0, mw > 0)
+
+
+def _groups(case: Case, wiring: Wiring, findings: Findings) -> Iterator[Group]:
+    for table in (*UNIT_TABLES, *LOAD_TABLES):
+        rows = Rows(case, table, findings)
+        if not len(rows) and table != "storage":
+            continue
+        (bus,) = wiring.attach(rows, "bus")
+        if table == "shunt":
+            yield fixed_draw(rows, bus, _shunt_mw(rows, wiring.vn_kv[bus]))
+            continue
+        mw = _capacity_mw(rows) if table in UNIT_TABLES else _demand_mw(rows)
+        absurd = ~(np.abs(mw) < UNLIMITED_MW) & ~((mw == np.inf) & (table in UNIT_TABLES))
+        rows.refuse("", absurd, "the power of {element} is beyond belief.", "Give it in MW.")
+        mw[absurd] = 0.0
+        if (negative := mw < 0).any():
+            sign, role = ("output", "load") if table in UNIT_TABLES else ("demand", "supply")
+            findings.assume(f"The negative {sign} of {listed(rows.elements(negative))} is {role}.")
+        is_unit = negative != (table in UNIT_TABLES)
+        yield Group(rows, bus, np.abs(mw), is_unit, ~is_unit)
+
+
+def _set_point_mw(rows: Rows, required: bool) -> Floats:
+    parts = ("p_a_mw", "p_b_mw", "p_c_mw") if rows.table.startswith("asymmetric") else ("p_mw",)
+    p_mw = np.sum([rows.numbers(part, 0, required=required) for part in parts], axis=0)
+    return p_mw * rows.numbers("scaling", 1)
+
+
+def _demand_mw(rows: Rows) -> Floats:
+    if rows.table == "motor":
+        shaft_mw = rows.needed("pn_mech_mw") * rows.numbers("loading_percent", 100) / 100
+        efficiency = rows.numbers("efficiency_percent", 100, positive=True) / 100
+        return shaft_mw / efficiency * rows.numbers("scaling", 1)
+    if rows.table in ("ward", "xward"):
+        return rows.needed("ps_mw") + rows.numbers("pz_mw", 0)
+    return _set_point_mw(rows, required=True)
+
+
+def _shunt_mw(rows: Rows, bus_kv: Floats) -> Floats:
+    step = rows.numbers("step", 1)
+    p_mw = rows.numbers("p_mw", 0) * step
+    if (tabulated := rows.flags("step_dependency_table", False)).any():
+        table = frame(rows.case.net, "shunt_characteristic_table")
+        steps = Rows(rows.case, "shunt_characteristic_table", rows.findings)
+        keys = zip(steps.numbers("id_characteristic"), steps.numbers("step"), strict=True)
+        known = dict(zip(keys, steps.numbers("p_mw", 0), strict=True)) if len(table) else {}
+        wanted = zip(rows.numbers("id_characteristic_table"), step, strict=True)
+        found = np.array([known.get(key, np.nan) for key in wanted])
+        cause = "shunt_characteristic_table has no row for the step of {element}."
+        remedy = "Add the row, or make step_dependency_table false."
+        rows.refuse("step", tabulated & np.isnan(found), cause, remedy)
+        p_mw = np.where(tabulated, np.nan_to_num(found), p_mw)
+    vn_kv = rows.numbers("vn_kv", positive=True)
+    return p_mw * np.where(np.isnan(vn_kv), 1, (bus_kv / vn_kv) ** 2)
+
+
+def _capacity_mw(rows: Rows) -> Floats:
+    """Return each unit's capacity, or minus the demand of one that can only draw power."""
+    if rows.table == "storage":
+        return _discharge_mw(rows)
+    max_mw, p_mw = rows.numbers("max_p_mw", infinite=True), _set_point_mw(rows, required=False)
+    missing = np.isnan(max_mw)
+    if rows.table == "ext_grid":
+        max_mw[missing] = np.inf
+    elif (assumed := missing & (p_mw >= 0) & ~_has_series(rows)).any():
+        rows.findings.warn(
+            f"With no max_p_mw, the capacity of {listed(rows.elements(assumed))} is taken to be "
+            f"p_mw × scaling: {p_mw[assumed].sum():g} MW in all."
+        )
+    if (unlimited := max_mw >= UNLIMITED_MW).any():
+        rows.findings.warn(
+            f"The supply from {listed(rows.elements(unlimited))} is unlimited. "
+            "Give max_p_mw to limit it."
+        )
+    max_mw[unlimited] = np.inf
+    return np.where(np.isnan(max_mw) | ((max_mw <= 0) & (p_mw < 0)), p_mw, max_mw)
+
+
+def _has_series(rows: Rows) -> Bools:
+    """Return which units have a series of their own, whose peak will be their rating."""
+    headings = frame(rows.case.net, "series_generation").columns
+    lookup = Lookup(rows.case.net, rows.table if len(headings) else ())
+    named = {unit for heading in headings for unit in lookup.matches(heading)}
+    return np.array([unit in named for unit in rows.elements()], bool)
+
+
+def _discharge_mw(rows: Rows) -> Floats:
+    """pandapower counts charging as positive, so -min_p_mw is the discharge limit."""
+    discharge_mw = 0.0 - rows.numbers("min_p_mw", most=0)
+    others = {
+        "max_p_mw": rows.numbers("max_p_mw", least=0),
+        "sn_mva": rows.numbers("sn_mva", least=0),
+        "p_mw × scaling": np.abs(_set_point_mw(rows, required=False)),
+    }
+    for column, mw in others.items():
+        if (taken := np.isnan(discharge_mw) & ~np.isnan(mw)).any():
+            discharge_mw[taken] = mw[taken]
+            rows.findings.warn(
+                f"With no min_p_mw, the discharge limit of {listed(rows.elements(taken))} is taken "
+                f"to be {column}: {mw[taken].sum():g} MW in all."
+            )
+    if (idle := discharge_mw == 0).any():
+        rows.findings.warn(
+            f"No power can come from {listed(rows.elements(idle))}. Give the discharge limit as a "
+            "negative min_p_mw."
+        )
+    return discharge_mw
+
+
+def _stores(group: Group, unit: Ints) -> Stores:
+    rows = group.rows
+    charge_mw = rows.numbers("max_p_mw", least=0)
+    if (unrated := np.isnan(charge_mw)).any():
+        names = listed(rows.elements(unrated))
+        rows.findings.assume(f"With no max_p_mw, the charge limit of {names} is that of discharge.")
+    min_mwh, max_mwh = rows.numbers("min_e_mwh", 0, least=0), rows.numbers("max_e_mwh", least=0)
+    if (unsized := np.isnan(max_mwh)).any():
+        rows.findings.warn(
+            f"With no max_e_mwh, {listed(rows.elements(unsized))} can hold no energy."
+        )
+    max_mwh = np.where(unsized, min_mwh, max_mwh)
+    cause, remedy = "{value} is above max_e_mwh.", "Mend the energy limits of {element}."
+    rows.refuse("min_e_mwh", min_mwh > max_mwh, cause, remedy)
+    percent = rows.numbers("soc_percent", least=0, most=100)
+    if (unknown := np.isnan(percent)).any():
+        names = listed(rows.elements(unknown))
+        rows.findings.assume(f"With no soc_percent, a year starts with {names} full.")
+    return Stores(
+        unit,
+        np.where(unrated, group.mw, charge_mw),
+        min_mwh,
+        max_mwh,
+        np.maximum(np.where(unknown, 1, percent / 100) * max_mwh, min_mwh),
+        rows.numbers("charge_efficiency", 1, positive=True, most=1),
+        rows.numbers("discharge_efficiency", 1, positive=True, most=1),
+        rows.numbers("firm_probability", least=0, most=1),
+    )
+
+
+def _units(case: Case, groups: list[Group], wiring: Wiring, findings: Findings) -> Units:
+    elements = tuple(e for g in groups for e in g.rows.elements(g.is_unit))
+    capacity_mw = joined([g.mw[g.is_unit] for g in groups])
+    least = [
+        g.rows.numbers("min_p_mw", 0, infinite=True)[g.is_unit] * (g.rows.table in UNIT_TABLES)
+        for g in groups
+    ]
+    ramps = [
+        g.rows.numbers("ramp_mw_per_h", np.inf, positive=True, infinite=True)[g.is_unit]
+        for g in groups
+    ]
+    resources = [text.casefold() for g in groups for text in g.rows.texts("resource")[g.is_unit]]
+    for word in sorted(set(resources) - set(RENEWABLES)):
+        if re.search("solar|photo|pv|wind|hydro(?!gen)", word) or get_close_matches(
+            word, RENEWABLES, 1, 0.75
+        ):
+            findings.warn(
+                f'The resource "{word}" is taken as firm. Write wind, pv or hydro if it is not.'
+            )
+    return Units(
+        elements,
+        wiring.node[joined([g.bus[g.is_unit] for g in groups], np.int64)],
+        Profile.constant(capacity_mw),
+        np.clip(np.nan_to_num(joined(least)), 0, capacity_mw),
+        joined(ramps),
+        read_costs(case, elements, findings),
+        np.array([resource in RENEWABLES for resource in resources], bool),
+    )
+
+
+def _loads(groups: list[Group], wiring: Wiring, findings: Findings) -> Loads:
+    groups = sorted(groups, key=lambda group: group.rows.table not in LOAD_TABLES)
+    elements = tuple(e for g in groups for e in g.rows.elements(g.is_load))
+    bus = joined([g.bus[g.is_load] for g in groups], np.int64)
+    is_shunt = np.array([e.element_type in ("shunt", "dcline") for e in elements], bool)
+    voll = joined([g.rows.numbers("voll_per_mwh", least=0)[g.is_load] for g in groups])
+    given, missing = ~np.isnan(voll) & ~is_shunt, np.isnan(voll) & ~is_shunt
+    voll[~given] = voll[given].mean() if given.any() else 0.0
+    if given.any() and missing.any():
+        findings.assume(
+            f"The interruption cost of {listed(np.array(elements)[missing])} is the mean of those "
+            f"given, {voll[missing][0]:g} per MWh."
+        )
+    customers = joined([g.rows.numbers("customers", 1, least=0)[g.is_load] for g in groups])
+    return Loads(
+        elements,
+        wiring.node[bus],
+        wiring.position[bus],
+        Profile.constant(joined([g.mw[g.is_load] for g in groups])),
+        voll,
+        np.where(is_shunt, 0.0, customers),
+        is_shunt,
+    )

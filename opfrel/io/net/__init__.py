@@ -1,0 +1,1 @@
+"""A pandapower net's tables: their columns, rows and references."""

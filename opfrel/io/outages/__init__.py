@@ -1,0 +1,1 @@
+"""Failure data, levels, common modes and maintenance."""

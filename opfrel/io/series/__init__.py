@@ -1,0 +1,1 @@
+"""Series of load, generation and ratings, on one calendar."""

@@ -1,0 +1,118 @@
+"""The output that units can give at each step, from their own series or from the weather."""
+
+from dataclasses import fields
+
+import numpy as np
+
+from opfrel.io.core.case import Case, Findings
+from opfrel.io.net.columns import UNIT_TABLES, elements, numbers, refuse_rows, texts
+from opfrel.io.series.profiles import Shapes, positions_of
+from opfrel.io.series.renewables import Panel, Turbine, output_factors
+from opfrel.io.series.sources import Sources
+from opfrel.io.weather.files import Weather
+from opfrel.model.grid import Element, Units
+from opfrel.support.arrays import Floats
+from opfrel.support.errors import listed
+
+
+def vary_generation(
+    case: Case, units: Units, sources: Sources, capacity: Shapes, findings: Findings
+) -> None:
+    """Set the shapes of `capacity`. A unit's own series wins over the weather."""
+    own = sources.series.get("generation")
+    plants = read_plants(case, findings)
+    columns: dict[tuple[Weather, Turbine | Panel], int] = {}
+    clipped, constant, raised = [], [], []
+    for element, positions in positions_of(units.elements).items():
+        position = positions[0]
+        rating_mw = capacity.base_mw[position]
+        if own and element in own.mw:
+            output_mw = sources.aligned(own, own.mw[element])
+            peak_mw = max(float(output_mw.max()), 0.0)
+            if np.isinf(rating_mw) or (peak_mw > rating_mw and not _has_rating(case, element)):
+                rating_mw = peak_mw
+                raised.append(element)
+            if output_mw.min() < 0 or peak_mw > rating_mw * (1 + 1e-9):
+                clipped.append(element)
+            shape = np.clip(output_mw, 0, rating_mw) / (rating_mw or 1.0)
+            capacity.set(position, rating_mw, capacity.add(shape))
+        elif element in plants:
+            weather, plant = sources.weather_at(case, element), plants[element]
+            if weather is None or np.isinf(rating_mw):
+                constant.append(element)
+                continue
+            if (weather, plant) not in columns:
+                key = ("output", weather.digest, plant)
+                if key not in case.cache:
+                    case.cache[key] = output_factors(plant, weather)
+                columns[weather, plant] = capacity.add(sources.aligned(weather, case.cache[key]))
+            capacity.set(position, rating_mw, columns[weather, plant])
+    if raised:
+        findings.assume(f"With no max_p_mw, the rating is the series' peak: {listed(raised)}.")
+    if clipped:
+        findings.warn(f"The generation series is cut to between 0 and max_p_mw: {listed(clipped)}.")
+    if constant:
+        findings.warn(
+            "Wind or solar power with no series and no weather gives its full rating at all hours: "
+            f"{listed(constant)}."
+        )
+    _state_plants([plant for _, plant in columns], findings)
+
+
+def _has_rating(case: Case, element: Element) -> bool:
+    rows = case.net[element.element_type]
+    return "max_p_mw" in rows and bool(rows["max_p_mw"].notna()[element.index])
+
+
+def read_plants(case: Case, findings: Findings) -> dict[Element, Turbine | Panel]:
+    """Return the turbine or panel of each unit whose `resource` is wind or pv."""
+    plants: dict[Element, Turbine | Panel] = {}
+    for table in UNIT_TABLES:
+        kinds = [kind.casefold() for kind in texts(case.net, table, "resource")]
+        if "wind" not in kinds and "pv" not in kinds:
+            continue
+        curves = _curves(case, table, findings)
+        tilt = numbers(case, table, "tilt_deg", findings, least=0, most=90)
+        azimuth = numbers(case, table, "azimuth_deg", findings, least=0, most=360)
+        for row, (element, kind) in enumerate(zip(elements(case.net, table), kinds, strict=True)):
+            if kind == "wind":
+                plants[element] = Turbine(*curves[row].tolist())
+            elif kind == "pv":
+                angles = (None if np.isnan(a) else float(a) for a in (tilt[row], azimuth[row]))
+                plants[element] = Panel(*angles)
+    return plants
+
+
+def _curves(case: Case, table: str, findings: Findings) -> Floats:
+    """Return the fields of `Turbine`, a row for each unit."""
+    limits = {"hub_height_m": (1, 500), "curve_exponent": (0.5, 5)}
+    default, columns = Turbine(), []
+    for name in (field.name for field in fields(Turbine)):
+        least, most = limits.get(name, (0, 100))
+        usual = getattr(default, name)
+        columns.append(numbers(case, table, name, findings, usual, least=least, most=most))
+    curves = np.column_stack(columns)
+    bad = (curves[:, 0] >= curves[:, 1]) | (curves[:, 1] > curves[:, 2])
+    cause = "the cut-in, rated and cut-out speeds of {element} do not rise in that order."
+    remedy = "Give all three; those left empty are 3, 12 and 25 m/s."
+    refuse_rows(case, table, "rated_m_per_s", bad, findings, cause, remedy)
+    curves[bad, :3] = (default.cut_in_m_per_s, default.rated_m_per_s, default.cut_out_m_per_s)
+    return curves
+
+
+def _state_plants(plants: list[Turbine | Panel], findings: Findings) -> None:
+    turbines = list(dict.fromkeys(plant for plant in plants if isinstance(plant, Turbine)))
+    if turbines:
+        curves = (
+            f"{t.cut_in_m_per_s:g}/{t.rated_m_per_s:g}/{t.cut_out_m_per_s:g} m/s at "
+            f"{t.hub_height_m:g} m"
+            for t in turbines
+        )
+        findings.assume(
+            "Wind power follows the weather's wind, taken as measured at 10 m, with cut-in/rated/"
+            f"cut-out speeds of {listed(dict.fromkeys(curves))}."
+        )
+    if any(isinstance(plant, Panel) and plant.tilt_deg is None for plant in plants):
+        findings.assume("Solar power with no `tilt_deg` is its rating × min(1, ghi / 1000 W/m²).")
+    if any(isinstance(plant, Panel) and plant.tilt_deg is not None for plant in plants):
+        findings.assume("A tilted solar array gives PVWatts' DC output, with no other losses.")

@@ -1,0 +1,88 @@
+"""The output of wind turbines and solar panels in given weather, as a share of their rating."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from opfrel.io.weather.files import Weather
+from opfrel.support.arrays import Floats
+from opfrel.support.errors import refusal
+from opfrel.support.stopwatch import importing
+
+WEATHER_HEIGHT_M = 10.0
+_SHEAR_EXPONENT = 1 / 7
+_RATED_SUN_W_PER_M2 = 1000.0
+_POWER_PER_KELVIN = -0.004  # crystalline silicon
+
+
+@dataclass(frozen=True)
+class Turbine:
+    """A power curve that rises from cut-in to rated speed, and stops above cut-out."""
+
+    cut_in_m_per_s: float = 3.0
+    rated_m_per_s: float = 12.0
+    cut_out_m_per_s: float = 25.0
+    hub_height_m: float = WEATHER_HEIGHT_M
+    curve_exponent: float = 1.0  # 1: a straight line; 3: the cube of the speed
+
+
+@dataclass(frozen=True)
+class Panel:
+    """A fixed array. With no tilt, its output simply follows the light on the ground."""
+
+    tilt_deg: float | None = None
+    azimuth_deg: float | None = None  # east of north; None faces the equator
+
+
+def output_factors(plant: Turbine | Panel, weather: Weather) -> Floats:
+    """Return the plant's output over its rating, for each row of the weather."""
+    if isinstance(plant, Turbine):
+        return wind_factors(plant, weather.needed("wind_speed", "wind power"))
+    if plant.tilt_deg is None:
+        return pv_factors(weather.needed("ghi", "solar power"))
+    return _tilted_factors(plant, weather)
+
+
+def wind_factors(turbine: Turbine, wind_m_per_s: Floats) -> Floats:
+    """Return (vⁿ − cut-inⁿ) / (ratedⁿ − cut-inⁿ) within [0, 1], with v at hub height.
+
+    The wind is given at 10 m, and grows with the seventh root of height.
+    """
+    speed = wind_m_per_s * (turbine.hub_height_m / WEATHER_HEIGHT_M) ** _SHEAR_EXPONENT
+    power = turbine.curve_exponent
+    low, high = turbine.cut_in_m_per_s**power, turbine.rated_m_per_s**power
+    rising = np.clip((speed**power - low) / (high - low), 0, 1)
+    return np.where(speed > turbine.cut_out_m_per_s, 0.0, rising)
+
+
+def pv_factors(sun_w_per_m2: Floats) -> Floats:
+    """Return min(1, irradiance / 1000 W/m²)."""
+    return np.clip(sun_w_per_m2 / _RATED_SUN_W_PER_M2, 0, 1)
+
+
+def _tilted_factors(panel: Panel, weather: Weather) -> Floats:
+    """Return PVWatts' DC output, from the light on the tilted plane and the cells' temperature."""
+    with importing():
+        from pvlib import irradiance, pvsystem, solarposition, temperature
+
+    site, clock = weather.site, weather.clock
+    if site.latitude is None or site.longitude is None or clock.utc_offset_min is None:
+        cause = "a tilted solar array needs the sun's position, and the site is not known."
+        remedy = "Give latitude, longitude and utc_offset_h under [site], or leave tilt_deg empty."
+        raise refusal(weather.name, cause, remedy)
+    to_middle_utc = pd.Timedelta(minutes=clock.step_min / 2 - clock.utc_offset_min)
+    times = (clock.times().as_unit("ns") + to_middle_utc).tz_localize("UTC")
+    sun = solarposition.ephemeris(times, site.latitude, site.longitude)
+    zenith, azimuth = sun["apparent_zenith"].to_numpy(), sun["azimuth"].to_numpy()
+    ghi, light = weather.needed("ghi", "solar power"), weather.values
+    if "dni" not in light or "dhi" not in light:
+        light = irradiance.erbs(ghi, zenith, times.dayofyear.to_numpy())
+    equator_deg = 180.0 if site.latitude >= 0 else 0.0
+    facing_deg = equator_deg if panel.azimuth_deg is None else panel.azimuth_deg
+    plane = irradiance.get_total_irradiance(
+        panel.tilt_deg, facing_deg, zenith, azimuth, light["dni"], ghi, light["dhi"]
+    )["poa_global"]
+    air_c = weather.needed("temp_air", "a tilted solar array")
+    cell_c = temperature.faiman(plane, air_c, weather.values.get("wind_speed", 1.0))
+    return np.clip(pvsystem.pvwatts_dc(plane, cell_c, 1.0, _POWER_PER_KELVIN), 0, 1)

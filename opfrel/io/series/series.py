@@ -1,0 +1,65 @@
+"""Gives a grid its variation in time: demand, the output of units, and line ratings."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from opfrel.io.core.case import Case, Findings
+from opfrel.io.series.demand import vary_demand
+from opfrel.io.series.generation import vary_generation
+from opfrel.io.series.line_ratings import rate_lines
+from opfrel.io.series.profiles import Shapes
+from opfrel.io.series.sources import Sources, forget_own_weather, read_sources
+from opfrel.model.grid import Grid
+from opfrel.model.settings import Settings
+from opfrel.model.time import Calendar
+from opfrel.support.errors import InputError
+
+
+def apply_series(
+    case: Case, grid: Grid, settings: Settings, findings: Findings
+) -> tuple[Grid, Calendar]:
+    """Return the grid with its profiles, and their calendar. Problems go to `findings`.
+
+    The calendar comes from all the case's series, used or not, so that variants with static and
+    dynamic ratings draw the same hours. It has one step where nothing varies.
+    """
+    if case.cache.get("unreadable series"):  # the study file's reader has said why
+        return grid, Calendar()
+    try:
+        sources = read_sources(case, settings, findings)
+    except InputError as error:
+        findings.problems += error.problems
+        sources = None
+    if sources is None:
+        return grid, Calendar()
+    calendar = sources.timeline.calendar
+    if settings.load == "hourly" and "load" not in sources.series:
+        findings.warn("The case has no load series, so load stays at p_mw for 8760 hours.")
+
+    try:
+        remedy = "Use fewer years or longer steps."
+        capacity = Shapes(grid.units.capacity.base_mw, calendar.steps, "generation", remedy)
+        vary_generation(case, grid.units, sources, capacity, findings)
+        grid = vary_demand(case, grid, sources, capacity, findings)
+    except InputError as error:
+        findings.problems += error.problems
+    try:
+        grid = replace(grid, branches=rate_lines(case, grid.branches, sources, settings, findings))
+    except InputError as error:
+        findings.problems += error.problems
+
+    _state_use(sources, settings, findings)
+    profiles = (grid.loads.demand, grid.units.capacity, grid.branches.dynamic)
+    varies = np.any([len(profile.factors) > 1 for profile in profiles])
+    return grid, calendar if varies else replace(calendar, steps=1)
+
+
+def _state_use(sources: Sources, settings: Settings, findings: Findings) -> None:
+    """Keep the assumptions to the series that this run uses."""
+    weather_used = any(each.name in sources.used for each in sources.weather.values())
+    if settings.weather is not None or not weather_used:
+        forget_own_weather(findings)
+    for name, texts in sources.timeline.fitted.items():
+        if name in sources.used:
+            findings.assumptions += texts

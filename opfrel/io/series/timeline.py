@@ -1,0 +1,195 @@
+"""One calendar for all the series of a case, and the row of each series at each of its steps."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from itertools import combinations
+from math import gcd
+
+import numpy as np
+
+from opfrel.io.core.case import Findings
+from opfrel.io.tables.clock import Clock
+from opfrel.model.time import Calendar
+from opfrel.support.arrays import HOURS_PER_YEAR, Ints
+from opfrel.support.errors import refusal
+
+SHORTEST_YEAR_H, LONGEST_YEAR_H = 8736, 8784
+MAX_YEARS = 100
+MAX_STEPS = 2_000_000  # 50 years of quarter hours
+_DAY_MIN = 1440
+_NEW_YEAR = datetime(2001, 1, 1)
+
+
+@dataclass(frozen=True, eq=False)
+class Timeline:
+    """The calendar, and for each series by name, the row that is in force at each step."""
+
+    calendar: Calendar
+    rows: dict[str, Ints]
+    fitted: dict[str, list[str]]  # how each was made to fit, for a result that uses it
+
+
+def align(clocks: Mapping[str, Clock], load: str | None, findings: Findings) -> Timeline:
+    """Lay the series side by side. The one called `load` fixes the year's length.
+
+    The calendar starts where it does, or else where the first series that covers a year does.
+    """
+    if not clocks:
+        return Timeline(Calendar(), {}, {})
+    years = {name: _year_lengths(name, clock) for name, clock in clocks.items()}
+    count = _year_count(years)
+    _check_dates({name: clock for name, clock in clocks.items() if len(years[name]) > 1}, findings)
+    _check_periods({name: clock for name, clock in clocks.items() if not years[name]}, findings)
+    year_h = min(years[load]) // 60 if load and years[load] else HOURS_PER_YEAR
+    step_min = gcd(60, *(clock.step_min for clock in clocks.values()))
+    steps = count * year_h * 60 // step_min
+    if steps > MAX_STEPS:
+        cause = f"{count} years in steps of {step_min} minutes make {steps:,} steps."
+        remedy = f"The limit is {MAX_STEPS:,}: use fewer years, or average to longer steps."
+        raise refusal(min(clocks, key=lambda name: clocks[name].step_min), cause, remedy)
+
+    lead = load or next((name for name in clocks if years[name]), next(iter(clocks)))
+    start = clocks[lead].start or _NEW_YEAR
+    zone = _zone(clocks, lead)
+    minutes = np.arange(year_h * 60 // step_min) * step_min
+    rows, fitted = {}, {}
+    for name, clock in clocks.items():
+        noted = Findings()
+        zoneless = None in (clock.utc_offset_min, clocks[lead].utc_offset_min)
+        if name != lead and zone is not None and zoneless:
+            noted.assume(f"Series without a time zone are taken to be in UTC{zone / 60:+g}.")
+        shift = _shift_min(clock, years[name], start, zone)
+        shift = round(shift / step_min) * step_min
+        if not (clock.start or years[name]) and clock.hours == clocks[lead].hours:
+            shift = 0  # a typical period with no times of its own goes row by row
+        if shift:
+            moved = f"{abs(shift) / 60:g} h {'earlier' if shift > 0 else 'later'}"
+            noted.assume(
+                f"The rows of {name} are moved {moved} to meet the dates and times of {lead}; "
+                "those that fall off one end are used at the other."
+            )
+        elapsed = _elapsed_min(clock, years[name], minutes, count)
+        rows[name] = (elapsed + shift) // clock.step_min % clock.rows
+        _state_fit(name, clock, years[name], year_h, count, noted)
+        fitted[name] = noted.assumptions
+    return Timeline(Calendar(steps, year_h, step_min / 60, start), rows, fitted)
+
+
+def _year_lengths(name: str, clock: Clock) -> list[int]:
+    """Return the minutes in each year of a series; there are none in a typical period."""
+    total = clock.rows * clock.step_min
+    count = max(1, round(clock.hours / 8766))
+    if clock.hours < SHORTEST_YEAR_H:
+        return []
+    if count > MAX_YEARS:
+        remedy = f"Give at most {MAX_YEARS} years."
+        raise refusal(name, f"the series covers {count:,} years.", remedy)
+    if not SHORTEST_YEAR_H <= clock.hours / count <= LONGEST_YEAR_H:
+        remedy = f"Give whole years, each of {SHORTEST_YEAR_H} to {LONGEST_YEAR_H} hours."
+        if clock.start is None and clock.step_min == 60:
+            remedy += " If the steps are shorter than an hour, add a column `time`."
+        raise refusal(name, f"{clock.hours:g} hours are not a whole number of years.", remedy)
+    if clock.start and total % (HOURS_PER_YEAR * 60):
+        start = clock.start
+        days = [(_in_year(start, start.year + year) - start).days for year in range(count + 1)]
+        if abs(days[-1] * _DAY_MIN - total) > _DAY_MIN:  # shorter years, laid end to end
+            days = [year * (total // _DAY_MIN) // count for year in range(count + 1)]
+    else:
+        days = [year * (total // _DAY_MIN) // count for year in range(count + 1)]
+    return np.diff([*(day * _DAY_MIN for day in days[:-1]), total]).tolist()
+
+
+def _in_year(time: datetime, year: int) -> datetime:
+    """Return the same day and time in another year; 29 February may become 1 March."""
+    return time.replace(year=year, day=1) + timedelta(days=time.day - 1)
+
+
+def _year_count(years: Mapping[str, list[int]]) -> int:
+    longest = max(years, key=lambda name: len(years[name]))
+    count = max(1, len(years[longest]))
+    for name, lengths in years.items():
+        if 1 < len(lengths) < count:
+            cause = f"its {len(lengths)} years cannot be aligned with the {count} of {longest}."
+            raise refusal(name, cause, "Give both the same years, or one of them a single year.")
+    return count
+
+
+def _check_dates(several_years: Mapping[str, Clock], findings: Findings) -> None:
+    starts = sorted((clock.start, name) for name, clock in several_years.items() if clock.start)
+    if starts and starts[-1][0] - starts[0][0] > timedelta(days=183):
+        (early, one), (late, other) = starts[0], starts[-1]
+        findings.warn(
+            f"{one} starts on {early:%Y-%m-%d} and {other} on {late:%Y-%m-%d}. Their years are "
+            "paired in order, so hours that are drawn together did not occur together."
+        )
+
+
+def _check_periods(periods: Mapping[str, Clock], findings: Findings) -> None:
+    """Refuse typical periods that do not belong together, and warn of one that looks cut off."""
+    for (name, one), (other_name, other) in combinations(periods.items(), 2):
+        short, long = sorted(clock.rows * clock.step_min for clock in (one, other))
+        if long % short and (short % _DAY_MIN or long % _DAY_MIN):
+            cause = f"its {one.hours:g} hours cannot be aligned with the {other.hours:g} of "
+            raise refusal(name, f"{cause}{other_name}.", "Give both the same hours.")
+        if one.start and other.start and short == long:
+            apart = abs(_nearest(one.start, other.start) - other.start)
+            if apart >= timedelta(days=1):
+                cause = (
+                    f"it starts on {one.start:%d %B} and {other_name} on {other.start:%d %B}, "
+                    "so they cannot be aligned."
+                )
+                raise refusal(name, cause, "Give both the same days, or remove the time columns.")
+    for name, clock in periods.items():
+        if clock.hours > 31 * 24:
+            findings.warn(
+                f"{name} has {clock.hours:g} hours, less than a year, so its first hours are "
+                "repeated in other seasons. Give a whole year if it was cut short."
+            )
+
+
+def _zone(clocks: Mapping[str, Clock], lead: str) -> int | None:
+    """Return the UTC offset of the calendar's clock, on which times without a zone are read."""
+    offsets = [clocks[name].utc_offset_min for name in (lead, *reversed(list(clocks)))]
+    return next((offset for offset in offsets if offset is not None), None)
+
+
+def _nearest(time: datetime, near: datetime) -> datetime:
+    """Return the day and time of `time`, in the year that brings it closest to `near`."""
+    return min((_in_year(time, near.year + k) for k in (-1, 0, 1)), key=lambda t: abs(t - near))
+
+
+def _shift_min(clock: Clock, years: list[int], start: datetime, zone: int | None) -> int:
+    """Return how far into a series the calendar starts. A typical period keeps only its hour."""
+    own = clock.start or _NEW_YEAR
+    if zone is not None and clock.utc_offset_min is not None:
+        own += timedelta(minutes=zone - clock.utc_offset_min)
+    shift = round((_nearest(start, own) - own).total_seconds() / 60)
+    return shift if years else (shift + _DAY_MIN // 2) % _DAY_MIN - _DAY_MIN // 2
+
+
+def _elapsed_min(clock: Clock, years: list[int], minutes: Ints, count: int) -> Ints:
+    """Return how far into a series each step is. A short year repeats its last day."""
+    if not years:
+        return np.tile(minutes, count)
+    parts = []
+    for first, length in zip(np.cumsum([0, *years[:-1]]), years, strict=True):
+        last_day = length - _DAY_MIN + (minutes - length) % _DAY_MIN
+        parts.append(first + np.where(minutes < length, minutes, last_day))
+    return np.tile(np.concatenate(parts), count // len(years))
+
+
+def _state_fit(
+    name: str, clock: Clock, years: list[int], year_h: int, count: int, findings: Findings
+) -> None:
+    if not years:
+        findings.assume(
+            f"The {clock.hours:g} hours of {name} are a typical period, repeated through a year of "
+            f"{year_h} hours."
+        )
+    for length in sorted(set(years) - {year_h * 60}):
+        how = "cut" if length > year_h * 60 else "extended, by repeating its last day,"
+        findings.assume(f"A year of {length / 60:g} hours in {name} is {how} to {year_h} hours.")
+    if count > 1 and years:
+        how = "are used in order" if len(years) > 1 else "are run, each with the one year"
+        findings.assume(f"{count} years {how} {'from' if len(years) > 1 else 'of'} {name}.")

@@ -1,0 +1,1 @@
+"""Study files, which keep outage data and series beside an untouched network."""

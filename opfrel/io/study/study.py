@@ -1,0 +1,201 @@
+"""A study file: an untouched network, with outage data, series and cyber tables beside it."""
+
+import os
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from opfrel.io.core.case import Case
+from opfrel.io.net.columns import FAILURE_COLUMNS, GRID_TABLES, OUR_COLUMNS, Lookup, frame, texts
+from opfrel.io.series.profiles import dated_frame, read_series
+from opfrel.io.series.sources import (
+    DEFAULT_SITE,
+    SERIES_TABLES,
+    forget_own_weather,
+    weather_entry,
+    weather_sources,
+)
+from opfrel.io.study.outage_table import apply_outage_table, column_of
+from opfrel.io.study.records import read_records
+from opfrel.io.study.study_file import StudyFile, parse_study
+from opfrel.io.tables.reader import read_table
+from opfrel.io.tables.timestamps import TIME_KEYS
+from opfrel.io.weather.files import Site, Weather, read_weather, site_of
+from opfrel.model.settings import parse_settings
+from opfrel.support.errors import InputError, refusal
+
+_CYBER_ENTRIES = {"nodes": "cyber_node", "links": "cyber_link", "effects": "cyber_effect"}
+_OUTAGE_ENTRIES = {
+    "levels": "outage_level",
+    "transitions": "outage_transition",
+    "common_mode": "common_mode",
+    "maintenance": "maintenance",
+}
+_ELEMENT = ("element_type", "element", "name")
+_RATES = ("rate_per_year", "rate_per_day", "rate_per_h")
+# For each entry of the net: the columns that its file must have, and those that it may have.
+_COLUMNS = {
+    "cyber_node": (("name",), OUR_COLUMNS["cyber_node"]),
+    "cyber_link": (("from_node", "to_node"), ("name", *OUR_COLUMNS["cyber_link"])),
+    "cyber_effect": (("node", "effect"), ("name", *OUR_COLUMNS["cyber_effect"])),
+    "outage_level": ((), (*_ELEMENT, "level", "mw", "factor", "probability", "start")),
+    "outage_transition": (("from_level", "to_level"), (*_ELEMENT, *_RATES)),
+    "common_mode": (("members",), ("name", *FAILURE_COLUMNS)),
+    "maintenance": (("start_h",), (*_ELEMENT, "duration_h", "end_h")),
+}
+# A file that is passed around must not decide where a run connects or writes.
+_COMMAND_ONLY = ("scheduler", "checkpoint")
+
+
+def read_study(path: Path, read_network: Callable[[str | Path], Case]) -> Case:
+    """Return the network with all that the study file adds. Problems go to the case's findings.
+
+    `read_network` gets a path, or the bare name of a bundled case.
+    """
+    study = parse_study(path)
+    network = _beside(path, study.network)
+    if network.suffix.lower() == ".toml":
+        cause = "the network is itself a study file."
+        raise refusal(f"{path.name}, network", cause, "Name a network file or a bundled case.")
+    is_name = not os.path.exists(network) and not set(study.network) & set("./\\")  # noqa: PTH110
+    case = replace(
+        read_network(study.network if is_name else network), name=study.name or path.stem
+    )
+    if not isinstance(case.net.get("opfrel"), dict):
+        case.net["opfrel"] = {}
+
+    for key, entry in _CYBER_ENTRIES.items():
+        files = {name: getattr(topology, key) for name, topology in study.cyber.items()}
+        if files:
+            _add_rows(case, entry, {n: _beside(path, f) if f else None for n, f in files.items()})
+    for key, entry in _OUTAGE_ENTRIES.items():
+        if file := getattr(study, key):
+            case.net.pop(entry, None)
+            _add_rows(case, entry, {"": _beside(path, file)})
+    if study.outages:
+        with _noting(case):
+            apply_outage_table(case, _beside(path, study.outages))
+    _add_series(case, study, path)
+    _add_settings(case, study, path)
+    return case
+
+
+def _beside(study: Path, file: str) -> Path:
+    return study.parent / file.replace("\\", "/")
+
+
+@contextmanager
+def _noting(case: Case) -> Iterator[None]:
+    """Note a refusal and go on, so that the user hears of every file's problems at once."""
+    try:
+        yield
+    except InputError as error:
+        case.findings.problems += error.problems
+
+
+def _add_rows(case: Case, entry: str, files: Mapping[str, Path | None]) -> None:
+    """Put the rows of each topology's file in the net, in place of that topology's own."""
+    rows = frame(case.net, entry)
+    kept = rows.loc[[name not in files for name in texts(case.net, entry, "topology")]]
+    parts, start = (
+        [kept] if len(kept) else [],
+        int(max(rows.index, default=-1)) + 1 if len(kept) else 0,
+    )
+    names = [name for table in GRID_TABLES for name in texts(case.net, table, "name")]
+    required, optional = _COLUMNS[entry]
+    columns = dict.fromkeys([*required, *optional])
+    for topology, path in files.items():
+        with _noting(case):
+            read = path and read_records(path, columns, required, case.findings, names)
+            if not read:
+                continue
+            table, cells = read
+            index = pd.RangeIndex(start, start + len(table.cells))
+            if topology:
+                cells["topology"] = [topology] * len(index)
+            parts.append(pd.DataFrame({c: column_of(v, index) for c, v in cells.items()}, index))
+            case.origins.update({(entry, i): table.place(i - start) for i in index})
+            case.origins.setdefault((entry,), table.name)
+            start += len(index)
+    filled = [part.dropna(axis=1, how="all") for part in parts if len(part)]
+    headings = list(dict.fromkeys([*required, *(c for part in parts for c in part)]))
+    case.net[entry] = (pd.concat(filled) if filled else pd.DataFrame()).reindex(columns=headings)
+
+
+def _add_series(case: Case, study: StudyFile, path: Path) -> None:
+    before = len(case.findings.problems)
+    for kind, tables in SERIES_TABLES.items():
+        if file := getattr(study.series, kind):
+            with _noting(case):
+                lookup = Lookup(case.net, tables)
+                known = ["factor", *TIME_KEYS, *(element.name for element in lookup.elements)]
+                table = read_table(_beside(path, file), known, numeric=True)
+                if series := read_series(table, lookup, case.findings, kind == "load"):
+                    case.net[f"series_{kind}"] = series.frame(lookup)
+                    case.origins[f"series_{kind}",] = table.name
+    with _noting(case):
+        _add_weather(case, study, path)
+    if len(case.findings.problems) > before:
+        case.cache["unreadable series"] = True
+
+
+def _add_weather(case: Case, study: StudyFile, path: Path) -> None:
+    own = case.net["opfrel"]
+    site = Site() if study.site is None else site_of(study.site, f"{path.name}, site")
+    files = {name: _beside(path, file) for name, file in study.series.weather.items()}
+    if DEFAULT_SITE in files:  # it may be a folder
+        files = weather_sources(files.pop(DEFAULT_SITE)) | files
+    if study.site is not None or files:
+        own["site"] = site.record()
+    if files:
+        own["sites"] = {}
+        forget_own_weather(case.findings)
+        for entry in [key for key in case.net if str(key).startswith("series_weather")]:
+            del case.net[entry]
+    read: dict[Path, tuple[Weather, pd.DataFrame]] = {}
+    for name, file in files.items():
+        with _noting(case):
+            if file not in read:
+                weather = read_weather(file, case.findings, site)
+                read[file] = weather, dated_frame(dict(weather.values), weather.clock)
+            weather, case.net[weather_entry(name)] = read[file]
+            case.origins[weather_entry(name),] = weather.name
+            if name == DEFAULT_SITE:
+                own["site"] = weather.site.record()
+            else:
+                own["sites"][name] = weather.site.record()
+
+
+def _add_settings(case: Case, study: StudyFile, path: Path) -> None:
+    # What the study file supplies is meant to be used, whatever the net would choose.
+    for option, supplied in (("load", study.series.load), ("cyber", study.cyber.get(""))):
+        if supplied:
+            case.options.pop(option, None)
+    options: dict[str, Any] = {key.replace("-", "_"): v for key, v in study.settings.items()}
+    if isinstance(options.get("weather"), str):
+        options["weather"] = str(_beside(path, options["weather"]))
+    if isinstance(options.get("set"), dict):
+        options["set"] = dict(_flat(options["set"]))
+    for name, value in options.items():
+        with _noting(case):
+            if name in _COMMAND_ONLY:
+                cause = "a study file cannot set this."
+                raise refusal(f"{path.name}, [settings] {name}", cause, f"Pass --{name} instead.")
+            parse_settings({name: value}, f"{path.name}, [settings]")
+            case.options[name] = value
+    if study.scenarios:
+        own = case.net["opfrel"].get("scenarios")
+        added = {name: dict(_flat(changes)) for name, changes in study.scenarios.items()}
+        case.net["opfrel"]["scenarios"] = (own if isinstance(own, dict) else {}) | added
+
+
+def _flat(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Yield dotted keys, since TOML reads line.L1.df = 2 without quotes as nested tables."""
+    for key, value in table.items():
+        yield from (
+            _flat(value, f"{prefix}{key}.") if isinstance(value, dict) else [(prefix + key, value)]
+        )

@@ -1,0 +1,1 @@
+"""Any CSV file or sheet: its text, cells and times."""

@@ -1,0 +1,1 @@
+"""What the methods share: their interface, the state evaluator and the stopping rules."""

@@ -1,0 +1,67 @@
+"""What a method hands back."""
+
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+from opfrel.methods.core.evaluator import Pipeline
+from opfrel.model.estimates import Estimate, Index
+from opfrel.model.measures import Estimates, Measures
+from opfrel.model.states import States
+from opfrel.support.arrays import Floats
+
+Pairs = Sequence[tuple[int, int]]
+# Where a run has a control variate, an observer also finds these measures less the control's.
+BEYOND_CONTROL = {key: (key, "beyond the control") for key in ("loss", "shed_mw")}
+
+
+class Observer(Protocol):
+    """Adds measures of its own, given the states of the components and their usual measures."""
+
+    def __call__(self, pipeline: Pipeline, states: States, measures: Measures) -> Measures: ...
+
+    def ceilings(self, pipeline: Pipeline) -> Mapping[Hashable, Floats | float]: ...
+
+
+def observed(
+    observers: Sequence[Observer], pipeline: Pipeline, states: States, measures: Measures
+) -> Measures:
+    """Return the measures with those of the observers."""
+    for observe in observers:
+        measures = measures | observe(pipeline, states, measures)
+    return measures
+
+
+@dataclass(eq=False)
+class Variant:
+    """The expectations for one system, and what the method has to add to its result."""
+
+    estimates: Estimates
+    states: int
+    indices: dict[str, Index] = field(default_factory=dict)
+    sections: dict[str, Any] = field(default_factory=dict)
+    assumptions: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    # With a control variate: its LOLP and EDNS if each component never failed, and then as it is.
+    control_if_intact: Callable[[], Floats] | None = None
+
+
+@dataclass(eq=False)
+class Evidence:
+    variants: list[Variant]
+    differences: dict[tuple[int, int], Estimates]
+    partial: bool = False
+    # Paired differences of the indices in `Variant.indices`.
+    index_differences: dict[tuple[int, int], dict[str, Index]] = field(default_factory=dict)
+
+
+def bounded_differences(variants: Sequence[Variant], pairs: Pairs) -> dict[Any, Estimates]:
+    """Return the differences of estimates whose bounds are certain."""
+    return {
+        (a, b): {
+            key: Estimate(x.value - y.value, 0 * x.stderr, x.lower - y.upper, x.upper - y.lower)
+            for key, x in variants[a].estimates.items()
+            if (y := variants[b].estimates.get(key)) and len(x.value) == len(y.value) == 1
+        }
+        for a, b in pairs
+    }

@@ -1,0 +1,1 @@
+"""State enumeration: the likeliest states, with certain bounds on the rest."""

@@ -1,0 +1,138 @@
+"""Split the components into those that decide the modes, and those that act within one zone."""
+
+from collections import Counter, defaultdict
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import dataclass
+from heapq import heappop, heappush
+from itertools import chain
+from math import prod
+
+from opfrel.model.components import Change, Target
+from opfrel.model.state_space import Choice, list_states
+from opfrel.model.system import System
+from opfrel.operation.microgrids.layout import Layout
+
+_CYBER = (Target.CYBER_NODE, Target.CYBER_LINK)
+Events = tuple[int, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Categories:
+    deciding: list[Choice]  # listed jointly, since they decide the modes or reach across zones
+    breakers: list[Choice]  # do nothing but leave breakers stuck
+    local: list[list[Choice]]  # by zone: change only its own units and loads
+
+
+def categories(system: System, layout: Layout) -> Categories:
+    """Sort the components, with those that fail to the same effect merged into one."""
+    found = Categories([], [], [[] for _ in range(layout.zones)])
+    leaves, first_event = _leaves(system, layout), system.events.first_event.tolist()
+    alike: dict[Hashable, list[dict[Events, float]]] = defaultdict(list)
+    for c, component in enumerate(system.components):
+        options: dict[Events, float] = defaultdict(float)
+        is_entangled = False
+        for k, level in enumerate(component.levels):
+            event, faults = first_event[c] + k - 1, [x for x in level.changes if x.target in _CYBER]
+            if all(fault in leaves for fault in faults):
+                events = {
+                    *([event] if k else []),
+                    *chain.from_iterable(map(leaves.__getitem__, faults)),
+                }
+                options[tuple(sorted(e for e in events if layout.matters[e]))] += level.probability
+            else:
+                options[event,], is_entangled = level.probability, True
+        if is_entangled:
+            found.deciding.append(Choice.of(options))
+        elif any(options):
+            meanings = [layout.meanings[event] for events in options for event in events]
+            flags = frozenset(flag for each in meanings for flag in each.flags)
+            changes = frozenset(change for each in meanings for change in each.changes)
+            # Switching a thing off twice is switching it off once.
+            is_switch = len(options) == 2 and not any(change.value for change in changes)
+            alike[flags, changes, is_switch or str(c)].append(options)
+
+    for (flags, changes, _), members in alike.items():  # type: ignore[misc]
+        options = members[0]
+        if len(members) > 1:
+            down = 0.0
+            for each in members:
+                down += (1 - down) * each[max(each)]
+            options = {(): 1 - down, max(options): down}
+        zones = {layout.zone_of(change) for change in changes}
+        if not changes and all(map(layout.is_stuck_flag, flags)):
+            found.breakers.append(Choice.of(options))
+        elif flags or len(zones) > 1 or any(change.target == Target.DEMAND for change in changes):
+            found.deciding.append(Choice.of(options))
+        else:
+            found.local[zones.pop()].append(Choice.of(options))
+    return found
+
+
+def _leaves(system: System, layout: Layout) -> dict[Change, list[int]]:
+    """Return the effects of each cyber fault whose effects are the same in every state."""
+    cyber = system.cyber
+    if cyber is None:
+        return {}
+    links = list(zip(cyber.from_node.tolist(), cyber.to_node.tolist(), strict=True))
+    if not layout.matters[system.events.first_effect :].any():  # as where only ratings are at stake
+        sizes = zip(_CYBER, (len(cyber.nodes), len(links)), strict=True)
+        return {Change(target, k): [] for target, size in sizes for k in range(size)}
+    degree = Counter(chain.from_iterable(links))
+    effects: dict[int, list[int]] = {
+        node: []
+        for node in range(len(cyber.nodes))
+        if not cyber.is_server[node] and (degree[node] < 2 or not cyber.forwards[node])
+    }
+    for event, effect in enumerate(cyber.effects, system.events.first_effect):
+        for node in (*effect.servers, *(effect.nodes if len(effect.nodes) > 1 else ())):
+            effects.pop(node, None)
+        if len(effect.nodes) == 1 and effect.nodes[0] in effects:
+            effects[effect.nodes[0]].append(event)
+    leaves = {Change(Target.CYBER_NODE, node): events for node, events in effects.items()}
+    for link, ends in enumerate(links):
+        for node in ends:
+            if node in effects and degree[node] == 1:
+                leaves[Change(Target.CYBER_LINK, link)] = effects[node]
+    return leaves
+
+
+def likely_sets(choices: Sequence[Choice], threshold: float) -> Choice:
+    """Return one choice among the joint options that are this probable, or else the likeliest."""
+    listing = list_states(choices, threshold)
+    sets = listing.states(slice(None))
+    return Choice(
+        listing.probability, [tuple(sets.events_of(k).tolist()) for k in range(len(sets))]
+    )
+
+
+def likeliest_first(choices: Sequence[Choice]) -> Iterator[tuple[float, Events]]:
+    """Yield every joint option by falling probability, for a caller that decides when to stop."""
+    usual = [choice.events[0] for choice in choices]
+    best = prod(float(choice.probabilities[0]) for choice in choices)
+    yield best, tuple(chain.from_iterable(usual))
+    departures = sorted(
+        (
+            (float(choice.probabilities[k] / choice.probabilities[0]), c, choice.events[k])
+            for c, choice in enumerate(choices)
+            for k in range(1, len(choice.events))
+        ),
+        reverse=True,
+    )
+    # Each set of departures leads to two less likely ones: one more, or a later last one.
+    heap: list[tuple[float, float, tuple[int, ...]]] = []
+
+    def push(before: float, picked: tuple[int, ...], first: int) -> None:
+        used = {departures[k][1] for k in picked}
+        k = next((k for k in range(first, len(departures)) if departures[k][1] not in used), None)
+        if k is not None:
+            heappush(heap, (-before * departures[k][0], before, (*picked, k)))
+
+    push(best, (), 0)
+    while heap:
+        negated, before, picked = heappop(heap)
+        events = usual.copy()
+        for k in picked:
+            events[departures[k][1]] = departures[k][2]
+        yield -negated, tuple(chain.from_iterable(events))
+        push(before, picked[:-1], picked[-1] + 1)
+        push(-negated, picked, picked[-1] + 1)

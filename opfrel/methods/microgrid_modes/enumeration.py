@@ -1,0 +1,214 @@
+"""Enumeration for microgrids: first the modes, then each group's own outages over the year.
+
+Only components that decide the modes are listed jointly. Given a group, the outages of its units,
+load transformers and controllers are independent of all else, so each distinct group is worked out
+once, from its likeliest local state down. The bounds account for all that is left out.
+"""
+
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from heapq import heapify, heappop, heappush
+
+import numpy as np
+
+from opfrel.methods.core.base import Variant
+from opfrel.methods.core.evaluator import Pipeline
+from opfrel.methods.enumeration.method import too_many
+from opfrel.methods.microgrid_modes.categories import (
+    Events,
+    categories,
+    likeliest_first,
+    likely_sets,
+)
+from opfrel.methods.microgrid_modes.groups import ROUNDING, Entry, Period, Sums
+from opfrel.model.estimates import Estimate
+from opfrel.model.state_space import Census, census, list_states
+from opfrel.model.states import States
+from opfrel.operation.microgrids.modes import Mode
+from opfrel.operation.microgrids.operation import MicrogridOperation
+from opfrel.operation.microgrids.year import Options
+
+# (probability left out, states × zones that it is worth); the second row is for --threshold 0.
+_LISTING_AIMS = (((0.0, 9e4), (1e-7, 2e7)), ((0.0, 5e6), (1e-12, 4e7)))
+_MOST_LISTED = 2e8
+_MOST_LEFT_OUT = 0.01
+# (width of the bounds on EENS, steps × loads that it is worth), with the same two rows.
+_LOCAL_AIMS = (((1e-12, 2e7), (2.5e-3, 2e10)), ((0.0, 1e9), (1e-5, 5e10)))
+# With a threshold above zero, only work that is out of all proportion stops a run early.
+_THRESHOLD_AIMS = ((0.0, 5e10),)
+_CALL_WORK = 2e4
+_TRADE_WORK = 10
+_WIDE = 0.01
+
+
+class ModeEnumeration:
+    """The states of one network of microgrids, and what those evaluated so far add up to."""
+
+    def __init__(self, pipeline: Pipeline) -> None:
+        assert isinstance(pipeline.operation, MicrogridOperation)
+        self.pipeline, self.operation = pipeline, pipeline.operation
+        self.settings, self.layout = pipeline.system.settings, self.operation.layout
+        found = categories(pipeline.system, self.layout)
+        self.local, breakers = found.local, found.breakers
+        self._breakers_kept = 1.0
+        if self.settings.misoperation_threshold and breakers:
+            breakers = [likely_sets(breakers, self.settings.misoperation_threshold)]
+            self._breakers_kept = float(breakers[0].probabilities.sum())
+        self.choices = [*found.deciding, *breakers]
+        self._thorough = self.settings.threshold == 0
+        self._periods: list[Period] = []
+        self._states, self._listed, self._skipped = 0, 0.0, 0.0
+
+    @cached_property
+    def census(self) -> Census:
+        return census(self.choices)
+
+    @cached_property
+    def _depth(self) -> int:
+        """The bin of the census down to which states are listed."""
+        if self.settings.threshold:
+            last = len(self.census.count) - 1
+            return min(int((self.census.threshold >= self.settings.threshold).sum()), last)
+        return max(
+            self.census.depth(aim, work / self.layout.zones)
+            for aim, work in _LISTING_AIMS[self._thorough]
+        )
+
+    def is_quick(self) -> bool:
+        """Return whether modest work leaves out next to nothing."""
+        return bool(self.census.rest[self._depth] < 1e-6)
+
+    def check(self) -> None:
+        """Refuse at once what cannot finish."""
+        count, rest = self.census.count[self._depth], self.census.rest[self._depth]
+        if count * self.layout.zones > _MOST_LISTED:
+            raise too_many(f"the modes of about {count:.2g} states would have to be found")
+        if not self.settings.threshold and rest > _MOST_LEFT_OUT:
+            raise too_many(f"the modes would stay unknown for {rest:.0%} of the time")
+
+    def run(self, show: Callable[[float], None]) -> None:
+        self._find_groups()
+        balanced, least = [], self.settings.mode_threshold or 0.0
+        for entry in self._entries():
+            group = entry.group
+            if not group.year.mean_mw[group.loads].any():
+                entry.known = (1.0, None)
+            elif not entry.is_balanced:
+                entry.add(1.0, group.unbalanced(entry.changes(), self._options(entry)))
+            elif group.mode == Mode.NORMAL or entry.probability >= least:
+                balanced.append(entry)
+            else:
+                self._skipped += entry.probability * group.year.weights.sum()
+        self._refine(balanced, show)
+
+    def _entries(self) -> Iterator[Entry]:
+        return (entry for period in self._periods for entry in period.entries.values())
+
+    def _find_groups(self) -> None:
+        threshold = self.settings.threshold or self.census.threshold[self._depth]
+        # The census rounds, so only no threshold at all is sure to leave out nothing.
+        complete = not self.settings.threshold and self.census.rest[self._depth] == 0
+        listing = list_states(self.choices, 0.0 if complete else threshold)
+        size, period = max(1, 2**19 // self.layout.zones), self.pipeline.periods[0]
+        periods = [Period(self.operation, np.flatnonzero(period == k)) for k in np.unique(period)]
+        for start in range(0, len(listing.probability), size):
+            rows = slice(start, start + size)
+            states = listing.states(rows)
+            for each in periods:
+                timed = States(states.steps + each.year.steps[0], states.starts, states.events)
+                timed = self.pipeline.with_outages(timed)
+                if reach := self.pipeline.reach:
+                    timed = reach.with_effects(timed, reach.judge(timed))
+                each.add(timed, listing.probability[rows])
+        self._periods, self._states = periods, len(listing.probability)
+        self._listed = float(listing.probability.sum())
+
+    def _options(self, entry: Entry) -> list[Options]:
+        meanings, group = self.layout.meanings, entry.group
+        choices = self.local[group.zones[0]] if group.mode == Mode.NORMAL else []
+        return [
+            [
+                (p, [change for event in events for change in meanings[event].changes])
+                for p, events in zip(choice.probabilities.tolist(), choice.events, strict=True)
+            ]
+            for choice in choices
+        ]
+
+    def _local_states(self, entry: Entry) -> Iterator[tuple[float, Events]]:
+        return likeliest_first(
+            [choice for zone in entry.group.zones for choice in self.local[zone]]
+        )
+
+    def _refine(self, entries: list[Entry], show: Callable[[float], None]) -> None:
+        """Evaluate the local states of all groups, always the one that most narrows the bounds."""
+        threshold = self.settings.threshold or 0.0
+        stakes = [x.probability * x.group.year.mean_mw[x.group.loads].sum() for x in entries]
+        sources = list(map(self._local_states, entries))
+        heap = [(-stakes[k] * p, k, p, x) for k, (p, x) in enumerate(map(next, sources))]
+        heapify(heap)
+        shed_mw = sum(
+            entry.probability * sums[entry.group.year.part["load_shed_mw"]].sum()
+            for entry in self._entries()
+            if (sums := entry.known[1]) is not None
+        )
+        width_mw = first_width_mw = sum(stakes)
+        work = 0.0
+        aims = _THRESHOLD_AIMS if threshold else _LOCAL_AIMS[self._thorough]
+        while heap and any(width_mw >= aim * shed_mw and work < most for aim, most in aims):
+            _, k, p, events = heappop(heap)
+            entry, group = entries[k], entries[k].group
+            if entry.known[0] and entry.probability * p < threshold:
+                continue
+            sums = group.balanced(entry.changes(events))
+            shed_mw += entry.probability * p * sums[group.year.part["load_shed_mw"]].sum()
+            entry.add(p, sums)
+            width_mw = max(width_mw - stakes[k] * p, 0.0)
+            cells = len(group.year.steps) * len(group.loads)
+            work += _CALL_WORK + cells * (_TRADE_WORK if group.rule else 1)
+            self._states += 1
+            show(1 - width_mw / max(first_width_mw, 1e-300))
+            if following := next(sources[k], None):
+                heappush(heap, (-stakes[k] * following[0], k, *following))
+
+    def variant(self) -> Variant:
+        left_out = 1 - self._listed if 1 - self._listed > ROUNDING else 0.0
+        shapes = self.pipeline.measure(States.of([]))
+        shapes.pop("out_of_reach", None)
+        totals: list[Sums] = [{key: np.zeros(x.values.shape[1]) for key, x in shapes.items()}] * 3
+        for period in self._periods:
+            totals = [
+                total | {key: total.get(key, 0.0) + x for key, x in sums.items()}
+                for total, sums in zip(totals, period.sums(), strict=True)
+            ]
+        estimates = {}
+        for key, lower in totals[0].items():
+            ceiling = self.operation.ceiling(key)
+            upper = np.clip(totals[2][key] + left_out * ceiling, lower, np.maximum(ceiling, lower))
+            value = np.clip(totals[1][key] / self._breakers_kept, lower, upper)
+            estimates[key] = Estimate(value, 0 * value, lower, upper)
+        variant = Variant(estimates, self._states, assumptions=list(self._omissions(left_out)))
+        shed = estimates["shed_mw"][0]
+        if shed.upper - shed.lower > _WIDE * shed.value:
+            remedy = "Lower the thresholds, or use --method importance."
+            variant.warnings.append(f"The bounds on EENS are wide. {remedy}")
+        return variant
+
+    def _omissions(self, left_out: float) -> Iterator[str]:
+        yield (
+            f"The modes leave out states with a probability of {left_out:.2g}, which the upper "
+            "bounds count as a loss of all load."
+            if left_out
+            else "The modes follow from every state."
+        )
+        if self._breakers_kept < 1 - ROUNDING:
+            yield "The values take the sets of stuck breakers that were left out as impossible."
+        if self._skipped:
+            yield (
+                f"Groups below the mode threshold, whose probabilities sum to {self._skipped:.2g}, "
+                "count only in the upper bounds."
+            )
+        if any(0 < entry.known[0] < 1 - ROUNDING for entry in self._entries()):
+            yield (
+                "The rarest outages within a group were left out. The values take them to lose "
+                "what the others do, and the bounds allow for anything from no load to all of it."
+            )

@@ -1,0 +1,1 @@
+"""Crude Monte Carlo sampling of states."""

@@ -1,0 +1,173 @@
+"""List the states of independent choices down to a probability, and foresee how many there are."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from math import prod
+
+import numpy as np
+
+from opfrel.model.states import States
+from opfrel.support.arrays import Floats, Ints, offsets, spans
+
+# The census counts states in bins of this width in −ln(probability).
+_BIN = 0.125
+_BINS = 640
+
+
+@dataclass(frozen=True, eq=False)
+class Choice:
+    """Sets of events that exclude one another, the most probable first."""
+
+    probabilities: Floats
+    events: list[tuple[int, ...]]
+
+    @classmethod
+    def of(cls, options: Mapping[tuple[int, ...], float]) -> "Choice":
+        events = sorted(
+            (x for x in options if options[x] > 0), key=options.__getitem__, reverse=True
+        )
+        return cls(np.array([options[each] for each in events]), events)
+
+
+@dataclass(frozen=True, eq=False)
+class Census:
+    """About `count[k]` states are as probable as `threshold[k]`, and the rest sum to `rest[k]`."""
+
+    threshold: Floats
+    count: Floats
+    rest: Floats
+
+    def depth(self, left_out: float, most: float = np.inf) -> int:
+        """Return the bin that leaves out this little, or the last within `most` states."""
+        return min(max(int((self.count <= most).sum()) - 1, 0), int((self.rest > left_out).sum()))
+
+
+def census(choices: Sequence[Choice]) -> Census:
+    """Convolve the choices on a logarithmic scale, which is far cheaper than listing states."""
+    found, beyond, best = np.zeros((2, _BINS)), 0.0, 1.0
+    found[:, 0] = 1.0
+    for choice in choices:
+        p = choice.probabilities
+        best *= p[0]
+        bins = np.minimum(np.round(np.log(p[0] / p) / _BIN), _BINS).astype(int)
+        own = np.array([np.bincount(bins), np.bincount(bins, p)])
+        grown = np.zeros((2, 2 * _BINS))
+        for shift in np.flatnonzero(own[0]):
+            grown[:, shift : shift + _BINS] += found * own[:, shift, None]
+        found, beyond = np.minimum(grown[:, :_BINS], 1e100), beyond + grown[1, _BINS:].sum()
+    rest = beyond + np.r_[np.cumsum(found[1, :0:-1])[::-1], 0.0]
+    return Census(best * np.exp(-_BIN * (np.arange(_BINS) + 0.5)), np.cumsum(found[0]), rest)
+
+
+@dataclass(frozen=True, eq=False)
+class Listing:
+    """A tree of states: entry 0 is the likeliest, and each other adds a departure to its parent."""
+
+    threshold: float  # no state this probable is left out
+    entries: Ints  # those that are listed, the most probable first
+    probability: Floats  # of each of them
+    parent: Ints
+    option: Ints
+    options: States  # the likeliest options that have events, and then all the departures
+    usual: int  # how many the former are
+    replaces: Ints  # by option: which of the former it stands in for, or else `usual`
+
+    def states(self, rows: slice | Ints) -> States:
+        entry = self.entries[rows]
+        size, owner = len(entry), np.arange(len(entry))
+        owners, picked, stays = [], [], np.ones((size, self.usual + 1), bool)
+        while entry.any():
+            owner, entry = owner[entry > 0], entry[entry > 0]
+            owners.append(owner)
+            picked.append(self.option[entry])
+            stays[owner, self.replaces[picked[-1]]] = False
+            entry = self.parent[entry]
+        owner, option = np.nonzero(stays[:, :-1])
+        owner, option = np.concatenate((owner, *owners)), np.concatenate((option, *picked))
+        parts = self.options.take(option[np.argsort(owner, kind="stable")])
+        ends = offsets(np.bincount(owner, minlength=size))
+        return States(np.zeros(size, np.int64), parts.starts[ends], parts.events)
+
+
+class _Departures:
+    """Every option but each choice's likeliest. Choices stand by the falling odds of their next."""
+
+    def __init__(self, choices: Sequence[Choice]) -> None:
+        self.choices = sorted(
+            choices, key=lambda x: -x.probabilities[1:2].sum() / x.probabilities[0]
+        )
+        by_choice = [x.probabilities[1:] / x.probabilities[0] for x in self.choices]
+        counts = np.array([len(odds) for odds in by_choice], np.int64)
+        self.odds, self._firsts = np.concatenate([np.zeros(0), *by_choice]), offsets(counts)
+        self.choice = np.repeat(np.arange(len(counts)), counts)
+        self._best = self.odds[self._firsts[:-1][counts > 0]]
+        self._keys = self._key(self.choice, self.odds)
+
+    @staticmethod
+    def _key(choice: Ints, odds: Floats) -> Floats:
+        """Return a number that rises with the choice, and within it with falling odds."""
+        return choice - np.log(np.clip(odds, 5e-324, 1.0)) / 1000
+
+    def choices_after(self, last: Ints, floor: Floats) -> Ints:
+        """Return how many choices after each `last` have an option with odds of `floor` or more."""
+        return np.maximum(np.searchsorted(-self._best, -floor, "right") - last - 1, 0)
+
+    def after(self, last: Ints, floor: Floats) -> tuple[Ints, Ints]:
+        """Return each such option and the row that it follows. A few may be just short of it."""
+        counts = self.choices_after(last, floor)
+        row, choice = np.repeat(np.arange(len(last)), counts), spans(last + 1, counts)
+        ends = np.searchsorted(self._keys, self._key(choice, floor[row]) + 1e-9, "right")
+        counts = ends - self._firsts[choice]
+        return np.repeat(row, counts), spans(self._firsts[choice], counts)
+
+
+def list_states(choices: Sequence[Choice], threshold: float, most: float = np.inf) -> Listing:
+    """Return the likeliest state, and every other that is at least as probable as `threshold`.
+
+    The threshold is raised where it would let in more than `most`.
+    """
+    found = _Departures(choices)
+    probabilities = [np.array([prod(float(x.probabilities[0]) for x in choices)])]
+    parents, picked, last = [np.zeros(1, np.int64)], [np.zeros(1, np.int64)], np.full(1, -1)
+
+    def floor() -> Floats:
+        return threshold * (1 - 1e-12) / np.maximum(probabilities[-1], 1e-300)
+
+    def count() -> int:
+        listed = sum(int((each >= threshold).sum()) for each in probabilities)
+        return listed + int(found.choices_after(last, floor()).sum())
+
+    while len(last):
+        while most < np.inf and count() > most:
+            least = min(each.min() for each in probabilities) * found.odds.min()
+            threshold = 1.5 * max(threshold, least, 1e-300)
+        row, option = found.after(last, floor())
+        parents.append(row + sum(map(len, probabilities[:-1])))
+        picked.append(option)
+        probabilities.append(probabilities[-1][row] * found.odds[option])
+        last = found.choice[option]
+
+    probability = np.concatenate(probabilities)
+    order = np.argsort(-probability, kind="stable")
+    order = order[: max(1, int((probability >= threshold).sum()))]
+    has_events = np.array([bool(x.events[0]) for x in found.choices], bool)
+    usual = [x.events[0] for x in found.choices if x.events[0]]
+    replaces = np.where(has_events, np.cumsum(has_events) - 1, len(usual))[found.choice]
+    return Listing(
+        float(threshold),
+        order,
+        probability[order],
+        np.concatenate(parents),
+        np.concatenate(picked) + len(usual),
+        States.of([*usual, *(events for x in found.choices for events in x.events[1:])]),
+        len(usual),
+        np.append(np.arange(len(usual)), replaces),
+    )
+
+
+def likeliest_states(choices: Sequence[Choice], most: int) -> tuple[States, Floats]:
+    """Return about `most` of the likeliest states, or all there are, and their probabilities."""
+    counts = census(choices)
+    depth = min(int((counts.count < most).sum()) + 1, _BINS - 1)
+    listing = list_states(choices, counts.threshold[depth])
+    return listing.states(slice(2 * most)), listing.probability[: 2 * most]

@@ -1,0 +1,203 @@
+"""What every way of running a state offers to the methods."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from opfrel.model.components import Target
+from opfrel.model.estimates import Index
+from opfrel.model.measures import Estimates, Measure, Measures, scale_rows
+from opfrel.model.states import States
+from opfrel.model.system import System
+from opfrel.operation.core.solvers import Solvers
+from opfrel.support.arrays import LOSS_MW, Floats, Ints, distinct_rows, sum_by
+
+MONTH_HOURS = 12 * 24
+# Batches are cut so that a table of states by loads stays below this.
+MOST_CELLS = 2**22
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """The states of a batch that lose load, by rising row, and what each load loses in them."""
+
+    rows: Ints
+    shed_mw: Floats
+    extra: Measures = field(default_factory=dict)  # whatever else the operation measures
+    cause: Ints | None = None  # by row, a position in `Operation.causes`
+
+    @classmethod
+    def of(
+        cls, rows: Ints, shed_mw: Floats, extra: Measures | None = None, cause: Ints | None = None
+    ) -> "Outcome":
+        """Keep those of the rows that are a loss."""
+        lost = shed_mw.sum(axis=1) > LOSS_MW
+        return cls(rows[lost], shed_mw[lost], extra or {}, None if cause is None else cause[lost])
+
+
+@dataclass(frozen=True, eq=False)
+class Years:
+    """When the consecutive states of whole years hold. Year k has rows starts[k]:starts[k + 1]."""
+
+    starts: Ints
+    hours: Floats  # how long each state lasts
+
+
+@dataclass(frozen=True, eq=False)
+class Pieces:
+    """Row k of the measures holds for state `owner[k]`, during `share[k]` of all time."""
+
+    owner: Ints
+    share: Floats
+    measures: Measures
+    steps: Ints | None = None  # where each piece is as one step
+
+
+class Operation(ABC):
+    """Runs states that already hold their certain outages and cyber effects."""
+
+    # Whether units that share a node, a capacity and their outages can stand in for one another.
+    pools_units = False
+    # The names of the causes with which `simulate` labels its losses, if it does.
+    causes: tuple[str, ...] = ()
+    # Whether `simulate` carries anything from one state to the next.
+    has_past = False
+    # Whether `simulate` takes steps cut at each failure and repair, or only whole steps.
+    splits_steps = True
+    # About how many times dearer a year is than with the OPF, which bounds a run with no --years.
+    year_effort = 1.0
+
+    def __init__(self, system: System) -> None:
+        self.system = system
+        self.solved = 0  # states evaluated so far
+        self.solvers: list[Solvers] = []  # all that it uses
+
+    @property
+    def lp_states(self) -> int:
+        """The states that went to HiGHS so far."""
+        return sum(each.lp_states for each in self.solvers)
+
+    @abstractmethod
+    def evaluate(self, states: States) -> Outcome:
+        """Run states that have no past."""
+
+    def simulate(self, states: States, years: Years) -> Outcome:
+        """Run the consecutive steps of whole years, each year from its own start."""
+        return self.evaluate(states)
+
+    def restart(self) -> None:
+        """Forget whatever could make the next batch's last digits depend on earlier batches."""
+        for each in self.solvers:
+            each.restart()
+
+    def over_time(self, states: States, steps: Ints) -> Iterator[Pieces]:
+        """Run every state at all of `steps`. Stretches that measure nothing may be left out."""
+        _, first, kind = np.unique(self.step_kind[steps], return_index=True, return_inverse=True)
+        weights = self.system.calendar.probabilities[steps]
+        shares = sum_by(kind, weights)
+        cells = (kind, self.month_hour[steps])
+        when = csr_array(
+            (weights / np.maximum(shares[kind], 1e-300), cells), (len(first), MONTH_HOURS)
+        )
+        size = max(1, MOST_CELLS // 8 // max(1, len(self.system.grid.loads.node)))
+        for start in range(0, len(states) * len(first), size):
+            pairs = np.arange(start, min(start + size, len(states) * len(first)))
+            owner, k = np.divmod(pairs, len(first))
+            outcome = self.evaluate(states.take(owner, steps[first[k]]))
+            yield Pieces(
+                owner, shares[k], self._measure(outcome, when[k[outcome.rows]]), steps[first[k]]
+            )
+
+    def effort(self) -> float:
+        """Return roughly how many evaluations `over_time` spends on a state."""
+        return self.step_kind.max() + 1.0
+
+    def measure(self, steps: Ints, outcome: Outcome) -> Measures:
+        """Return what the indices need from an outcome, given the step of each state."""
+        count = len(outcome.rows)
+        cells = (np.ones(count), self.month_hour[steps[outcome.rows]], np.arange(count + 1))
+        return self._measure(outcome, csr_array(cells, (count, MONTH_HOURS)))
+
+    def _measure(self, outcome: Outcome, when: csr_array) -> Measures:
+        measures = self.measure_curtailment(outcome)
+        if self.system.calendar.is_chronological:
+            measures["when_loss"] = Measure(outcome.rows, when)
+            shed_mw = scale_rows(when, measures["shed_mw"].values[:, 0])
+            measures["when_shed_mw"] = Measure(outcome.rows, shed_mw)
+        return measures | outcome.extra
+
+    def measure_curtailment(self, outcome: Outcome) -> Measures:
+        shed_mw = outcome.shed_mw
+        bus_mw = shed_mw @ self._bus_of_load
+        values = {
+            "loss": np.ones((len(shed_mw), 1)),
+            "shed_mw": shed_mw.sum(axis=1, keepdims=True),
+            "cost_per_h": (shed_mw * self.system.grid.loads.voll_per_mwh).sum(
+                axis=1, keepdims=True
+            ),
+            "bus_loss": 1.0 * (bus_mw > LOSS_MW),
+            "bus_shed_mw": bus_mw,
+            "load_loss": 1.0 * (shed_mw > LOSS_MW),
+            "load_shed_mw": shed_mw,
+        }
+        return {key: Measure(outcome.rows, value) for key, value in values.items()}
+
+    def ceiling(self, key: Hashable) -> Floats | float:
+        """Return the most that a state can measure, which bounds the states that were not seen."""
+        return self._ceilings[key]
+
+    def indices(self, estimates: Estimates) -> dict[str, Index]:
+        """Return the indices that are multiples of single extra measures.
+
+        The estimates may be those of a difference between two variants, which lack other keys.
+        """
+        return {}
+
+    def sections(self, estimates: Estimates) -> dict[str, Any]:
+        """Return the sections of the result that follow from the extra measures."""
+        return {}
+
+    def assumptions(self) -> tuple[str, ...]:
+        """Return how this operation runs the system, in sentences for the result."""
+        return ()
+
+    @cached_property
+    def step_kind(self) -> Ints:
+        """A number for each step, the same for steps in which every series is the same."""
+        grid, steps = self.system.grid, self.system.calendar.steps
+        profiles = (grid.loads.demand, grid.units.capacity, grid.branches.dynamic)
+        table = np.hstack(
+            [np.broadcast_to(x.factors, (steps, x.factors.shape[1])) for x in profiles]
+        )
+        return distinct_rows(table)[1]
+
+    @cached_property
+    def month_hour(self) -> Ints:
+        """24 × month + hour of the day, for each step."""
+        month, hour = self.system.calendar.month_and_hour(np.arange(self.system.calendar.steps))
+        return 24 * month + hour
+
+    @cached_property
+    def most_demand_mw(self) -> Floats:
+        """Each load's demand at its peak, with every level that raises it."""
+        events, most = self.system.events, self.system.grid.loads.demand.peak_mw()
+        raised = (events.target == Target.DEMAND) & (events.value > 1)
+        np.multiply.at(most, events.position[raised], events.value[raised])
+        return most
+
+    @cached_property
+    def _bus_of_load(self) -> csr_array:
+        bus, buses = self.system.grid.loads.bus, len(self.system.grid.buses.node)
+        return csr_array((np.ones(len(bus)), bus, np.arange(len(bus) + 1)), (len(bus), buses))
+
+    @cached_property
+    def _ceilings(self) -> dict[Hashable, Floats]:
+        worst = self.most_demand_mw * ~self.system.grid.loads.is_shunt
+        measures = self.measure_curtailment(Outcome(np.zeros(1, np.int64), worst[None]))
+        ceilings = {key: measure.values[0] for key, measure in measures.items()}
+        return ceilings | {f"when_{key}": ceilings[key] for key in ("loss", "shed_mw")}

@@ -1,0 +1,167 @@
+"""From a state's time step and events to what it allows."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from opfrel.model.components import Target
+from opfrel.model.states import States
+from opfrel.model.system import System
+from opfrel.model.time import Profile
+from opfrel.support.arrays import Floats, Ints
+from opfrel_solvers.jit import entry, kernel
+from opfrel_solvers.problem import Limits, Matrix
+
+_UNIT, _ERROR, _DEMAND = int(Target.UNIT), int(Target.UNIT_ERROR), int(Target.DEMAND)
+_LOAD, _BRANCH, _SENSOR = int(Target.LOAD), int(Target.BRANCH), int(Target.SENSOR)
+_LINK, _CAPACITY = int(Target.DC_LINK), int(Target.NODE_CAPACITY)
+
+
+class Shape(NamedTuple):
+    """A `Profile` for the kernels."""
+
+    base_mw: Floats
+    column: Ints
+    factors: Matrix
+
+    @classmethod
+    def of(cls, profile: Profile) -> "Shape":
+        return cls(
+            np.array(profile.base_mw, float),
+            np.array(profile.column, np.int64),
+            np.require(profile.factors, float, ["C", "W"]),
+        )
+
+
+class Shapes(NamedTuple):
+    demand: Shape
+    units: Shape
+    branches: Shape
+
+
+class Batch(NamedTuple):
+    """States for the kernels. Demand may be taken from another row than units and branches."""
+
+    demand_rows: Ints
+    supply_rows: Ints
+    starts: Ints
+    events: Ints
+
+    @classmethod
+    def of(cls, states: States, supply_rows: Ints | None = None) -> "Batch":
+        rows = states.steps if supply_rows is None else supply_rows
+        arrays = (states.steps, rows, states.starts, states.events)
+        return cls(*(np.require(each, np.int64, ["C", "W"]) for each in arrays))
+
+
+class Rules(NamedTuple):
+    """The event table, and the limits that do not vary with time."""
+
+    starts: Ints
+    target: Ints
+    position: Ints
+    value: Floats
+    static_mw: Floats
+    link_mw: Floats
+    capacity_mw: Floats
+    cap_of_node: Ints
+
+
+class StateLimits:
+    """The limits of a system's states, unit by unit, with room for `fill` to write them."""
+
+    def __init__(self, system: System, most_demand_mw: float) -> None:
+        grid, events = system.grid, system.events
+        # The kernels need finite bounds, and no flow of use comes near these.
+        plenty_mw = most_demand_mw + grid.stores.charge_mw.sum() + 1.0
+        units = Shape.of(grid.units.capacity)
+        units.base_mw[np.isinf(units.base_mw)] = 1e3 * plenty_mw
+        self.shapes = Shapes(Shape.of(grid.loads.demand), units, Shape.of(grid.branches.dynamic))
+        capped = np.isfinite(grid.nodes.capacity_mw)
+        self.rules = Rules(
+            events.starts,
+            events.target,
+            events.position,
+            events.value,
+            np.array(grid.branches.static_mw, float),
+            np.minimum(grid.dc_links.max_mw, 10 * plenty_mw, dtype=float),
+            np.array(grid.nodes.capacity_mw[capped], float),
+            np.where(capped, np.cumsum(capped) - 1, -1),
+        )
+        branches, loads = len(grid.branches.from_node), len(grid.loads.node)
+        self.limits = Limits(
+            unit_mw=np.zeros(len(grid.units.node)),
+            demand_mw=np.zeros(loads),
+            link_mw=np.zeros(len(grid.dc_links.from_node)),
+            branch_mw=np.zeros(branches),
+            closed=np.ones(branches, bool),
+            capacity_mw=np.zeros(capped.sum()),
+        )
+        self.cut_mw = np.zeros(loads)
+
+    def at(self, states: States, row: int) -> tuple[Limits, Floats]:
+        """Return one state's limits, and the demand that is cut off and so left out of them."""
+        step = int(states.steps[row])
+        events = np.array(states.events_of(row), np.int64)
+        fill(self.rules, self.shapes, step, step, events, self.limits, self.cut_mw)
+        return Limits(*(each.copy() for each in self.limits)), self.cut_mw.copy()  # type: ignore[arg-type]
+
+
+@kernel
+def _read(shape: Shape, row: int, out: Floats) -> None:
+    factors = shape.factors[row if len(shape.factors) > 1 else 0]
+    for j in range(len(out)):
+        out[j] = shape.base_mw[j] * factors[np.uint64(shape.column[j])]
+
+
+@entry
+def fill(
+    rules: Rules,
+    shapes: Shapes,
+    demand_row: int,
+    supply_row: int,
+    events: Ints,
+    limits: Limits,
+    cut_mw: Floats,
+) -> bool:
+    """Write the limits of one state. Return whether any load is cut off."""
+    _read(shapes.demand, demand_row, limits.demand_mw)
+    _read(shapes.units, supply_row, limits.unit_mw)
+    _read(shapes.branches, supply_row, limits.branch_mw)
+    limits.closed[:] = True
+    cut_mw[:] = 0.0
+    for k in range(len(rules.link_mw)):
+        limits.link_mw[k] = rules.link_mw[k]
+    for k in range(len(rules.capacity_mw)):
+        limits.capacity_mw[k] = rules.capacity_mw[k]
+    for event in events:
+        for k in range(rules.starts[event], rules.starts[event + 1]):
+            target, at, value = rules.target[k], rules.position[k], rules.value[k]
+            if target == _UNIT:
+                limits.unit_mw[at] *= value
+            elif target == _DEMAND:
+                limits.demand_mw[at] *= value
+            elif target == _SENSOR:
+                limits.branch_mw[at] = rules.static_mw[at]
+            elif target == _LINK:
+                limits.link_mw[at] *= value
+            elif target == _CAPACITY and rules.cap_of_node[at] >= 0:
+                limits.capacity_mw[rules.cap_of_node[at]] *= value
+    # These act on what the changes above have left.
+    cut = False
+    for event in events:
+        for k in range(rules.starts[event], rules.starts[event + 1]):
+            target, at, value = rules.target[k], rules.position[k], rules.value[k]
+            if target == _BRANCH and value == 0.0:
+                limits.closed[at] = False
+            elif target == _BRANCH:
+                limits.branch_mw[at] *= value
+            elif target == _LOAD:
+                cut_mw[at] += limits.demand_mw[at]
+                limits.demand_mw[at] = 0.0
+                cut = True
+            elif target == _ERROR and limits.unit_mw[at] > 0.0:
+                rating_mw = shapes.units.base_mw[at]
+                most_mw = max(rating_mw, limits.unit_mw[at])
+                limits.unit_mw[at] = min(max(limits.unit_mw[at] + value * rating_mw, 0.0), most_mw)
+    return cut

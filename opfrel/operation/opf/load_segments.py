@@ -1,0 +1,186 @@
+"""A state's curtailment over a whole year, from a few solves.
+
+Steps are split into a tree of stretches. With one load factor and fixed limits, curtailment is
+piecewise linear in that factor, and each goal is convex in it: where the middle of a stretch lies
+on the line between its ends, all of it does. Where limits vary, the same holds if the stretch's
+tightest and loosest limits give the same answer. Other stretches are halved, down to single steps.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from opfrel.model.measures import Measure
+from opfrel.model.states import States
+from opfrel.operation.core.base import MONTH_HOURS, MOST_CELLS, Operation, Outcome, Pieces
+from opfrel.operation.core.limits import Shape, Shapes
+from opfrel.operation.opf.batch import Curtailer
+from opfrel.operation.opf.safe_states import ease, varies
+from opfrel.support.arrays import LOSS_MW, Bools, Floats, Ints, spans, sum_by
+
+_LEAF_STEPS = 12
+_SAME_MW = 1e-8
+
+
+@dataclass(frozen=True, eq=False)
+class Tree:
+    """Stretch k holds `steps[first[k]:first[k] + count[k]]`. Its halves start at child[k]."""
+
+    steps: Ints
+    first: Ints
+    count: Ints
+    child: Ints  # −1 at a leaf
+    share: Floats  # of all time
+    centre: Floats  # where the mean load lies between the lowest (0) and the highest (1)
+    when: csr_array  # rows 2k and 2k + 1: the weight of each end in each month and hour
+    # Demand rows 3k to 3k + 2 are the lowest, highest and middle load; the other shapes have the
+    # tightest limits in row 2k and the loosest in row 2k + 1.
+    shapes: Shapes
+    limits_vary: bool
+
+
+def _halved(axes: Floats, steps: Ints) -> tuple[Ints, Ints, Ints]:
+    """Halve the steps again and again, each time along the axis that varies most in the stretch.
+
+    Return them in their new order, and each stretch's start and count, generation by generation.
+    """
+    steps, starts, counts = steps.copy(), [np.zeros(1, np.int64)], [np.array([len(steps)])]
+    while (long := counts[-1] > _LEAF_STEPS).any():
+        start, count = starts[-1][long], counts[-1][long]
+        places, stretch = spans(start, count), np.repeat(np.arange(len(count)), count)
+        values, edges = axes[:, steps[places]], np.cumsum(count) - count
+        widths = np.maximum.reduceat(values, edges, 1) - np.minimum.reduceat(values, edges, 1)
+        along = values[widths.argmax(axis=0)[stretch], np.arange(len(places))]
+        steps[places] = steps[places[np.lexsort((along, stretch))]]
+        starts.append(np.column_stack((start, start + count // 2)).ravel())
+        counts.append(np.column_stack((count // 2, count - count // 2)).ravel())
+    return steps, np.concatenate(starts), np.concatenate(counts)
+
+
+def plant(operation: Operation, shapes: Shapes, level: Floats, steps: Ints) -> Tree:
+    calendar = operation.system.calendar
+    # Load matters most, so it counts double.
+    axes = np.array([2 * level / level.max(), *(ease(x, calendar.steps) for x in shapes[1:])])
+    steps, starts, counts = _halved(axes, steps)
+    splits = counts > _LEAF_STEPS
+    members, stretch = steps[spans(starts, counts)], np.repeat(np.arange(len(counts)), counts)
+    edges = np.cumsum(counts) - counts
+
+    def extremes(values: Floats) -> tuple[Floats, Floats]:
+        own = values[members]
+        return np.minimum.reduceat(own, edges), np.maximum.reduceat(own, edges)
+
+    def rows(shape: Shape, middle: bool) -> Shape:
+        if len(shape.factors) == 1:
+            return shape
+        low, high = extremes(shape.factors)
+        table = np.stack((low, high, (low + high) / 2) if middle else (low, high), axis=1)
+        return shape._replace(factors=table.reshape(-1, low.shape[1]))
+
+    low, high = extremes(level)
+    along = (level[members] - low[stretch]) / np.where(high > low, high - low, 1.0)[stretch]
+    weight = calendar.probabilities[members]
+    share = sum_by(stretch, weight)
+    weight = weight / np.where(share > 0, share, 1.0)[stretch]
+    cells = (np.r_[2 * stretch, 2 * stretch + 1], np.tile(operation.month_hour[members], 2))
+    return Tree(
+        steps,
+        starts,
+        counts,
+        np.where(splits, 2 * np.cumsum(splits) - 1, -1),
+        share,
+        sum_by(stretch, weight * along),
+        csr_array(
+            (np.r_[weight * (1 - along), weight * along], cells), (2 * len(counts), MONTH_HOURS)
+        ),
+        Shapes(rows(shapes.demand, True), rows(shapes.units, False), rows(shapes.branches, False)),
+        varies(shapes.units) or varies(shapes.branches),
+    )
+
+
+def walk(
+    operation: Operation, curtailer: Curtailer, tree: Tree, states: States
+) -> Iterator[Pieces]:
+    """Yield the stretches of each state that are proved linear, and the steps that are left."""
+    size = max(1, MOST_CELLS // 16 // max(1, len(tree.shapes.demand.base_mw)))
+    waiting = [(np.arange(len(states)), np.zeros(len(states), np.int64))]
+    while waiting:
+        owner, stretch = waiting.pop()
+        if len(owner) > size:
+            waiting.append((owner[size:], stretch[size:]))
+            owner, stretch = owner[:size], stretch[:size]
+        leaf = tree.child[stretch] < 0
+        if leaf.any():
+            counts = tree.count[stretch[leaf]]
+            steps = tree.steps[spans(tree.first[stretch[leaf]], counts)]
+            owners = np.repeat(owner[leaf], counts)
+            outcome = operation.evaluate(states.take(owners, steps))
+            shares = operation.system.calendar.probabilities[steps]
+            yield Pieces(owners, shares, operation.measure(steps, outcome))
+        owner, stretch = owner[~leaf], stretch[~leaf]
+        low, high, linear = _test(operation, curtailer, tree, states.take(owner), stretch)
+        lost = linear & high.any(axis=1)
+        yield _pieces(operation, tree, owner[lost], stretch[lost], low[lost], high[lost])
+        if not linear.all():
+            halves = tree.child[stretch[~linear], None] + np.arange(2)
+            waiting.append((np.repeat(owner[~linear], 2), halves.ravel()))
+
+
+def _test(
+    operation: Operation, curtailer: Curtailer, tree: Tree, states: States, stretch: Ints
+) -> tuple[Floats, Floats, Bools]:
+    """Return the curtailment at both ends of each stretch, and whether it is linear between."""
+    demand = tree.shapes.demand
+
+    def shed(rows: Ints, point: int, loosest: bool) -> Floats:
+        chosen = states.take(rows, 3 * stretch[rows] + point)
+        outcome = curtailer.shed(chosen, tree.shapes, 2 * stretch[rows] + loosest)
+        operation.solved += len(rows)
+        shed_mw = np.zeros((len(rows), len(demand.base_mw)))
+        shed_mw[outcome.rows] = outcome.shed_mw
+        return shed_mw
+
+    every = np.arange(len(states))
+    low, high = shed(every, 0, False), shed(every, 1, False)
+    linear = ((low > LOSS_MW) == (high > LOSS_MW)).all(axis=1) & (low.any(1) == high.any(1))
+    # Shunts are served first, so two ends without loss may still have a loss between them.
+    doubtful = high.any(axis=1) | operation.system.grid.loads.is_shunt.any()
+    checks = [(2, (low + high) / 2), *([(0, low), (1, high)] if tree.limits_vary else [])]
+    for point, expected in checks:
+        rows = np.flatnonzero(linear & doubtful)
+        linear[rows] = (abs(shed(rows, point, True) - expected[rows]) <= _SAME_MW).all(axis=1)
+    rows = np.flatnonzero(linear & doubtful)
+    linear[rows] = _same_order(demand, stretch[rows], low[rows], high[rows])
+    return low, high, linear
+
+
+def _same_order(demand: Shape, stretch: Ints, low: Floats, high: Floats) -> Bools:
+    """Return whether the shed fractions rank alike at both ends, as even shares need."""
+    fractions = []
+    for point, shed_mw in enumerate((low, high)):
+        factors = demand.factors[(3 * stretch + point) % len(demand.factors)]
+        demand_mw = demand.base_mw * factors[:, demand.column]
+        fractions.append(shed_mw / np.where(demand_mw > 0, demand_mw, 1.0))
+    order = np.argsort(fractions[0] + fractions[1], axis=1)
+    rising = [
+        np.diff(np.take_along_axis(each, order, axis=1), axis=1) >= -1e-9 for each in fractions
+    ]
+    return np.all(rising, axis=(0, 2))
+
+
+def _pieces(
+    operation: Operation, tree: Tree, owner: Ints, stretch: Ints, low: Floats, high: Floats
+) -> Pieces:
+    count = len(owner)
+    rows = np.arange(count)
+    mean_mw = low + tree.centre[stretch, None] * (high - low)
+    measures = operation.measure_curtailment(Outcome(rows, mean_mw))
+    if operation.system.calendar.is_chronological:
+        ends = ((2 * stretch[:, None] + np.arange(2)).ravel(), 2 * np.arange(count + 1))
+        totals = np.column_stack((low.sum(axis=1), high.sum(axis=1))).ravel()
+        for key, values in (("when_loss", np.ones(2 * count)), ("when_shed_mw", totals)):
+            at_ends = csr_array((values, *ends), (count, tree.when.shape[0]))
+            measures[key] = Measure(rows, at_ends @ tree.when)
+    return Pieces(owner, tree.share[stretch], measures)

@@ -1,0 +1,1 @@
+"""Arrays, errors, files and progress: tools that know nothing of grids."""

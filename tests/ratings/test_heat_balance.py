@@ -1,0 +1,81 @@
+from dataclasses import replace
+
+import linerate
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from opfrel.ratings.conductors import CONDUCTORS, DRAKE
+from opfrel.ratings.heat_balance import Air, Design, HeatBalance, static_ampacity_a, wind_angle_deg
+
+MODELS = {"ieee738": linerate.IEEE738, "cigre601": linerate.Cigre601}
+
+
+def linerate_model(standard, wire, air_c, wind, angle_deg, altitude_m=0.0):
+    """Return linerate's own model of an east-west span at 30° N, on 10 June at 11:00."""
+    conductor = linerate.Conductor(
+        *(0.0104, wire.diameter_m, wire.strand_diameter_m, wire.emissivity, wire.absorptivity),
+        *(25, 75, wire.resistance_25c_ohm_per_m, wire.resistance_75c_ohm_per_m, np.nan, 1, 0, 1),
+    )
+    towers = [linerate.Tower(longitude, 30, altitude_m) for longitude in (-1e-4, 1e-4)]
+    weather = linerate.Weather(air_c, np.radians(90 - angle_deg), wind, ground_albedo=0.1)
+    span = linerate.Span(conductor, *towers, num_conductors=1)
+    return MODELS[standard](span, weather, np.datetime64("2016-06-10T11:00"))
+
+
+def ours(standard, model, wire, angle_deg, altitude_m=0.0):
+    values = (model.weather.air_temperature, model.weather.wind_speed)
+    values += (model.compute_global_radiation_intensity(),)
+    air = Air(*map(np.atleast_1d, values), altitude_m)
+    return HeatBalance(Design(wire), air, standard).ampacity_a(angle_deg)[0]
+
+
+@pytest.mark.parametrize(
+    ("standard", "angle_deg", "published_a"), [("ieee738", 90, 1025), ("cigre601", 60, 976)]
+)
+def test_worked_examples_of_the_standards(standard, angle_deg, published_a):
+    model = linerate_model(standard, DRAKE, 40, 0.61, angle_deg)
+    assert ours(standard, model, DRAKE, angle_deg) == pytest.approx(published_a, abs=2)
+
+
+def test_reference_weather_is_the_ieee_example():
+    assert static_ampacity_a(Design(), "ieee738") == pytest.approx(1025, abs=2)
+
+
+@given(
+    st.sampled_from(list(MODELS)),
+    st.sampled_from(list(CONDUCTORS.values())),
+    st.floats(-30, 45),
+    st.floats(0, 40),
+    st.floats(0, 90),
+    st.floats(0, 2000),
+)
+def test_closed_form_equals_bisection(standard, wire, air_c, wind, angle_deg, altitude_m):
+    model = linerate_model(standard, wire, air_c, wind, angle_deg, altitude_m)
+    solved_a = model.compute_steady_state_ampacity(100, max_ampacity=20_000, tolerance=1e-3)
+    assert ours(standard, model, wire, angle_deg, altitude_m) == pytest.approx(solved_a, abs=0.05)
+
+
+SHEET_A = [242, 357, 475, 529, 587, 666, 784, 907, 996, 1184, 1354, 1623]
+
+
+@pytest.mark.parametrize(("name", "sheet_a"), list(zip(CONDUCTORS, SHEET_A, strict=True)))
+def test_catalogue_gives_the_data_sheet_ampacity(name, sheet_a):
+    # Southwire rates at 75 °C in air of 25 °C, with wind of 2 ft/s, sun and emissivity 0.5.
+    wire = replace(CONDUCTORS[name], emissivity=0.5, absorptivity=0.5)
+    design = Design(wire, max_temperature_c=75, static_temp_air_c=25)
+    # The sheet's Partridge stands 3.7 % above what its own diameter and resistance give.
+    tolerance = 0.04 if name == "Partridge" else 0.02
+    assert static_ampacity_a(design, "ieee738") == pytest.approx(sheet_a, rel=tolerance)
+
+
+@pytest.mark.parametrize("standard", MODELS)
+def test_air_above_the_limit_leaves_no_current(standard):
+    air = Air(np.array([60.0]), np.array([2.0]), np.array([0.0]))
+    assert HeatBalance(Design(max_temperature_c=50), air, standard).ampacity_a(90)[0] == 0
+
+
+def test_wind_angle_is_folded_into_a_right_angle():
+    angles = wind_angle_deg(np.array([30, 120, 200, 350, np.nan]), 30)
+    assert angles.tolist() == [0, 90, 10, 40, 45]
