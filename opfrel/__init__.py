@@ -14,17 +14,17 @@ _HOMES = {
     "sensitivity": "_api",
     "plan": "_api",
     "load_result": "results.stored",
-    "create_cyber_effect": "io.create",
-    "create_cyber_link": "io.create",
-    "create_cyber_node": "io.create",
+    "create_cyber_effect": "io.cyber.create",
+    "create_cyber_link": "io.cyber.create",
+    "create_cyber_node": "io.cyber.create",
     "Comparison": "results.result",
     "Dispatch": "analysis.dispatch",
     "Schedule": "analysis.dispatch",
     "Result": "results.result",
     "Index": "model.estimates",
-    "InputError": "model.errors",
-    "OpfrelError": "model.errors",
-    "SolveError": "model.errors",
+    "InputError": "support.errors",
+    "OpfrelError": "support.errors",
+    "SolveError": "support.errors",
 }
 __all__ = [*_HOMES, "plots"]
 
