@@ -17,6 +17,7 @@ from opfrel.methods.importance import costs
 from opfrel.methods.monte_carlo import method as sampling
 from opfrel.model.system import System
 from opfrel.model.variants import copper_plate, with_dated_steps, with_settings, without_chronology
+from opfrel.operation import operation_class
 from opfrel.support.errors import refusal
 from opfrel.support.stopwatch import importing
 
@@ -89,13 +90,11 @@ def required_method(systems: Sequence[System]) -> tuple[str, str]:
         if getattr(settings, name) is not None:
             return "enumerate", f"{_flag(name)} was given"
     for system in systems:
-        if system.droop and not system.settings.copper_plate:
-            return "sequential", "droop operation depends on what came before"
+        if reason := operation_class(system).needs_chronology:
+            return "sequential", reason
         stores = system.grid.stores
         if (np.isnan(stores.firm_probability) & (stores.max_mwh > stores.min_mwh)).any():
             return "sequential", "a store has no firm_probability"
-        if len(stores.unit) and system.settings.storage_policy == "economic":
-            return "sequential", "the stores follow a schedule"
     return "auto", ""
 
 

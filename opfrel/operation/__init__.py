@@ -1,1 +1,54 @@
-"""How a state of the system is run."""
+"""The ways to run a state, and which of them a system gets.
+
+The tables name each class by its path, since importing one compiles kernels that other studies
+need not wait for.
+"""
+
+from collections.abc import Callable
+from pkgutil import resolve_name
+from typing import Any
+
+from opfrel.model.system import System
+from opfrel.operation.core.base import Operation
+from opfrel.support.stopwatch import importing
+
+Applies = Callable[[System], object]
+
+
+def _has_stores(system: System) -> bool:
+    return len(system.grid.stores.unit) > 0
+
+
+# The first that applies runs the system.
+OPERATIONS: dict[str, Applies] = {
+    "droop.operation:DroopOperation": lambda x: x.droop and not x.settings.copper_plate,
+    "microgrids.operation:MicrogridOperation": lambda x: (
+        x.microgrids and not x.settings.copper_plate
+    ),
+    "economic.scheduled:Scheduled": lambda x: (
+        _has_stores(x) and x.settings.storage_policy == "economic"
+    ),
+    "storage.operation:Storage": lambda x: _has_stores(x) and x.settings.method == "sequential",
+    "opf.operation:Opf": lambda _: True,
+}
+# Each that applies adds its measures to the states that the operation has run.
+WRAPPERS: dict[str, Applies] = {
+    "economic.costed:Costed": lambda x: x.settings.costs and not x.droop,  # droop prices its own
+}
+
+
+def operation_class(system: System) -> type[Operation]:
+    return _imported(next(path for path, applies in OPERATIONS.items() if applies(system)))
+
+
+def operation_for(system: System) -> Operation:
+    operation = operation_class(system)(system)
+    for path, applies in WRAPPERS.items():
+        if applies(system):
+            operation = _imported(path)(operation)
+    return operation
+
+
+def _imported(path: str) -> Any:
+    with importing():
+        return resolve_name(f"{__name__}.{path}")

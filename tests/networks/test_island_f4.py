@@ -12,7 +12,7 @@ from opfrel.methods.core.evaluator import Pipeline
 from opfrel.model.components import Target
 from opfrel.model.states import States
 from opfrel.model.time import Calendar
-from opfrel.operation.choice import operation_for
+from opfrel.operation import operation_for
 from opfrel.operation.droop.island import ride, set_ranges, steady_deviation_hz
 from opfrel_networks import island_f4
 from support.chronology import agrees

@@ -163,8 +163,8 @@ def _split_loss(system: System, candidates: int) -> tuple[Callable[[Chosen], flo
     def loses(states: States) -> Bools:
         states = pipeline.with_outages(states)
         rows = pipeline.operation.evaluate(states).rows
-        if unseen:
-            static = pipeline.operation.evaluate_with(states, unseen.system.grid.branches.dynamic)  # type: ignore[attr-defined]
+        if unseen and pipeline.operation.uses_ratings:
+            static = pipeline.operation.evaluate_with(states, unseen.system.grid.branches.dynamic)
             rows = np.r_[rows, static.rows]
         return np.isin(np.arange(len(states)), rows)
 

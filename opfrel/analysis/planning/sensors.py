@@ -14,6 +14,7 @@ from opfrel.model.grid import Branches
 from opfrel.model.states import States
 from opfrel.model.system import System
 from opfrel.model.time import Profile
+from opfrel.operation import operation_class
 from opfrel.operation.opf.operation import Opf
 from opfrel.results.indices import identity
 from opfrel.results.result import Result
@@ -57,14 +58,13 @@ class _Limits:
 def site_sensors(system: System, count: int) -> Result:
     """Return the run with the best sensors. `system` has a sensor on every candidate."""
     branches, place = system.grid.branches, "option dtr-sensors"
-    if system.microgrids or system.droop or system.settings.copper_plate:
+    if not operation_class(system).uses_ratings or system.settings.copper_plate:
         cause = "this case's operation takes no account of line ratings."
         raise refusal(place, cause, "Plan sensors on a grid that the OPF runs.")
     if not branches.has_sensor.any():
         raise refusal(place, "no line is a candidate.", "Set the column dtr of some lines to true.")
     pipeline = Pipeline(prepared(with_search_seed(system, costs=False), "sample"))
     operation, limits = pipeline.operation, _Limits(branches)
-    assert isinstance(operation, Opf)
     tightest = replace(branches, dynamic=limits.profile(_LOWER))
     tight = Opf(replace(pipeline.system, grid=replace(pipeline.system.grid, branches=tightest)))
 

@@ -18,7 +18,6 @@ from opfrel.model.estimates import Z_95, Estimate, Index
 from opfrel.model.measures import Measure, Measures, scale_rows
 from opfrel.model.states import States
 from opfrel.model.system import System
-from opfrel.operation.opf.operation import Opf
 from opfrel.results.indices import identity
 from opfrel.support.arrays import Floats, offsets
 
@@ -42,7 +41,7 @@ class Blame:
             "down_loss": Measure(loss.rows, scale_rows(down, loss.values[:, 0])),
             "down_shed_mw": Measure(loss.rows, scale_rows(down, shed_mw.values[:, 0])),
         }
-        if self.prices and isinstance(pipeline.operation, Opf):
+        if self.prices and pipeline.operation.uses_ratings:
             lost = measures["loss"].rows
             rows, prices = pipeline.operation.limit_prices(pipeline.complete(states.take(lost))[0])
             found["limit_price"] = Measure(lost[rows], csr_array(prices))

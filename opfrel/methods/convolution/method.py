@@ -11,7 +11,6 @@ from opfrel.methods.convolution.tree import tree_of
 from opfrel.methods.core.base import Evidence, Pairs, Variant, bounded_differences
 from opfrel.methods.core.evaluator import Pipeline
 from opfrel.model.system import System
-from opfrel.operation.opf.operation import Opf
 from opfrel.support.errors import InputError
 
 # Pairs of states that take about half a second to join.
@@ -23,7 +22,7 @@ _FOUND: WeakKeyDictionary[System, Variant] = WeakKeyDictionary()
 def _check(pipeline: Pipeline) -> None:
     if pipeline.system.settings.costs:
         raise cannot("--costs needs a dispatch of every state")
-    if type(pipeline.operation) is not Opf:
+    if not pipeline.operation.least_curtailment:
         raise cannot("its operating modes do not follow the least curtailment")
 
 

@@ -10,7 +10,7 @@ from opfrel.cyber.connectivity import Reach
 from opfrel.model.measures import Measure, Measures
 from opfrel.model.states import States
 from opfrel.model.system import System
-from opfrel.operation.choice import operation_for
+from opfrel.operation import operation_for
 from opfrel.support.arrays import Floats, Ints, offsets, spans
 
 

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -27,7 +26,6 @@ from opfrel.model.measures import Measures
 from opfrel.model.state_space import Census, Choice, census, likeliest_states, list_states
 from opfrel.model.states import States
 from opfrel.model.variants import with_settings
-from opfrel.operation.core.base import Operation
 from opfrel.support.arrays import Floats
 from opfrel.support.errors import InputError, refusal
 from opfrel.support.progress import progress
@@ -61,14 +59,15 @@ class Enumeration:
     def __init__(self, pipeline: Pipeline, observers: Sequence[Observer] = ()) -> None:
         self.pipeline, self.system, self._observers = pipeline, pipeline.system, observers
         # Observers see every component and every step, so nothing is merged for them.
-        self._operation: Any = Operation if observers else type(pipeline.operation)
+        operation = pipeline.operation
+        self._over_time = operation.at_each_step if observers else operation.over_time
         asked = self.system.settings.threshold
         self.cyber = merged_cyber_states(
             pipeline, ENUMERATION_THRESHOLD if asked is None else asked
         )
         self._merged = self.cyber is not None and self.cyber.complete and not observers
         skip = self.cyber.components if self.cyber and self._merged else ()
-        self.choices = component_choices(self.system, skip, self._operation.pools_units)
+        self.choices = component_choices(self.system, skip, operation.pools_units and not observers)
         if self.cyber and self._merged:
             self.choices.append(Choice.of(self.cyber.effects))
         self.threshold = np.inf
@@ -85,7 +84,8 @@ class Enumeration:
     def _work_per_state(self) -> float:
         grid = self.system.grid
         size = max(1.0, (len(grid.nodes.names) + len(grid.loads.node)) / _UNIT_SIZE)
-        effort = self._operation.effort(self.pipeline.operation)
+        operation = self.pipeline.operation
+        effort = operation.step_kind.max() + 1.0 if self._observers else operation.effort()
         if effort > _WORTH_PROBING and not self._observers:
             effort = self._probed_effort() or effort
         return (effort + 5) * size
@@ -187,7 +187,7 @@ class Enumeration:
                 add(cyber, weights * calendar.probabilities[steps].sum())
             if len(steps) > 1 and not self._observers:
                 timed, weights = merge_alike(self.system, timed, weights)
-            for pieces in self._operation.over_time(self.pipeline.operation, timed, steps):
+            for pieces in self._over_time(timed, steps):
                 seen = states.take(pieces.owner, pieces.steps) if self._observers else states
                 measures = observed(self._observers, self.pipeline, seen, pieces.measures)
                 add(measures, weights[pieces.owner] * pieces.share)

@@ -19,7 +19,6 @@ from opfrel.methods.importance.stress import Stress
 from opfrel.model.states import States
 from opfrel.model.system import System
 from opfrel.operation.core.base import Outcome
-from opfrel.operation.opf.operation import Opf
 from opfrel.support.arrays import LOSS_MW, Floats, Ints, distinct_rows, sum_by
 
 # Table entries × components, and kinds of step × loads, that a control is worth.
@@ -43,7 +42,7 @@ class Control:
     def of(cls, pipeline: Pipeline, stress: Stress) -> "Control | None":
         """Return the control, unless the operation sheds by other rules or the mean is costly."""
         demand, steps = pipeline.system.grid.loads.demand, len(stress.period)
-        if type(pipeline.operation) is not Opf:
+        if not pipeline.operation.least_curtailment:
             return None
         shapes = np.broadcast_to(demand.factors, (steps, demand.factors.shape[1]))
         first, kind = distinct_rows(np.column_stack((shapes, stress.supply_mw, stress.period)))

@@ -13,6 +13,7 @@ import numpy as np
 from opfrel.model.states import States
 from opfrel.model.time import Profile
 from opfrel.operation.core.base import Operation
+from opfrel.operation.core.limits import Shape
 from opfrel.operation.opf.operation import Opf
 from opfrel.operation.opf.safe_states import load_level
 from opfrel.support.arrays import Bools, Floats, Ints
@@ -22,7 +23,7 @@ _LEAST_STEPS = 4
 
 
 class Sieve:
-    def __init__(self, operation: Opf, level: Floats) -> None:
+    def __init__(self, operation: Operation, level: Floats) -> None:
         system, grid = operation.system, operation.system.grid
         # Sensors fail, so no rating above the static one is counted on.
         least_mw = _least(grid.branches.dynamic).peak_mw()
@@ -42,9 +43,13 @@ class Sieve:
         """Return a sieve where one applies. Other operations measure or remember safe states."""
         system = operation.system
         # What a shunt goes without is no loss, which breaks the convexity.
-        if type(operation) is not Opf or system.settings.plain or system.grid.loads.is_shunt.any():
+        if (
+            not operation.least_curtailment
+            or system.settings.plain
+            or system.grid.loads.is_shunt.any()
+        ):
             return None
-        level = load_level(operation.limits.shapes.demand, system.calendar.steps)
+        level = load_level(Shape.of(system.grid.loads.demand), system.calendar.steps)
         return None if level is None else cls(operation, level)
 
     def safe(self, spells: States, steps: Ints) -> Bools:

@@ -14,6 +14,7 @@ from opfrel.model.estimates import Index
 from opfrel.model.measures import Estimates, Measure, Measures, scale_rows
 from opfrel.model.states import States
 from opfrel.model.system import System
+from opfrel.model.time import Profile
 from opfrel.operation.core.solvers import Solvers
 from opfrel.support.arrays import LOSS_MW, Floats, Ints, distinct_rows, sum_by
 
@@ -30,6 +31,7 @@ class Outcome:
     shed_mw: Floats
     extra: Measures = field(default_factory=dict)  # whatever else the operation measures
     cause: Ints | None = None  # by row, a position in `Operation.causes`
+    store_mw: Measure | None = None  # what each store gives to the grid, where it is followed
 
     @classmethod
     def of(
@@ -61,6 +63,13 @@ class Pieces:
 class Operation(ABC):
     """Runs states that already hold their certain outages and cyber effects."""
 
+    # Whether all that it measures is the least curtailment of each state by itself. Then
+    # convolution, the copper-plate control variate and the safe-state filter may be used.
+    least_curtailment = False
+    # Why only sequential simulation can run it, or empty if any method can.
+    needs_chronology = ""
+    # Whether branch limits bind, so that `evaluate_with` and `limit_prices` have a meaning.
+    uses_ratings = False
     # Whether units that share a node, a capacity and their outages can stand in for one another.
     pools_units = False
     # The names of the causes with which `simulate` labels its losses, if it does.
@@ -90,6 +99,14 @@ class Operation(ABC):
         """Run the consecutive steps of whole years, each year from its own start."""
         return self.evaluate(states)
 
+    def evaluate_with(self, states: States, dynamic: Profile) -> Outcome:
+        """Run states with other limits for the branches whose sensors work."""
+        raise NotImplementedError
+
+    def limit_prices(self, states: States) -> tuple[Ints, Floats]:
+        """Return some rows, and the curtailment that one more MW on each branch saves there."""
+        raise NotImplementedError
+
     def restart(self) -> None:
         """Forget whatever could make the next batch's last digits depend on earlier batches."""
         for each in self.solvers:
@@ -97,6 +114,10 @@ class Operation(ABC):
 
     def over_time(self, states: States, steps: Ints) -> Iterator[Pieces]:
         """Run every state at all of `steps`. Stretches that measure nothing may be left out."""
+        return self.at_each_step(states, steps)
+
+    def at_each_step(self, states: States, steps: Ints) -> Iterator[Pieces]:
+        """Like `over_time`, with no shortcut: one piece for each state and kind of step."""
         _, first, kind = np.unique(self.step_kind[steps], return_index=True, return_inverse=True)
         weights = self.system.calendar.probabilities[steps]
         shares = sum_by(kind, weights)

@@ -41,6 +41,7 @@ _KEYS = ("droop", "under_frequency", "over_frequency", "frequency")
 
 class DroopOperation(Operation):
     causes = ("physical", "direct_cyber", "indirect_cyber")
+    needs_chronology = "droop operation depends on what came before"
     has_past = True
     splits_steps = False
 

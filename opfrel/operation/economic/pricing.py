@@ -93,10 +93,14 @@ class Pricer:
         self._unit_node = np.array(step.system.grid.units.node, np.int64)
         self._goals = _linear_goals(step)
 
-    def price(self, states: States, outcome: Outcome, store_mw: Floats) -> Floats:
+    def price(self, states: States, outcome: Outcome) -> Floats:
         """Return each state's least cost per hour and spilled MW, given its curtailment."""
         loss = np.full(len(states), -1)
         loss[outcome.rows] = np.arange(len(outcome.rows))
+        store_mw = np.zeros((0, 0))
+        if (power := outcome.store_mw) is not None:
+            store_mw = np.zeros((len(states), power.values.shape[1]))
+            store_mw[power.rows] = power.values
         tables = (np.require(each, float, ["C", "W"]) for each in (outcome.shed_mw, store_mw))
         given, desk = Given(Batch.of(states), loss, *tables), self.step.desk
         found = np.full((len(states), 2), np.nan)

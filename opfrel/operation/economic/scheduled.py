@@ -16,6 +16,7 @@ from opfrel.operation.economic.stores import advance, aim, hold, plan_rows
 from opfrel.operation.opf.operation import Opf
 from opfrel.operation.storage.operation import Storage
 from opfrel.support.arrays import LOSS_MW, Floats, Ints
+from opfrel.support.errors import refusal
 from opfrel_solvers.jit import entry
 from opfrel_solvers.problem import Goals, Matrix
 from opfrel_solvers.screening.proof import PROVED, prove
@@ -64,10 +65,15 @@ def _run(s: Screen, d: Desk, goals: Goals, year: Year, start: int, first: int, e
 
 
 class Scheduled(Storage):
+    needs_chronology = "the stores follow a schedule"
     splits_steps = False
     year_effort = 100.0
 
     def __init__(self, system: System) -> None:
+        if system.settings.method != "sequential":
+            cause = "only sequential simulation follows a store's charge."
+            remedy = "Use --method sequential, or leave it out."
+            raise refusal("option storage-policy", cause, remedy)
         super().__init__(system)
         self._step = Step(system, self.limits)
         self.solvers.append(self._step.solvers)

@@ -19,6 +19,7 @@ from opfrel.operation.microgrids.sharing import serve
 from opfrel.operation.microgrids.stores import discharge_mw
 from opfrel.operation.microgrids.tables import Tables, is_joint
 from opfrel.support.arrays import LOSS_MW, Bools, Floats, Ints, sum_by
+from opfrel.support.errors import refusal
 
 _RULE_WORDS = {"es": "equal shares", "esod": "equal shares of deficit", "ps": "proportional shares"}
 _MODEL = (
@@ -51,6 +52,12 @@ class MicrogridOperation(Operation):
         self.layout = Layout(system, system.microgrids, float(self.most_demand_mw.sum()))
         self.tables = Tables(self.layout)
         self.has_past = len(system.grid.stores.unit) > 0
+        settings = system.settings
+        if settings.costs or (self.has_past and settings.storage_policy == "economic"):
+            option = "costs" if settings.costs else "storage-policy"
+            cause = "microgrids are run by their own rules of sharing, which know no costs."
+            remedy = "Leave it out, or empty the buses' microgrid column."
+            raise refusal(f"option {option}", cause, remedy)
 
     def evaluate(self, states: States) -> Outcome:
         return self._outcome(*self._situation(states))

@@ -19,7 +19,7 @@ _UNREMEMBERED = 20.0
 
 
 class Opf(Operation):
-    pools_units = True
+    least_curtailment = uses_ratings = pools_units = True
 
     def __init__(self, system: System) -> None:
         super().__init__(system)

@@ -26,6 +26,7 @@ _DISCHARGE, _CHARGE = ("stores", "discharge_mw"), ("stores", "charge_mw")
 class Storage(Opf):
     """`simulate` follows the stores' charge. To `evaluate`, which knows no past, they are units."""
 
+    least_curtailment = False
     has_past = True
 
     def __init__(self, system: System) -> None:
@@ -59,9 +60,7 @@ class Storage(Opf):
             _DISCHARGE: Measure(power.rows, np.maximum(power.values, 0.0)),
             _CHARGE: Measure(power.rows, np.maximum(-power.values, 0.0)),
         }
-        if self.system.settings.costs:
-            extra["store_mw"] = power  # for the operation that prices each state
-        return replace(outcome, extra=extra)
+        return replace(outcome, extra=extra, store_mw=power)
 
     def follow(self, states: States, years: Years) -> tuple[Outcome, Measure]:
         """Return the losses, and what each store gives to the grid (or takes, below zero) in MW."""

@@ -19,7 +19,7 @@ from opfrel.model.droop import Droop
 from opfrel.model.grid import Element
 from opfrel.model.states import States
 from opfrel.model.time import Calendar, Profile
-from opfrel.operation.choice import operation_for
+from opfrel.operation import operation_for
 from opfrel.operation.core.base import Years
 from opfrel.operation.opf.operation import Opf
 from support.chronology import simulated, with_stores

@@ -18,7 +18,7 @@ from opfrel.model.grid import Cost
 from opfrel.model.states import States
 from opfrel.model.system import System
 from opfrel.model.time import Calendar
-from opfrel.operation.choice import operation_for
+from opfrel.operation import operation_for
 from opfrel.operation.core.base import Years
 from opfrel.operation.economic.measures import COST, SPILL
 from support.chronology import simulated, with_demand, with_stores
