@@ -6,7 +6,7 @@ import numpy as np
 
 from opfrel.methods.convolution.table import Table
 from opfrel.model.grid import Grid
-from opfrel.operation.core.base import MONTH_HOURS, MOST_CELLS, Operation
+from opfrel.operation.core.base import MAX_CELLS, MONTH_HOURS, Operation
 from opfrel.operation.opf.copper_plate import SheddingOrder, summing
 from opfrel.support.arrays import LOSS_MW, Floats, Ints, sum_by
 
@@ -23,7 +23,7 @@ class Shares(SheddingOrder):
         groups, self._group = np.unique(grid.loads.bus * ranks + self.rank, return_inverse=True)
         self._by_group = summing(self._group, len(groups))
         self._group_bus, self._group_rank = np.divmod(groups, ranks)
-        self.cases_at_once = max(1, MOST_CELLS // 16 // max(1, len(self.rank)))
+        self.cases_at_once = max(1, MAX_CELLS // 16 // max(1, len(self.rank)))
 
     @staticmethod
     def risk(table: Table, rank_mw: Floats, firm_mw: Floats) -> Floats:

@@ -78,4 +78,4 @@ class Pipeline:
         return self.operation.measure(states.steps, self.operation.evaluate(states)) | cyber
 
     def ceiling(self, key: Hashable) -> Floats | float:
-        return self.ceilings[key] if key in self.ceilings else self.operation.ceiling(key)
+        return self.ceilings[key] if key in self.ceilings else self.operation.upper_bound(key)

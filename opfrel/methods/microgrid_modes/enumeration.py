@@ -182,7 +182,7 @@ class ModeEnumeration:
             ]
         estimates = {}
         for key, lower in totals[0].items():
-            ceiling = self.operation.ceiling(key)
+            ceiling = self.operation.upper_bound(key)
             upper = np.clip(totals[2][key] + left_out * ceiling, lower, np.maximum(ceiling, lower))
             value = np.clip(totals[1][key] / self._breakers_kept, lower, upper)
             estimates[key] = Estimate(value, 0 * value, lower, upper)

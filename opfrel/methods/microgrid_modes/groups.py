@@ -12,7 +12,7 @@ from opfrel.model.states import States
 from opfrel.operation.core.base import MONTH_HOURS, Outcome
 from opfrel.operation.microgrids.modes import Grouping, Mode, grouping
 from opfrel.operation.microgrids.operation import MicrogridOperation
-from opfrel.operation.microgrids.year import Group, Year
+from opfrel.operation.microgrids.year import PeriodSums, ZoneGroup
 from opfrel.support.arrays import Floats, Ints, sum_by
 
 Sums = dict[Hashable, Floats]
@@ -24,7 +24,7 @@ ROUNDING = 1e-14
 class Entry:
     """A group, with the events that the listed states put in force within it."""
 
-    group: Group
+    group: ZoneGroup
     events: Events
     is_balanced: bool
     probability: float = 0.0
@@ -51,7 +51,7 @@ class Period:
 
     def __init__(self, operation: MicrogridOperation, steps: Ints) -> None:
         self.operation, self.layout = operation, operation.layout
-        self.year = Year(self.layout, steps)
+        self.year = PeriodSums(self.layout, steps)
         self.entries: dict[int, Entry] = {}
         self.modes: Sums = {}
         # Each distinct way to fall into groups: the key of each zone's group, and its probability.
@@ -87,7 +87,7 @@ class Period:
         for key, cell, total in zip(found.tolist(), first.tolist(), chances.tolist(), strict=True):
             if key not in self.entries:
                 row, zone = divmod(cell, keys.shape[1])
-                group = Group(
+                group = ZoneGroup(
                     self.year, np.flatnonzero(keys[row] == key), Mode(groups.mode[row, zone])
                 )
                 events = tuple(states.events_of(rows[row]).tolist())
@@ -134,7 +134,7 @@ class Period:
 
         peak_mw = self.layout.system.grid.loads.demand.peak_mw()
         raised = self.operation.most_demand_mw / np.maximum(peak_mw, 1e-300)
-        unseen_at_worst = [year.ceiling(zone_rest[mode], rest[mode], raised) for mode in Mode]
+        unseen_at_worst = [year.upper_bound(zone_rest[mode], rest[mode], raised) for mode in Mode]
         slack = self._measures(np.array(unseen_at_worst))
         least = self._measures(lower) | self.modes
         most = {key: x + slack.get(key, 0.0) for key, x in least.items()}

@@ -20,7 +20,7 @@ from opfrel.support.arrays import LOSS_MW, Floats, Ints, distinct_rows, sum_by
 
 MONTH_HOURS = 12 * 24
 # Batches are cut so that a table of states by loads stays below this.
-MOST_CELLS = 2**22
+MAX_CELLS = 2**22
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,7 +125,7 @@ class Operation(ABC):
         when = csr_array(
             (weights / np.maximum(shares[kind], 1e-300), cells), (len(first), MONTH_HOURS)
         )
-        size = max(1, MOST_CELLS // 8 // max(1, len(self.system.grid.loads.node)))
+        size = max(1, MAX_CELLS // 8 // max(1, len(self.system.grid.loads.node)))
         for start in range(0, len(states) * len(first), size):
             pairs = np.arange(start, min(start + size, len(states) * len(first)))
             owner, k = np.divmod(pairs, len(first))
@@ -168,9 +168,9 @@ class Operation(ABC):
         }
         return {key: Measure(outcome.rows, value) for key, value in values.items()}
 
-    def ceiling(self, key: Hashable) -> Floats | float:
+    def upper_bound(self, key: Hashable) -> Floats | float:
         """Return the most that a state can measure, which bounds the states that were not seen."""
-        return self._ceilings[key]
+        return self._upper_bounds[key]
 
     def indices(self, estimates: Estimates) -> dict[str, Index]:
         """Return the indices that are multiples of single extra measures.
@@ -217,8 +217,8 @@ class Operation(ABC):
         return csr_array((np.ones(len(bus)), bus, np.arange(len(bus) + 1)), (len(bus), buses))
 
     @cached_property
-    def _ceilings(self) -> dict[Hashable, Floats]:
+    def _upper_bounds(self) -> dict[Hashable, Floats]:
         worst = self.most_demand_mw * ~self.system.grid.loads.is_shunt
         measures = self.measure_curtailment(Outcome(np.zeros(1, np.int64), worst[None]))
-        ceilings = {key: measure.values[0] for key, measure in measures.items()}
-        return ceilings | {f"when_{key}": ceilings[key] for key in ("loss", "shed_mw")}
+        upper_bounds = {key: measure.values[0] for key, measure in measures.items()}
+        return upper_bounds | {f"when_{key}": upper_bounds[key] for key in ("loss", "shed_mw")}

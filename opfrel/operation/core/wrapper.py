@@ -25,7 +25,7 @@ class Wrapper(Operation):
         self.causes, self.has_past = inner.causes, inner.has_past
         self.splits_steps, self.uses_ratings = inner.splits_steps, inner.uses_ratings
         self.year_effort = inner.year_effort * self.state_effort
-        self.ceilings: dict[Hashable, float] = {}  # of the added measures
+        self.upper_bounds: dict[Hashable, float] = {}  # of the added measures
 
     @abstractmethod
     def measure_more(self, states: States, outcome: Outcome) -> Measures:
@@ -50,8 +50,8 @@ class Wrapper(Operation):
     def effort(self) -> float:
         return self.state_effort * super().effort()
 
-    def ceiling(self, key: Hashable) -> Floats | float:
-        return self.ceilings[key] if key in self.ceilings else self.inner.ceiling(key)
+    def upper_bound(self, key: Hashable) -> Floats | float:
+        return self.upper_bounds[key] if key in self.upper_bounds else self.inner.upper_bound(key)
 
     def indices(self, estimates: Estimates) -> dict[str, Index]:
         return self.inner.indices(estimates)

@@ -142,10 +142,14 @@ class DroopOperation(Operation):
         measures: Measures = {key: Measure(x, np.ones((len(x), 1))) for key, x in counted.items()}
         return measures | {"frequency": Measure(rows, csr_array(cells, (len(rows), _DARK + 1)))}
 
-    def ceiling(self, key: Hashable) -> Floats | float:
+    def upper_bound(self, key: Hashable) -> Floats | float:
         if key in _KEYS:
             return 1.0
-        return self._costs.ceilings[key] if key in self._costs.ceilings else super().ceiling(key)
+        return (
+            self._costs.upper_bounds[key]
+            if key in self._costs.upper_bounds
+            else super().upper_bound(key)
+        )
 
     def indices(self, estimates: Estimates) -> dict[str, Index]:
         calendar = self.system.calendar

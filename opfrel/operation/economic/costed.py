@@ -24,7 +24,7 @@ class Costed(Wrapper):
         self._pricer = Pricer(Step(system, limits, _GAP_SHARE))
         self.solvers.append(self._pricer.step.solvers)
         self._costs = CostMeasures(system, limits, most_mw)
-        self.ceilings |= self._costs.ceilings
+        self.upper_bounds |= self._costs.upper_bounds
 
     def measure_more(self, states: States, outcome: Outcome) -> Measures:
         return self._costs.of(self._pricer.price(states, outcome))

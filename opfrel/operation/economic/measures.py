@@ -29,7 +29,7 @@ class CostMeasures:
         mw = filled_mw(curves, np.minimum(capacity_mw, most_mw))
         prices = abs(curves.price_per_mwh) + curves.curvature * mw
         running = min(prices @ mw, prices.max(initial=0.0) * most_mw)
-        self.ceilings: dict[Hashable, float] = {
+        self.upper_bounds: dict[Hashable, float] = {
             COST: float(running + abs(curves.fixed_per_h).sum()),
             SPILL: float(capacity_mw[curves.renewable].sum()),
         }

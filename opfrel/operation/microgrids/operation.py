@@ -11,7 +11,7 @@ from opfrel.model.estimates import Index
 from opfrel.model.measures import Estimates, Measures
 from opfrel.model.states import States
 from opfrel.model.system import System
-from opfrel.operation.core.base import MOST_CELLS, Operation, Outcome, Years
+from opfrel.operation.core.base import MAX_CELLS, Operation, Outcome, Years
 from opfrel.operation.microgrids.balance import Balance, balance, shortfall_mw
 from opfrel.operation.microgrids.layout import Layout
 from opfrel.operation.microgrids.modes import Grouping, Mode, grouping
@@ -118,7 +118,7 @@ class MicrogridOperation(Operation):
         members, ranks = int(member[-1]) + 1, layout.held + 2
         number = np.full(groups.group.shape, -1)
         found, number[chosen] = np.unique(groups.group[chosen], return_inverse=True)
-        size = max(1, MOST_CELLS // (members * ranks))
+        size = max(1, MAX_CELLS // (members * ranks))
         for first in range(0, len(found), size):
             count, case = min(size, len(found) - first), number - first
             here = (case >= 0) & (case < count)
@@ -141,14 +141,14 @@ class MicrogridOperation(Operation):
             row, zone = np.nonzero(here)
             traded_mw[:, row, zone] = np.array(service[1:])[:, member[zone], case[row, zone]]
 
-    def ceiling(self, key: Hashable) -> Floats | float:
+    def upper_bound(self, key: Hashable) -> Floats | float:
         if is_joint(key):
             return 1.0
-        return self._own_ceilings[key] if key in self._own_ceilings else super().ceiling(key)
+        return self._own_bounds[key] if key in self._own_bounds else super().upper_bound(key)
 
     @cached_property
-    def _own_ceilings(self) -> dict[Hashable, Floats]:
-        return self.tables.ceilings(self.most_demand_mw)
+    def _own_bounds(self) -> dict[Hashable, Floats]:
+        return self.tables.upper_bounds(self.most_demand_mw)
 
     def indices(self, estimates: Estimates) -> dict[str, Index]:
         return self.tables.indices(estimates)

@@ -100,7 +100,7 @@ class Tables:
             measures[key] = Measure(found, np.ones((len(found), 1)))
         return measures
 
-    def ceilings(self, most_demand_mw: Floats) -> dict[Hashable, Floats]:
+    def upper_bounds(self, most_demand_mw: Floats) -> dict[Hashable, Floats]:
         """Return the most that each of these measures can be, but for the joint groups."""
         layout = self.layout
         worst = self.in_each_mode(np.tile(most_demand_mw, (len(Mode), 1)))

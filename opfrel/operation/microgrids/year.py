@@ -19,7 +19,7 @@ from opfrel.support.arrays import LOSS_MW, Bools, Floats, Ints, offsets
 Options = Sequence[tuple[float, Iterable[Change]]]
 
 
-class Year:
+class PeriodSums:
     """Some time steps, and the layout of a vector of sums over them."""
 
     def __init__(self, layout: Layout, steps: Ints) -> None:
@@ -41,7 +41,7 @@ class Year:
     def _shapes(self, profile: Profile) -> Floats:
         return np.ascontiguousarray(profile.factors[self.steps % len(profile.factors)].T, float)
 
-    def ceiling(self, zone_share: Floats, total_share: float, raised: Floats) -> Floats:
+    def upper_bound(self, zone_share: Floats, total_share: float, raised: Floats) -> Floats:
         """Return the sums if each zone lost all its load for a share of the time."""
         layout, loads, part = self.layout, self.layout.system.grid.loads, self.part
         sums, time = np.zeros(self.size), self.weights.sum()
@@ -64,8 +64,8 @@ class Year:
 
 
 @dataclass(frozen=True, eq=False)
-class Group:
-    year: Year
+class ZoneGroup:
+    year: PeriodSums
     zones: Ints
     mode: Mode
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from opfrel.model.states import States
 from opfrel.model.system import System
-from opfrel.operation.core.base import MOST_CELLS, Outcome
+from opfrel.operation.core.base import MAX_CELLS, Outcome
 from opfrel.operation.core.limits import Batch, Rules, Shapes, StateLimits, fill
 from opfrel.operation.core.problem import goals_of, network_of, total_goals
 from opfrel.operation.core.solvers import Solvers, curtailment_lp
@@ -177,7 +177,7 @@ class Curtailer:
             return Found(
                 np.arange(size), np.full((size, loads), np.nan), np.zeros((size, branches))
             )
-        room = min(size, 1 + MOST_CELLS // 16 // (1 + loads + branches))
+        room = min(size, 1 + MAX_CELLS // 16 // (1 + loads + branches))
         parts: list[Found] = []
         row = 0
         while row < size or not parts:

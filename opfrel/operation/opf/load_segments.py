@@ -14,7 +14,7 @@ from scipy.sparse import csr_array
 
 from opfrel.model.measures import Measure
 from opfrel.model.states import States
-from opfrel.operation.core.base import MONTH_HOURS, MOST_CELLS, Operation, Outcome, Pieces
+from opfrel.operation.core.base import MAX_CELLS, MONTH_HOURS, Operation, Outcome, Pieces
 from opfrel.operation.core.limits import Shape, Shapes
 from opfrel.operation.opf.batch import Curtailer
 from opfrel.operation.opf.safe_states import ease, varies
@@ -104,7 +104,7 @@ def walk(
     operation: Operation, curtailer: Curtailer, tree: Tree, states: States
 ) -> Iterator[Pieces]:
     """Yield the stretches of each state that are proved linear, and the steps that are left."""
-    size = max(1, MOST_CELLS // 16 // max(1, len(tree.shapes.demand.base_mw)))
+    size = max(1, MAX_CELLS // 16 // max(1, len(tree.shapes.demand.base_mw)))
     waiting = [(np.arange(len(states)), np.zeros(len(states), np.int64))]
     while waiting:
         owner, stretch = waiting.pop()

@@ -88,12 +88,12 @@ class Storage(Opf):
             dispatch = lp.solve(self._problem.limits, self._problem.goals)
         return np.concatenate((dispatch.output_mw, dispatch.shed_mw))
 
-    def ceiling(self, key: Hashable) -> Floats | float:
+    def upper_bound(self, key: Hashable) -> Floats | float:
         stores = self.system.grid.stores
         if key == _DISCHARGE:
             most_mw = self.system.grid.units.capacity.peak_mw()[stores.unit]
             return np.minimum(most_mw, self.most_demand_mw.sum())
-        return stores.charge_mw if key == _CHARGE else super().ceiling(key)
+        return stores.charge_mw if key == _CHARGE else super().upper_bound(key)
 
     def sections(self, estimates: Estimates) -> dict[str, Any]:
         if _DISCHARGE not in estimates:

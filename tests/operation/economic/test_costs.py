@@ -101,8 +101,8 @@ def test_shortcuts_give_the_plain_paths_cost_and_that_of_dispatch(seed, curved, 
     assert cost == approx(plain[0], abs=1e-4)
     assert spilled_mw == approx(plain[1], abs=5e-3 if curved else 1e-5)
     operation = operation_for(system)
-    assert abs(cost).max() <= operation.ceiling(COST) + 1e-6
-    assert spilled_mw.max() <= operation.ceiling(SPILL) + 1e-6
+    assert abs(cost).max() <= operation.upper_bound(COST) + 1e-6
+    assert spilled_mw.max() <= operation.upper_bound(SPILL) + 1e-6
     down = tuple(Outage("", system.components[k].levels[1].changes) for k in states.events_of(0))
     one = dispatch(replace(system, components=(), outages=down), int(states.steps[0]))
     assert cost[0] == approx(one.cost_per_h, abs=1e-4)
