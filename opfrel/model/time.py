@@ -7,6 +7,26 @@ import numpy as np
 
 from opfrel.support.arrays import HOURS_PER_YEAR, Floats, Ints
 
+NEW_YEAR = datetime(2001, 1, 1)  # where a series without dates starts
+
+
+@dataclass(frozen=True)
+class Clock:
+    """When the rows of a series fall. Times are standard time, without summer time."""
+
+    rows: int
+    step_min: int = 60
+    start: datetime | None = None  # None: undated, and so from 1 January 00:00
+    utc_offset_min: int | None = None
+
+    @property
+    def hours(self) -> float:
+        return self.rows * self.step_min / 60
+
+    def times(self) -> np.ndarray:
+        """Return the start of each step, as datetime64 in minutes."""
+        return np.datetime64(self.start or NEW_YEAR, "m") + np.arange(self.rows) * self.step_min
+
 
 @dataclass(frozen=True, eq=False)
 class Calendar:
@@ -19,7 +39,7 @@ class Calendar:
     steps: int = 1
     year_h: int = HOURS_PER_YEAR
     step_h: float = 1.0
-    start: datetime = datetime(2001, 1, 1)
+    start: datetime = NEW_YEAR
     weights: Floats | None = None
 
     @property

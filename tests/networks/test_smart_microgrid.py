@@ -9,7 +9,7 @@ import pytest
 from scipy.stats import weibull_min
 
 import opfrel
-from opfrel.io.series.renewables import Turbine, wind_factors
+from opfrel.weather.renewables import Turbine, wind_factors
 from opfrel_networks import smart_microgrid
 
 TOPOLOGIES = ("t1", "t2", "t3", "t4")

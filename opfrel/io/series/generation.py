@@ -7,12 +7,12 @@ import numpy as np
 from opfrel.io.core.case import Case, Findings
 from opfrel.io.net.columns import UNIT_TABLES, elements, numbers, refuse_rows, texts
 from opfrel.io.series.profiles import Shapes, positions_of
-from opfrel.io.series.renewables import Panel, Turbine, output_factors
 from opfrel.io.series.sources import Sources
-from opfrel.io.weather.files import Weather
 from opfrel.model.grid import Element, Units
 from opfrel.support.arrays import Floats
 from opfrel.support.errors import listed
+from opfrel.weather.renewables import Panel, Turbine, output_factors
+from opfrel.weather.sites import Weather
 
 
 def vary_generation(

@@ -9,7 +9,6 @@ from opfrel.io.core.case import Case, Findings
 from opfrel.io.net.columns import flags, frame, numbers, refuse_rows, texts
 from opfrel.io.series.profiles import Shapes, positions_of
 from opfrel.io.series.sources import Sources
-from opfrel.io.weather.files import Weather
 from opfrel.model.grid import Branches, Element
 from opfrel.model.settings import Settings
 from opfrel.model.time import Calendar
@@ -27,6 +26,7 @@ from opfrel.ratings.heat_balance import (
 )
 from opfrel.support.arrays import Bools, Floats
 from opfrel.support.errors import listed, refusal
+from opfrel.weather.sites import Weather
 
 _STANDARD_NAMES = {"ieee738": "IEEE 738", "cigre601": "CIGRE TB 601"}
 _DEFAULT = Design()

@@ -9,10 +9,10 @@ import pandas as pd
 from opfrel.io.core.case import Findings
 from opfrel.io.net.columns import Lookup
 from opfrel.io.tables.cells import REMARKS, Table, key_of, split_unit
-from opfrel.io.tables.clock import Clock, read_clock
+from opfrel.io.tables.clock import read_clock
 from opfrel.io.tables.timestamps import time_headings
 from opfrel.model.grid import Element
-from opfrel.model.time import Profile
+from opfrel.model.time import Clock, Profile
 from opfrel.support.arrays import Floats
 from opfrel.support.errors import InputError, refusal
 
@@ -48,7 +48,7 @@ def dated_frame(columns: dict[str, Floats], clock: Clock) -> pd.DataFrame:
         )
         return pd.DataFrame(hours | columns)
     # Text, since pandapower's to_json does not keep datetimes.
-    times = np.datetime_as_string(clock.times().to_numpy(), "m")
+    times = np.datetime_as_string(clock.times(), "m")
     if (offset := clock.utc_offset_min) is not None:
         sign = "-" if offset < 0 else "+"
         times = np.strings.add(times, f"{sign}{abs(offset) // 60:02}:{abs(offset) % 60:02}")

@@ -1,7 +1,7 @@
 """The series and weather that a case holds, checked and laid on one calendar."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -13,12 +13,13 @@ from opfrel.io.net.columns import UNIT_TABLES, Lookup, frame
 from opfrel.io.series.profiles import Series, read_series
 from opfrel.io.series.timeline import Timeline, align
 from opfrel.io.tables.cells import table_of, text_of
-from opfrel.io.tables.clock import Clock
-from opfrel.io.weather.files import Site, Weather, read_weather, site_of
+from opfrel.io.weather.files import read_weather, site_of
 from opfrel.model.grid import Element
 from opfrel.model.settings import Settings
+from opfrel.model.time import Clock
 from opfrel.support.arrays import Floats
 from opfrel.support.errors import InputError, closest, refusal
+from opfrel.weather.sites import Site, Weather
 
 DEMAND_TABLES = ("load", "motor", "ward", "xward", "asymmetric_load")
 SERIES_TABLES = {"load": DEMAND_TABLES, "generation": UNIT_TABLES, "ratings": ("line",)}
@@ -41,6 +42,23 @@ class Sources:
         """Return one of the source's columns with a value for each step of the calendar."""
         self.used.add(source.name)
         return values[self.timeline.rows[source.name]]
+
+    @property
+    def has_weather(self) -> bool:
+        return bool(self.weather)
+
+    @property
+    def weather_is_map(self) -> bool:
+        """Whether weather is found by coordinates."""
+        return False
+
+    def weather_along(
+        self, case: Case, places: Mapping[Element, Floats | None]
+    ) -> Iterator[tuple[Element, list[Weather]]]:
+        """Yield each element that has weather, with the weather at each of its points."""
+        for element, points in places.items():
+            if weather := self.weather_at(case, element):
+                yield element, [weather] * (1 if points is None else len(points))
 
     def weather_at(self, case: Case, element: Element) -> Weather | None:
         """Return the weather that its `weather` column names, or its own, or the default."""

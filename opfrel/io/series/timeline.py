@@ -9,8 +9,7 @@ from math import gcd
 import numpy as np
 
 from opfrel.io.core.case import Findings
-from opfrel.io.tables.clock import Clock
-from opfrel.model.time import Calendar
+from opfrel.model.time import Calendar, Clock
 from opfrel.support.arrays import HOURS_PER_YEAR, Ints
 from opfrel.support.errors import refusal
 

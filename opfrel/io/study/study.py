@@ -24,9 +24,10 @@ from opfrel.io.study.records import read_records
 from opfrel.io.study.study_file import StudyFile, parse_study
 from opfrel.io.tables.reader import read_table
 from opfrel.io.tables.timestamps import TIME_KEYS
-from opfrel.io.weather.files import Site, Weather, read_weather, site_of
+from opfrel.io.weather.files import read_weather, site_of
 from opfrel.model.settings import parse_settings
 from opfrel.support.errors import InputError, refusal
+from opfrel.weather.sites import Site, Weather
 
 _CYBER_ENTRIES = {"nodes": "cyber_node", "links": "cyber_link", "effects": "cyber_effect"}
 _OUTAGE_ENTRIES = {

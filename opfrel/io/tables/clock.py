@@ -1,7 +1,6 @@
 """From the times of a table's rows to an even run of steps, or a message that says why not."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from datetime import datetime, timedelta
 
 import numpy as np
@@ -10,6 +9,7 @@ import pandas as pd
 from opfrel.io.core.case import Findings
 from opfrel.io.tables.cells import Table
 from opfrel.io.tables.timestamps import DAY_MIN, Stamps, read_stamps
+from opfrel.model.time import Clock
 from opfrel.support.arrays import Ints
 from opfrel.support.errors import InputError, refusal
 
@@ -19,25 +19,6 @@ _ZONES = (
     *("Europe/Berlin", "Europe/London", "Europe/Athens", "America/New_York", "Asia/Jerusalem"),
     *("Australia/Sydney", "Pacific/Auckland", "America/Santiago", "America/Sao_Paulo"),
 )
-
-
-@dataclass(frozen=True)
-class Clock:
-    """When the rows of a series fall. Times are standard time, without summer time."""
-
-    rows: int
-    step_min: int = 60
-    start: datetime | None = None  # None: undated, and so from 1 January 00:00
-    utc_offset_min: int | None = None
-
-    @property
-    def hours(self) -> float:
-        return self.rows * self.step_min / 60
-
-    def times(self) -> pd.DatetimeIndex:
-        """Return the start of each step."""
-        start = self.start or datetime(2001, 1, 1)
-        return pd.date_range(start, periods=self.rows, freq=f"{self.step_min}min", unit="s")
 
 
 def read_clock(table: Table, findings: Findings) -> tuple[Clock, Ints]:

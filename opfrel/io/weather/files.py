@@ -4,9 +4,7 @@ import csv
 import io
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, fields, replace
-from functools import cached_property
-from hashlib import blake2b
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -15,12 +13,14 @@ import pandas as pd
 
 from opfrel.io.core.case import Findings
 from opfrel.io.tables.cells import Table, key_of, number_of, shown_decimal, split_unit, table_of
-from opfrel.io.tables.clock import Clock, read_clock
+from opfrel.io.tables.clock import read_clock
 from opfrel.io.tables.reader import read_table
 from opfrel.io.tables.text import decode, read_bytes
 from opfrel.io.tables.timestamps import TIME_KEYS
+from opfrel.model.time import Clock
 from opfrel.support.arrays import Floats, Ints
 from opfrel.support.errors import refusal
+from opfrel.weather.sites import UNKNOWN_SITE, Site, Weather
 
 MAX_GAP_H = 6
 _MISSING_CODES = (99, 99.9, 999, 999.9, 9999, 9999.9, 99999, 999999, 9900)  # with either sign
@@ -71,44 +71,6 @@ _SITE_RANGES = {
 }
 
 
-@dataclass(frozen=True)
-class Site:
-    """Where the weather was recorded, as far as is known."""
-
-    latitude: float | None = None
-    longitude: float | None = None
-    altitude_m: float | None = None
-    utc_offset_h: float | None = None
-
-    def record(self) -> dict[str, float]:
-        values = {field.name: getattr(self, field.name) for field in fields(self)}
-        return {name: value for name, value in values.items() if value is not None}
-
-
-@dataclass(frozen=True, eq=False)
-class Weather:
-    """Quantities by step, under pvlib's names. Only `wind_direction` can hold NaN."""
-
-    name: str
-    clock: Clock
-    values: Mapping[str, Floats]
-    site: Site = Site()
-
-    @cached_property
-    def digest(self) -> bytes:
-        """A key that is the same for the same weather, whatever it is called."""
-        hashed = blake2b(repr((self.clock, self.site, list(self.values))).encode())
-        for column in self.values.values():
-            hashed.update(column.tobytes())
-        return hashed.digest()
-
-    def needed(self, quantity: str, purpose: str) -> Floats:
-        if quantity not in self.values:
-            cause = f"{purpose} needs {quantity}, and the weather has no values for it."
-            raise refusal(self.name, cause, f"Add a column {quantity}.")
-        return self.values[quantity]
-
-
 def site_of(values: Any, place: str) -> Site:
     """Return the site that a mapping describes."""
     if not isinstance(values, Mapping) or set(values) - set(_SITE_RANGES):
@@ -121,7 +83,9 @@ def site_of(values: Any, place: str) -> Site:
     return Site(**values)
 
 
-def read_weather(source: Any, findings: Findings, site: Site = Site(), name: str = "") -> Weather:
+def read_weather(
+    source: Any, findings: Findings, site: Site = UNKNOWN_SITE, name: str = ""
+) -> Weather:
     """Read a weather file or DataFrame. A file that states its own site overrides `site`."""
     if isinstance(source, pd.DataFrame):
         table = table_of(source, name or "the weather")

@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 
 from opfrel.io.core.case import Findings
 from opfrel.io.tables.cells import table_of
-from opfrel.io.tables.clock import Clock, read_clock
+from opfrel.io.tables.clock import read_clock
+from opfrel.model.time import Clock
 from opfrel.support.errors import InputError
 from support.series_cases import refused
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from opfrel.io.weather.files import Weather
 from opfrel.support.arrays import Floats
 from opfrel.support.errors import refusal
 from opfrel.support.stopwatch import importing
+from opfrel.weather.sites import Weather
 
 WEATHER_HEIGHT_M = 10.0
 _SHEAR_EXPONENT = 1 / 7
@@ -72,7 +72,7 @@ def _tilted_factors(panel: Panel, weather: Weather) -> Floats:
         remedy = "Give latitude, longitude and utc_offset_h under [site], or leave tilt_deg empty."
         raise refusal(weather.name, cause, remedy)
     to_middle_utc = pd.Timedelta(minutes=clock.step_min / 2 - clock.utc_offset_min)
-    times = (clock.times().as_unit("ns") + to_middle_utc).tz_localize("UTC")
+    times = (pd.DatetimeIndex(clock.times()).as_unit("ns") + to_middle_utc).tz_localize("UTC")
     sun = solarposition.ephemeris(times, site.latitude, site.longitude)
     zenith, azimuth = sun["apparent_zenith"].to_numpy(), sun["azimuth"].to_numpy()
     ghi, light = weather.needed("ghi", "solar power"), weather.values
