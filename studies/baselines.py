@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 
 from opfrel.io.build import build_system, settings_for
 from opfrel.io.files import read_case
-from opfrel.methods.core.evaluator import Pipeline
+from opfrel.methods.core.evaluator import StateEvaluator
 from opfrel.methods.core.random_states import Sampler
 from opfrel.methods.monte_carlo.method import batch_size
 from opfrel.model.variants import with_settings
@@ -24,9 +24,9 @@ class Baselines:
     def __init__(self, net, **options):
         self.net, case = net, read_case(net)
         self.system = build_system(case, settings_for(case, options))
-        pipeline = Pipeline(self.system)
-        self.states = pipeline.complete(Sampler(self.system).draw(0, batch_size(self.system)))[0]
-        self.operation, self.network = pipeline.operation, network_of(self.system.grid)
+        evaluator = StateEvaluator(self.system)
+        self.states = evaluator.complete(Sampler(self.system).draw(0, batch_size(self.system)))[0]
+        self.operation, self.network = evaluator.operation, network_of(self.system.grid)
         outcome = self.operation.evaluate(self.states)
         self.shed_mw = np.zeros((len(self.states), len(self.network.load_node)))
         self.shed_mw[outcome.rows] = outcome.shed_mw
@@ -103,7 +103,7 @@ class Baselines:
         lost = self.shed_mw.any(axis=1)
         rows = np.r_[np.flatnonzero(lost)[:count], np.flatnonzero(~lost)[:count]]
         plain = with_settings(self.system, plain=True)
-        outcome = Pipeline(plain).operation.evaluate(self.states.take(rows))
+        outcome = StateEvaluator(plain).operation.evaluate(self.states.take(rows))
         gap_mw = self.shed_mw[rows]
         gap_mw[outcome.rows] -= outcome.shed_mw
         return abs(gap_mw).max()

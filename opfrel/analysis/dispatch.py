@@ -9,7 +9,7 @@ import pandas as pd
 
 from opfrel.analysis.dispatch_tables import tables_of
 from opfrel.methods.auto import prepared
-from opfrel.methods.core.evaluator import Pipeline
+from opfrel.methods.core.evaluator import StateEvaluator
 from opfrel.model.components import Target
 from opfrel.model.states import States
 from opfrel.model.system import System
@@ -164,11 +164,11 @@ def _without_series(system: System) -> System:
 
 def _solved(system: System, steps: Ints) -> tuple[dict[str, pd.DataFrame], list[str]]:
     """Return the tables of consecutive steps, and warnings about them."""
-    # Only the states are wanted of the pipeline, so it gets the plainest operation.
+    # Only the states are wanted of the evaluator, so it gets the plainest operation.
     settings = system.settings.model_copy(update={"method": "sample", "costs": False})
-    pipeline = Pipeline(replace(system, settings=settings, droop=None, microgrids=None))
-    states = pipeline.complete(States.of([()] * len(steps), steps % system.calendar.steps))[0]
-    limits = StateLimits(system, pipeline.operation.most_demand_mw.sum())
+    evaluator = StateEvaluator(replace(system, settings=settings, droop=None, microgrids=None))
+    states = evaluator.complete(States.of([()] * len(steps), steps % system.calendar.steps))[0]
+    limits = StateLimits(system, evaluator.operation.most_demand_mw.sum())
     planner = Planner(system, limits, len(steps), exact=True)
     horizon = _within_minimum(
         system,

@@ -179,14 +179,14 @@ def check(case: CaseArgument, **settings: Any) -> None:
 
         read = read_case(case)
         system = build_system(read, settings_for(read, settings))
-        choice = choose([system], ())
-        (pipeline,) = choice.pipelines
+        selection = choose([system], ())
+        (evaluator,) = selection.evaluators
         assumptions = [
-            *pipeline.system.assumptions,
-            *pipeline.operation.assumptions(),
-            *choice.notes,
+            *evaluator.system.assumptions,
+            *evaluator.operation.assumptions(),
+            *selection.notes,
         ]
-        warnings = [*pipeline.system.warnings, *intact_warnings(pipeline)]
+        warnings = [*evaluator.system.warnings, *intact_warnings(evaluator)]
         understood = summary(read, system)
     out = console()
     count = f", but {len(warnings)} warning{'s' * (len(warnings) > 1)}" if warnings else ""

@@ -25,10 +25,10 @@ _NONE = np.zeros(0, np.int64)
 
 
 @dataclass(frozen=True, eq=False)
-class Verdicts:
-    """What follows from cyber faults. State i has the verdict `of_state[i]`.
+class Connectivity:
+    """What follows from cyber faults. State i has the outcome `of_state[i]`.
 
-    Verdict v has the nodes `out[out_starts[v]:out_starts[v + 1]]` out of reach, and likewise the
+    Outcome v has the nodes `out[out_starts[v]:out_starts[v + 1]]` out of reach, and likewise the
     `effects` in force, as positions in the network's effects. Both lists rise.
     """
 
@@ -40,8 +40,8 @@ class Verdicts:
 
     def out_weights(self, weights: Floats, nodes: int) -> Floats:
         """Return, for each node, the total weight of the states in which it is out of reach."""
-        by_verdict = sum_by(self.of_state, weights, len(self.out_starts) - 1)
-        by_entry = np.repeat(by_verdict, np.diff(self.out_starts))
+        by_outcome = sum_by(self.of_state, weights, len(self.out_starts) - 1)
+        by_entry = np.repeat(by_outcome, np.diff(self.out_starts))
         return sum_by(self.out, by_entry, nodes)
 
 
@@ -63,26 +63,30 @@ class Reach:
         """Return the states with their effects added, and each (row, node) that is out of reach."""
         if self._wiring is None:
             return states, _NONE, _NONE
-        verdicts = self.judge(states)
-        rows, nodes = kernels.pairs(verdicts.of_state, verdicts.out_starts, verdicts.out)
-        return self.with_effects(states, verdicts), rows, nodes
+        connectivity = self.evaluate(states)
+        rows, nodes = kernels.pairs(
+            connectivity.of_state, connectivity.out_starts, connectivity.out
+        )
+        return self.with_effects(states, connectivity), rows, nodes
 
-    def judge(self, states: States) -> Verdicts:
-        """Return the verdict on each state, working out each distinct set of faults once."""
+    def evaluate(self, states: States) -> Connectivity:
+        """Return the outcome of each state, working out each distinct set of faults once."""
         if self._wiring is None:
             empty = np.zeros(2, np.int64)
-            return Verdicts(np.zeros(len(states), np.int64), empty, _NONE, empty, _NONE)
+            return Connectivity(np.zeros(len(states), np.int64), empty, _NONE, empty, _NONE)
         of_state, starts, events = kernels.distinct(*kernels.kept(*_lists(states), self._is_cyber))
         counts = self._fault_starts[events + 1] - self._fault_starts[events]
         faults = self._faults[spans(self._fault_starts[events], counts)]
-        return Verdicts(of_state, *_consequences(self._wiring, offsets(counts)[starts], faults))
+        return Connectivity(of_state, *_consequences(self._wiring, offsets(counts)[starts], faults))
 
-    def with_effects(self, states: States, verdicts: Verdicts) -> States:
+    def with_effects(self, states: States, connectivity: Connectivity) -> States:
         """Return the states with the events of the effects in force added."""
-        if not len(verdicts.effects):
+        if not len(connectivity.effects):
             return states
-        added = verdicts.effect_starts, verdicts.effects + self._first_effect
-        return States(states.steps, *kernels.extended(*_lists(states), verdicts.of_state, *added))
+        added = connectivity.effect_starts, connectivity.effects + self._first_effect
+        return States(
+            states.steps, *kernels.extended(*_lists(states), connectivity.of_state, *added)
+        )
 
 
 def always_out(cyber: CyberNetwork) -> Ints:

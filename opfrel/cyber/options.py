@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from opfrel.model.components import Target
-from opfrel.model.state_space import Choice, list_states
+from opfrel.model.state_space import MultiStateComponent, list_states
 from opfrel.model.states import States
 from opfrel.model.system import System
 from opfrel.support.arrays import Floats
@@ -13,11 +13,11 @@ _Parts = frozenset[tuple[Target, int]]
 
 
 @dataclass(frozen=True, eq=False)
-class Options(Choice):
+class CyberComponent(MultiStateComponent):
     parts: _Parts = frozenset()  # the nodes and links that any of its events takes down
 
 
-def options_of(system: System, components: Sequence[int]) -> list[Options]:
+def cyber_components(system: System, components: Sequence[int]) -> list[CyberComponent]:
     """Return the components' options. Those that only take down the same parts become one.
 
     A link that is broken, late or misrouted is equally cut, so any of those events stands for all.
@@ -35,13 +35,13 @@ def options_of(system: System, components: Sequence[int]) -> list[Options]:
             events = [-1, *range(first, first + len(levels) - 1)]
             found[key] = parts, {e: x.probability for e, x in zip(events, levels, strict=True)}
     by_events = (
-        (parts, Choice.of({(e,) * (e >= 0): p for e, p in chances.items()}))
+        (parts, MultiStateComponent.of({(e,) * (e >= 0): p for e, p in chances.items()}))
         for parts, chances in found.values()
     )
-    return [Options(x.probabilities, x.events, parts) for parts, x in by_events]
+    return [CyberComponent(x.probabilities, x.events, parts) for parts, x in by_events]
 
 
-def every_state(options: Sequence[Options]) -> tuple[States, Floats]:
+def every_state(options: Sequence[CyberComponent]) -> tuple[States, Floats]:
     """Return all combinations, and their probabilities."""
     listing = list_states(options, 0.0)
     return listing.states(slice(None)), listing.probability

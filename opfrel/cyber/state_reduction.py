@@ -13,8 +13,8 @@ import networkx as nx
 import numpy as np
 
 from opfrel.cyber import kernels
-from opfrel.cyber.connectivity import CYBER_TARGETS, Reach, Verdicts
-from opfrel.cyber.options import Options, every_state, options_of
+from opfrel.cyber.connectivity import CYBER_TARGETS, Connectivity, Reach
+from opfrel.cyber.options import CyberComponent, cyber_components, every_state
 from opfrel.model.components import Target
 from opfrel.model.cyber import CyberNetwork
 from opfrel.model.estimates import Estimate
@@ -23,17 +23,17 @@ from opfrel.model.states import States
 from opfrel.model.system import System
 from opfrel.support.arrays import Bools, Floats, Ints, sum_by
 
-# Work is counted in states × cyber parts. Up to the first figure every state is judged; a
+# Work is counted in states × cyber parts. Up to the first figure every state is listed; a
 # threshold that would cost more than the second is raised.
-_EXACT_WORK, _MOST_WORK = 3e6, 6e7
-_MOST_STATES = 500_000
-_MOST_EXACT_SETS = 2**14
+_EXACT_WORK, _MAX_WORK = 3e6, 6e7
+_MAX_STATES = 500_000
+_MAX_EXACT_SETS = 2**14
 
 _Distribution = dict[tuple[int, ...], float]
 
 
 @dataclass(frozen=True, eq=False)
-class Streamlined:
+class ReducedCyberStates:
     """The cyber components of a system, seen as one component whose levels are sets of effects."""
 
     components: tuple[int, ...]  # those it stands for: all that change only cyber parts
@@ -41,7 +41,7 @@ class Streamlined:
     left_out: float  # the probability of the states that `effects` lacks
     threshold: float  # no state this probable was left out; it is raised to bound the work
     states_before: int
-    out_of_reach: Estimate  # by node; the bounds account for every state that was not judged
+    out_of_reach: Estimate  # by node; the bounds account for every state that was not listed
     # False if something else acts on cyber parts too: a common mode shared with the grid, or work
     # in part of the year. The figures then hold only while those are absent.
     complete: bool
@@ -51,7 +51,7 @@ class Streamlined:
         return len(self.effects)
 
 
-def streamline(system: System, reach: Reach, threshold: float) -> Streamlined:
+def reduce_cyber_states(system: System, reach: Reach, threshold: float) -> ReducedCyberStates:
     """Return the distribution of effects: exact where that is cheap, else down to `threshold`."""
     cyber, events = system.cyber, system.events
     if cyber is None:
@@ -68,23 +68,23 @@ def streamline(system: System, reach: Reach, threshold: float) -> Streamlined:
     }
     certain = [event for event, all_year in held.items() if all_year]
 
-    options = options_of(system, covered)
+    options = cyber_components(system, covered)
     found, left_out = _exact(cyber, reach, options, certain), 0.0
     if found:
         (effects, out), threshold = found, 0.0
     else:
-        most = int(min(_MOST_STATES, _MOST_WORK / _size(cyber)))
+        most = int(min(_MAX_STATES, _MAX_WORK / _size(cyber)))
         few = prod(len(each.events) for each in options) <= most / 8
         listing = list_states(options, 0.0 if few else threshold, most)
         weights, threshold = listing.probability, listing.threshold
-        verdicts = reach.judge(listing.states(slice(None)).each_with(certain))
-        kind, sets = _effect_sets(verdicts, np.ones(len(cyber.effects), bool))
+        connectivity = reach.evaluate(listing.states(slice(None)).each_with(certain))
+        kind, sets = _effect_sets(connectivity, np.ones(len(cyber.effects), bool))
         effects = dict(zip(sets, sum_by(kind, weights, len(sets)).tolist(), strict=True))
-        out = verdicts.out_weights(weights, len(cyber.nodes))
+        out = connectivity.out_weights(weights, len(cyber.nodes))
         left_out = max(0.0, 1 - float(weights.sum())) if threshold else 0.0
     numbered = np.arange(events.first_effect, len(events)).tolist().__getitem__
     effects = {tuple(map(numbered, each)): p for each, p in effects.items() if p > 0}
-    return Streamlined(
+    return ReducedCyberStates(
         components=covered,
         effects=effects if cyber.effects else {(): 1.0},
         left_out=left_out if cyber.effects else 0.0,
@@ -99,28 +99,28 @@ def _size(cyber: CyberNetwork) -> int:
     return len(cyber.nodes) + len(cyber.links)
 
 
-def _effect_sets(verdicts: Verdicts, wanted: Bools) -> tuple[Ints, list[tuple[int, ...]]]:
+def _effect_sets(connectivity: Connectivity, wanted: Bools) -> tuple[Ints, list[tuple[int, ...]]]:
     """Return which set of the wanted effects each state has, and those sets."""
-    lists = kernels.kept(verdicts.effect_starts, verdicts.effects, wanted)
+    lists = kernels.kept(connectivity.effect_starts, connectivity.effects, wanted)
     kind, starts, effects = kernels.distinct(*lists)
     flat = effects.tolist()
-    return kind[verdicts.of_state], [tuple(flat[a:b]) for a, b in pairwise(starts.tolist())]
+    return kind[connectivity.of_state], [tuple(flat[a:b]) for a, b in pairwise(starts.tolist())]
 
 
 def _exact(
-    cyber: CyberNetwork, reach: Reach, options: list[Options], certain: list[int]
+    cyber: CyberNetwork, reach: Reach, options: list[CyberComponent], certain: list[int]
 ) -> tuple[_Distribution, Floats] | None:
     """Return the exact distribution and each node's probability, or None if that is not cheap.
 
     Given the state of the core, the blocks are independent, so the k-th state of every block is
-    judged at once: a grid of core states by block states, in place of the product of them all.
+    evaluated at once: a grid of core states by block states, in place of the product of them all.
     """
     core, blocks, block_of_node = _split(cyber, options)
     counts = [prod(len(each.events) for each in group) for group in (core, *blocks)]
     cores, width = counts[0], max(counts[1:])
     block_of_effect = np.array([block_of_node[list(e.nodes)].max() for e in cyber.effects], int)
     fewest_sets = 2 ** sum(bool(blocks[block]) for block in set(block_of_effect.tolist()))
-    if cores * width > _EXACT_WORK / _size(cyber) or fewest_sets > _MOST_EXACT_SETS:
+    if cores * width > _EXACT_WORK / _size(cyber) or fewest_sets > _MAX_EXACT_SETS:
         return None
     core_states, core_weights = every_state(core)
     side_by_side, weights = States.of([certain] * width), np.zeros((len(blocks), width))
@@ -131,15 +131,17 @@ def _exact(
 
     core_of_state = np.repeat(np.arange(cores), width)
     leaves = side_by_side.take(np.tile(np.arange(width), cores))
-    verdicts = reach.judge(core_states.take(core_of_state).adding(leaves.owners(), leaves.events))
+    connectivity = reach.evaluate(
+        core_states.take(core_of_state).adding(leaves.owners(), leaves.events)
+    )
     out, given_core, outcomes = np.zeros(len(cyber.nodes)), [], []
     for block, row in enumerate(weights):
         mine = block_of_node == block
-        out[mine] = verdicts.out_weights(np.outer(core_weights, row).ravel(), len(out))[mine]
-        kind, sets = _effect_sets(verdicts, block_of_effect == block)
+        out[mine] = connectivity.out_weights(np.outer(core_weights, row).ravel(), len(out))[mine]
+        kind, sets = _effect_sets(connectivity, block_of_effect == block)
         outcomes.append(sets)
         count = prod(map(len, outcomes))
-        if count > _MOST_EXACT_SETS or cores * len(sets) > _EXACT_WORK:
+        if count > _MAX_EXACT_SETS or cores * len(sets) > _EXACT_WORK:
             return None
         cells = sum_by(core_of_state * len(sets) + kind, np.tile(row, cores), cores * len(sets))
         given_core.append(cells.reshape(cores, -1))
@@ -162,8 +164,8 @@ def _joined(
 
 
 def _split(
-    cyber: CyberNetwork, options: list[Options]
-) -> tuple[list[Options], list[list[Options]], Ints]:
+    cyber: CyberNetwork, options: list[CyberComponent]
+) -> tuple[list[CyberComponent], list[list[CyberComponent]], Ints]:
     """Return the core, the blocks and each node's block; block 0 is for the core's own nodes.
 
     A leaf neither forwards nor serves, so its faults and those of its links cut off nothing else.
@@ -189,7 +191,7 @@ def _split(
     block_of_node = np.zeros(len(is_leaf), np.int64)
     for block, members in enumerate(nx.connected_components(graph), 1):
         block_of_node[list(members)] = block
-    blocks: list[list[Options]] = [[] for _ in range(block_of_node.max() + 1)]
+    blocks: list[list[CyberComponent]] = [[] for _ in range(block_of_node.max() + 1)]
     for leaf, each in leafy:
         blocks[block_of_node[leaf]].append(each)
     return core, blocks, block_of_node

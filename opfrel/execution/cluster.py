@@ -3,7 +3,7 @@
 import uuid
 from typing import Any
 
-from opfrel.execution.sums import Tally
+from opfrel.execution.sums import RunningSums
 from opfrel.execution.workers import run_task
 from opfrel.support.errors import OpfrelError, refusal
 
@@ -58,7 +58,7 @@ class Cluster:
         self._tasks.append(task)
         return task
 
-    def result(self, task: Any, batches: range) -> tuple[list[Tally], float]:
+    def result(self, task: Any, batches: range) -> tuple[list[RunningSums], float]:
         from distributed import KilledWorker
         from distributed.client import FutureCancelledError
 

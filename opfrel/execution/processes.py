@@ -16,7 +16,7 @@ from loky import get_reusable_executor
 from opfrel.execution.workers import run_task
 from opfrel.support.errors import OpfrelError
 
-_MOST_RESTARTS = 5
+_MAX_RESTARTS = 5
 _ENVIRONMENT = {
     **dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1"),
     # Left alone, glibc hands each batch's memory back to the system, and faults it in again.
@@ -78,7 +78,7 @@ class Processes:
         return task
 
     def result(self, task: Future, batches: range) -> tuple[list[Any], float]:
-        for _ in range(_MOST_RESTARTS):
+        for _ in range(_MAX_RESTARTS):
             try:
                 return task.result()
             except BrokenExecutor:

@@ -18,8 +18,8 @@ _FEW = 100
 
 
 @dataclass(frozen=True, eq=False)
-class Tally:
-    """Sums over independent samples. Added in one order, tallies give one result exactly."""
+class RunningSums:
+    """Sums over independent samples. Added in one order, they give one result exactly."""
 
     samples: int = 0
     states: int = 0  # evaluated for each variant; more than `samples` where a sample is a year
@@ -29,14 +29,14 @@ class Tally:
     records: dict[Hashable, tuple[np.ndarray, ...]] = field(default_factory=dict)
     lp_states: int = 0
 
-    def __add__(self, other: "Tally") -> "Tally":
+    def __add__(self, other: "RunningSums") -> "RunningSums":
         sums, records = dict(self.sums), dict(self.records)
         for key, value in other.sums.items():
             sums[key] = sums[key] + value if key in sums else value
         for name, pieces in other.records.items():
             records[name] = records.get(name, ()) + pieces
         counts = (self.samples + other.samples, self.states + other.states)
-        return Tally(*counts, sums, records, self.lp_states + other.lp_states)
+        return RunningSums(*counts, sums, records, self.lp_states + other.lp_states)
 
     def mean_and_error(self, subject: Subject, key: Hashable) -> tuple[Floats, Floats]:
         total, squares, _ = self.sums[subject, key]
@@ -46,10 +46,10 @@ class Tally:
         spread[spread < 1e-12 * mean**2] = 0.0
         return mean, np.sqrt(spread / max(self.samples - 1, 1))
 
-    def estimate(self, subject: Subject, key: Hashable, ceiling: Floats | float) -> Estimate:
-        """Return the mean with a 95 % interval. `ceiling` is the most that one sample can add."""
+    def estimate(self, subject: Subject, key: Hashable, upper_bound: Floats | float) -> Estimate:
+        """Return the mean with a 95 % interval, given the most that one sample can add."""
         mean, error = self.mean_and_error(subject, key)
-        unseen = ceiling * (1 - 0.05 ** (1 / self.samples))
+        unseen = upper_bound * (1 - 0.05 ** (1 / self.samples))
         # With no spread, the interval is what samples of a kind not yet seen could change.
         half = np.where(error > 0, Z_95 * error, unseen)
         lower, upper = mean - half, mean + half
@@ -58,7 +58,7 @@ class Tally:
             count = (mean[few] / error[few]) ** 2
             lower[few] = gammaincinv(count, 0.025) / count * mean[few]
             upper[few] = gammaincinv(count + 1, 0.975) / count * mean[few]
-            lower, upper = np.maximum(lower, 0.0), np.minimum(upper, np.maximum(ceiling, mean))
+            lower, upper = np.maximum(lower, 0.0), np.minimum(upper, np.maximum(upper_bound, mean))
         return Estimate(mean, error, np.minimum(lower, mean), upper)
 
 

@@ -1,4 +1,4 @@
-"""Hand a job's batches to other processes, and take the tallies back in order."""
+"""Hand a job's batches to other processes, and take the sums back in order."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol
 
 if TYPE_CHECKING:  # the command line starts its workers before the slow imports
-    from opfrel.execution.sums import Tally
+    from opfrel.execution.sums import RunningSums
 
 # Batches go out in tasks of about this length: long beside the cost of sending one.
 _TASK_S = 0.15
@@ -23,7 +23,7 @@ _turn = threading.Lock()
 
 
 class Pool(Protocol):
-    """Somewhere to run tasks. A task's result is its tallies and the seconds that they took."""
+    """Somewhere to run tasks. A task's result is its sums and the seconds that they took."""
 
     helps: bool  # whether the calling process should run batches too
 
@@ -32,11 +32,11 @@ class Pool(Protocol):
         """Return how many tasks to keep under way."""
 
     def submit(self, batches: range) -> Any: ...
-    def result(self, task: Any, batches: range) -> tuple[list[Tally], float]: ...
+    def result(self, task: Any, batches: range) -> tuple[list[RunningSums], float]: ...
     def close(self) -> None: ...
 
 
-def run_task(token: str, payload: bytes | Path, batches: range) -> tuple[list[Tally], float]:
+def run_task(token: str, payload: bytes | Path, batches: range) -> tuple[list[RunningSums], float]:
     """Run some batches in a worker, which unpacks each job only once."""
     with _turn:
         if token not in _held:
@@ -46,13 +46,13 @@ def run_task(token: str, payload: bytes | Path, batches: range) -> tuple[list[Ta
         return _timed(_held[token], batches)
 
 
-def _timed(job: Any, batches: range) -> tuple[list[Tally], float]:
+def _timed(job: Any, batches: range) -> tuple[list[RunningSums], float]:
     start = time.perf_counter()
     return [job.run(batch) for batch in batches], time.perf_counter() - start
 
 
-def spread(job: Any, first: int, pool: Pool) -> Generator[Tally, None, None]:
-    """Yield the tallies from batch `first` on. Timing decides only who runs a batch."""
+def spread(job: Any, first: int, pool: Pool) -> Generator[RunningSums, None, None]:
+    """Yield the sums from batch `first` on. Timing decides only who runs a batch."""
     queue: deque[tuple[Any, range, Any]] = deque()  # a task, its batches, and a result of our own
     size = 1
 
@@ -80,6 +80,6 @@ def spread(job: Any, first: int, pool: Pool) -> Generator[Tally, None, None]:
                 queue.append((None, batches, _timed(job, batches)))
                 continue
             task, batches, own = queue.popleft()
-            tallies, seconds = own or pool.result(task, batches)
+            batch_sums, seconds = own or pool.result(task, batches)
             size = max(1, min(2 * size, int(_TASK_S * len(batches) / max(seconds, 1e-6))))
-            yield from tallies
+            yield from batch_sums

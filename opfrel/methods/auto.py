@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from opfrel.methods import convolution, importance, sequential
-from opfrel.methods.core.base import Evidence, Observer, Pairs
-from opfrel.methods.core.evaluator import Pipeline
+from opfrel.methods.core.base import MethodResult, Observer, Pairs
+from opfrel.methods.core.evaluator import StateEvaluator
 from opfrel.methods.core.season_hours import season_hours
 from opfrel.methods.enumeration import method as enumeration
 from opfrel.methods.importance import costs
@@ -21,7 +21,7 @@ from opfrel.operation import operation_class
 from opfrel.support.errors import refusal
 from opfrel.support.stopwatch import importing
 
-_SAMPLERS: dict[str, Callable[..., Evidence]] = {
+_SAMPLERS: dict[str, Callable[..., MethodResult]] = {
     "sample": sampling.estimate,
     "importance": importance.estimate,
     "sequential": sequential.estimate,
@@ -38,43 +38,45 @@ _USED_BY = {
 
 
 @dataclass(frozen=True, eq=False)
-class Choice:
+class Selection:
     method: str
-    pipelines: list[Pipeline]
-    estimate: Callable[[], Evidence]
+    evaluators: list[StateEvaluator]
+    estimate: Callable[[], MethodResult]
     notes: list[str]
 
 
-def choose(systems: Sequence[System], pairs: Pairs, observers: Sequence[Observer] = ()) -> Choice:
+def choose(
+    systems: Sequence[System], pairs: Pairs, observers: Sequence[Observer] = ()
+) -> Selection:
     """Return the method that the first system's settings name, or the best one for `auto`."""
     settings = systems[0].settings
     method, reason = required_method(systems)
     if method != "auto":
         _check_options(systems, method, reason)
-    pipelines = [Pipeline(prepared(system, method)) for system in systems]
-    for pipeline, observer in product(pipelines, observers):
-        pipeline.ceilings |= observer.ceilings(pipeline)
+    evaluators = [StateEvaluator(prepared(system, method)) for system in systems]
+    for evaluator, observer in product(evaluators, observers):
+        evaluator.upper_bounds |= observer.upper_bounds(evaluator)
     listings = []
-    if method == "auto" and not observers and _convolves(pipelines):
+    if method == "auto" and not observers and _convolves(evaluators):
         method, reason = "convolution", "it is exact here"
     if method in ("auto", "enumerate"):
-        listings = [_enumeration(pipeline, observers) for pipeline in pipelines]
+        listings = [_enumeration(evaluator, observers) for evaluator in evaluators]
     if method == "auto":
         method, reason = "importance", "there are too many states to enumerate"
         if all(listing.is_quick() for listing in listings):
             method, reason = "enumerate", "few states hold nearly all the probability"
-        elif all(map(sampling.mostly_loses, pipelines)):
+        elif all(map(sampling.mostly_loses, evaluators)):
             method, reason = "sample", "most states lose load"
     notes = [f"Method auto picked {method}, since {reason}."] if reason else []
     if method in _SAMPLERS:
         priced = method == "importance" and any(each.settings.costs for each in systems)
         estimate = costs.estimate if priced else _SAMPLERS[method]
-        return Choice(method, pipelines, partial(estimate, pipelines, pairs, observers), notes)
+        return Selection(method, evaluators, partial(estimate, evaluators, pairs, observers), notes)
     if settings.workers > 1 or settings.scheduler is not None or settings.checkpoint:
         notes.append(f"Method {method} runs in one process, and keeps no checkpoint.")
     if method == "enumerate":
-        return Choice(method, pipelines, partial(enumeration.finish, listings, pairs), notes)
-    return Choice(method, pipelines, partial(convolution.estimate, pipelines, pairs), notes)
+        return Selection(method, evaluators, partial(enumeration.finish, listings, pairs), notes)
+    return Selection(method, evaluators, partial(convolution.estimate, evaluators, pairs), notes)
 
 
 def required_method(systems: Sequence[System]) -> tuple[str, str]:
@@ -113,9 +115,9 @@ def _check_options(systems: Sequence[System], method: str, reason: str) -> None:
             )
 
 
-def _convolves(pipelines: Sequence[Pipeline]) -> bool:
+def _convolves(evaluators: Sequence[StateEvaluator]) -> bool:
     """On a network, convolution gives no bus indices, so `auto` keeps it for multi-state chains."""
-    systems = [pipeline.system for pipeline in pipelines]
+    systems = [evaluator.system for evaluator in evaluators]
     return all(
         system.settings.copper_plate
         or any(len(x.levels) > 2 and x.rates_per_h for x in system.components)
@@ -123,14 +125,14 @@ def _convolves(pipelines: Sequence[Pipeline]) -> bool:
     ) and all(map(convolution.applies, systems))
 
 
-def _enumeration(pipeline: Pipeline, observers: Sequence[Observer]) -> Any:
-    if pipeline.system.microgrids and not observers:
+def _enumeration(evaluator: StateEvaluator, observers: Sequence[Observer]) -> Any:
+    if evaluator.system.microgrids and not observers:
         # It compiles kernels when it is imported, which other studies need not wait for.
         with importing():
             from opfrel.methods.microgrid_modes.enumeration import ModeEnumeration
 
-        return ModeEnumeration(pipeline)
-    return enumeration.Enumeration(pipeline, observers)
+        return ModeEnumeration(evaluator)
+    return enumeration.Enumeration(evaluator, observers)
 
 
 def prepared(system: System, method: str) -> System:

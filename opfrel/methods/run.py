@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from opfrel.methods.auto import choose
-from opfrel.methods.core.base import Evidence, Observer, Pairs, Variant
+from opfrel.methods.core.base import MethodResult, Observer, Pairs, VariantEstimates
 from opfrel.methods.core.cyber_states import REPORT_THRESHOLD, cyber_sections, merged_cyber_states
-from opfrel.methods.core.evaluator import Pipeline
+from opfrel.methods.core.evaluator import StateEvaluator
 from opfrel.model.estimates import Index
 from opfrel.model.states import States
 from opfrel.model.system import System
@@ -23,12 +23,12 @@ _PEAK_STEPS = 24
 class Runs:
     results: list[Result]
     differences: dict[tuple[int, int], dict[str, Index]]
-    evidence: Evidence
-    pipelines: list[Pipeline]
+    method_result: MethodResult
+    evaluators: list[StateEvaluator]
 
     def finished(self) -> "Runs":
         """Pass on an interrupt, where these runs are only a step toward an answer."""
-        if self.evidence.partial:
+        if self.method_result.partial:
             raise KeyboardInterrupt
         return self
 
@@ -36,31 +36,33 @@ class Runs:
 def run(systems: Sequence[System], pairs: Pairs = (), observers: Sequence[Observer] = ()) -> Runs:
     """Evaluate the systems on shared states. The first one's settings say how."""
     start = now_s()
-    choice = choose(systems, pairs, observers)
-    evidence = choice.estimate()
+    selection = choose(systems, pairs, observers)
+    method_result = selection.estimate()
     results = []
-    for pipeline, variant in zip(choice.pipelines, evidence.variants, strict=True):
-        variant.assumptions[:0] = choice.notes
+    for evaluator, variant in zip(selection.evaluators, method_result.variants, strict=True):
+        variant.assumptions[:0] = selection.notes
         seconds = now_s() - start
-        results.append(_result(pipeline, choice.method, variant, seconds, evidence.partial))
+        results.append(
+            _result(evaluator, selection.method, variant, seconds, method_result.partial)
+        )
     differences = {
-        pair: system_indices(choice.pipelines[pair[0]].system, estimates, difference=True)
-        | choice.pipelines[pair[0]].operation.indices(estimates)
-        | evidence.index_differences.get(pair, {})
-        for pair, estimates in evidence.differences.items()
+        pair: system_indices(selection.evaluators[pair[0]].system, estimates, difference=True)
+        | selection.evaluators[pair[0]].operation.indices(estimates)
+        | method_result.index_differences.get(pair, {})
+        for pair, estimates in method_result.differences.items()
     }
-    return Runs(results, differences, evidence, choice.pipelines)
+    return Runs(results, differences, method_result, selection.evaluators)
 
 
 def _result(
-    pipeline: Pipeline, method: str, variant: Variant, seconds: float, partial: bool
+    evaluator: StateEvaluator, method: str, variant: VariantEstimates, seconds: float, partial: bool
 ) -> Result:
-    system, operation, estimates = pipeline.system, pipeline.operation, variant.estimates
+    system, operation, estimates = evaluator.system, evaluator.operation, variant.estimates
     indices, sections = operation.indices(estimates), operation.sections(estimates)
     sections = {"buses": []} | element_rows(system, estimates) | sections | variant.sections
     if "cyber_nodes" not in sections:
         sections |= cyber_sections(
-            system, merged_cyber_states(pipeline, REPORT_THRESHOLD), estimates
+            system, merged_cyber_states(evaluator, REPORT_THRESHOLD), estimates
         )
     return Result(
         case=system.name,
@@ -73,7 +75,7 @@ def _result(
         warnings=(
             *(["The run was interrupted: this is the estimate so far."] if partial else []),
             *system.warnings,
-            *intact_warnings(pipeline),
+            *intact_warnings(evaluator),
             *variant.warnings,
         ),
         assumptions=(*system.assumptions, *operation.assumptions(), *variant.assumptions),
@@ -84,17 +86,17 @@ def _result(
     )
 
 
-def intact_warnings(pipeline: Pipeline) -> list[str]:
+def intact_warnings(evaluator: StateEvaluator) -> list[str]:
     """Warn where load is lost at its peaks although nothing has failed."""
     demand_mw = np.broadcast_to(
-        pipeline.system.grid.loads.total_mw(), pipeline.system.calendar.steps
+        evaluator.system.grid.loads.total_mw(), evaluator.system.calendar.steps
     )
     peaks = np.argsort(-demand_mw)[:_PEAK_STEPS]
-    states = pipeline.complete(States.of([()] * len(peaks), peaks))[0]
-    shed_mw = pipeline.operation.evaluate(states).shed_mw
+    states = evaluator.complete(States.of([()] * len(peaks), peaks))[0]
+    shed_mw = evaluator.operation.evaluate(states).shed_mw
     if not len(shed_mw):
         return []
-    held = "but what is held out" if pipeline.system.outages else "at all"
+    held = "but what is held out" if evaluator.system.outages else "at all"
     return [
         f"The intact grid, with nothing down {held}, already sheds up to "
         f"{shed_mw.sum(axis=1).max():.4g} MW at peak load. Check capacities and ratings."

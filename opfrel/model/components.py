@@ -62,7 +62,7 @@ class Component:
 
 
 @dataclass(frozen=True, slots=True)
-class Outage:
+class PlannedOutage:
     """Changes that are certain: an element held out, or maintained in part of each year."""
 
     label: str

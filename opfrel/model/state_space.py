@@ -9,20 +9,20 @@ import numpy as np
 from opfrel.model.states import States
 from opfrel.support.arrays import Floats, Ints, offsets, spans
 
-# The census counts states in bins of this width in −ln(probability).
+# States are counted in bins of this width in −ln(probability).
 _BIN = 0.125
 _BINS = 640
 
 
 @dataclass(frozen=True, eq=False)
-class Choice:
+class MultiStateComponent:
     """Sets of events that exclude one another, the most probable first."""
 
     probabilities: Floats
     events: list[tuple[int, ...]]
 
     @classmethod
-    def of(cls, options: Mapping[tuple[int, ...], float]) -> "Choice":
+    def of(cls, options: Mapping[tuple[int, ...], float]) -> "MultiStateComponent":
         events = sorted(
             (x for x in options if options[x] > 0), key=options.__getitem__, reverse=True
         )
@@ -30,7 +30,7 @@ class Choice:
 
 
 @dataclass(frozen=True, eq=False)
-class Census:
+class StateCounts:
     """About `count[k]` states are as probable as `threshold[k]`, and the rest sum to `rest[k]`."""
 
     threshold: Floats
@@ -42,12 +42,12 @@ class Census:
         return min(max(int((self.count <= most).sum()) - 1, 0), int((self.rest > left_out).sum()))
 
 
-def census(choices: Sequence[Choice]) -> Census:
+def estimate_state_counts(multi_states: Sequence[MultiStateComponent]) -> StateCounts:
     """Convolve the choices on a logarithmic scale, which is far cheaper than listing states."""
     found, beyond, best = np.zeros((2, _BINS)), 0.0, 1.0
     found[:, 0] = 1.0
-    for choice in choices:
-        p = choice.probabilities
+    for multi_state in multi_states:
+        p = multi_state.probabilities
         best *= p[0]
         bins = np.minimum(np.round(np.log(p[0] / p) / _BIN), _BINS).astype(int)
         own = np.array([np.bincount(bins), np.bincount(bins, p)])
@@ -56,7 +56,7 @@ def census(choices: Sequence[Choice]) -> Census:
             grown[:, shift : shift + _BINS] += found * own[:, shift, None]
         found, beyond = np.minimum(grown[:, :_BINS], 1e100), beyond + grown[1, _BINS:].sum()
     rest = beyond + np.r_[np.cumsum(found[1, :0:-1])[::-1], 0.0]
-    return Census(best * np.exp(-_BIN * (np.arange(_BINS) + 0.5)), np.cumsum(found[0]), rest)
+    return StateCounts(best * np.exp(-_BIN * (np.arange(_BINS) + 0.5)), np.cumsum(found[0]), rest)
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,42 +92,44 @@ class Listing:
 class _Departures:
     """Every option but each choice's likeliest. Choices stand by the falling odds of their next."""
 
-    def __init__(self, choices: Sequence[Choice]) -> None:
-        self.choices = sorted(
-            choices, key=lambda x: -x.probabilities[1:2].sum() / x.probabilities[0]
+    def __init__(self, multi_states: Sequence[MultiStateComponent]) -> None:
+        self.multi_states = sorted(
+            multi_states, key=lambda x: -x.probabilities[1:2].sum() / x.probabilities[0]
         )
-        by_choice = [x.probabilities[1:] / x.probabilities[0] for x in self.choices]
-        counts = np.array([len(odds) for odds in by_choice], np.int64)
-        self.odds, self._firsts = np.concatenate([np.zeros(0), *by_choice]), offsets(counts)
-        self.choice = np.repeat(np.arange(len(counts)), counts)
+        by_component = [x.probabilities[1:] / x.probabilities[0] for x in self.multi_states]
+        counts = np.array([len(odds) for odds in by_component], np.int64)
+        self.odds, self._firsts = np.concatenate([np.zeros(0), *by_component]), offsets(counts)
+        self.multi_state = np.repeat(np.arange(len(counts)), counts)
         self._best = self.odds[self._firsts[:-1][counts > 0]]
-        self._keys = self._key(self.choice, self.odds)
+        self._keys = self._key(self.multi_state, self.odds)
 
     @staticmethod
-    def _key(choice: Ints, odds: Floats) -> Floats:
+    def _key(multi_state: Ints, odds: Floats) -> Floats:
         """Return a number that rises with the choice, and within it with falling odds."""
-        return choice - np.log(np.clip(odds, 5e-324, 1.0)) / 1000
+        return multi_state - np.log(np.clip(odds, 5e-324, 1.0)) / 1000
 
-    def choices_after(self, last: Ints, floor: Floats) -> Ints:
+    def components_after(self, last: Ints, floor: Floats) -> Ints:
         """Return how many choices after each `last` have an option with odds of `floor` or more."""
         return np.maximum(np.searchsorted(-self._best, -floor, "right") - last - 1, 0)
 
     def after(self, last: Ints, floor: Floats) -> tuple[Ints, Ints]:
         """Return each such option and the row that it follows. A few may be just short of it."""
-        counts = self.choices_after(last, floor)
-        row, choice = np.repeat(np.arange(len(last)), counts), spans(last + 1, counts)
-        ends = np.searchsorted(self._keys, self._key(choice, floor[row]) + 1e-9, "right")
-        counts = ends - self._firsts[choice]
-        return np.repeat(row, counts), spans(self._firsts[choice], counts)
+        counts = self.components_after(last, floor)
+        row, multi_state = np.repeat(np.arange(len(last)), counts), spans(last + 1, counts)
+        ends = np.searchsorted(self._keys, self._key(multi_state, floor[row]) + 1e-9, "right")
+        counts = ends - self._firsts[multi_state]
+        return np.repeat(row, counts), spans(self._firsts[multi_state], counts)
 
 
-def list_states(choices: Sequence[Choice], threshold: float, most: float = np.inf) -> Listing:
+def list_states(
+    multi_states: Sequence[MultiStateComponent], threshold: float, most: float = np.inf
+) -> Listing:
     """Return the likeliest state, and every other that is at least as probable as `threshold`.
 
     The threshold is raised where it would let in more than `most`.
     """
-    found = _Departures(choices)
-    probabilities = [np.array([prod(float(x.probabilities[0]) for x in choices)])]
+    found = _Departures(multi_states)
+    probabilities = [np.array([prod(float(x.probabilities[0]) for x in multi_states)])]
     parents, picked, last = [np.zeros(1, np.int64)], [np.zeros(1, np.int64)], np.full(1, -1)
 
     def floor() -> Floats:
@@ -135,7 +137,7 @@ def list_states(choices: Sequence[Choice], threshold: float, most: float = np.in
 
     def count() -> int:
         listed = sum(int((each >= threshold).sum()) for each in probabilities)
-        return listed + int(found.choices_after(last, floor()).sum())
+        return listed + int(found.components_after(last, floor()).sum())
 
     while len(last):
         while most < np.inf and count() > most:
@@ -145,29 +147,31 @@ def list_states(choices: Sequence[Choice], threshold: float, most: float = np.in
         parents.append(row + sum(map(len, probabilities[:-1])))
         picked.append(option)
         probabilities.append(probabilities[-1][row] * found.odds[option])
-        last = found.choice[option]
+        last = found.multi_state[option]
 
     probability = np.concatenate(probabilities)
     order = np.argsort(-probability, kind="stable")
     order = order[: max(1, int((probability >= threshold).sum()))]
-    has_events = np.array([bool(x.events[0]) for x in found.choices], bool)
-    usual = [x.events[0] for x in found.choices if x.events[0]]
-    replaces = np.where(has_events, np.cumsum(has_events) - 1, len(usual))[found.choice]
+    has_events = np.array([bool(x.events[0]) for x in found.multi_states], bool)
+    usual = [x.events[0] for x in found.multi_states if x.events[0]]
+    replaces = np.where(has_events, np.cumsum(has_events) - 1, len(usual))[found.multi_state]
     return Listing(
         float(threshold),
         order,
         probability[order],
         np.concatenate(parents),
         np.concatenate(picked) + len(usual),
-        States.of([*usual, *(events for x in found.choices for events in x.events[1:])]),
+        States.of([*usual, *(events for x in found.multi_states for events in x.events[1:])]),
         len(usual),
         np.append(np.arange(len(usual)), replaces),
     )
 
 
-def likeliest_states(choices: Sequence[Choice], most: int) -> tuple[States, Floats]:
+def likeliest_states(
+    multi_states: Sequence[MultiStateComponent], most: int
+) -> tuple[States, Floats]:
     """Return about `most` of the likeliest states, or all there are, and their probabilities."""
-    counts = census(choices)
+    counts = estimate_state_counts(multi_states)
     depth = min(int((counts.count < most).sum()) + 1, _BINS - 1)
-    listing = list_states(choices, counts.threshold[depth])
+    listing = list_states(multi_states, counts.threshold[depth])
     return listing.states(slice(2 * most)), listing.probability[: 2 * most]

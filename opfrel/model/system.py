@@ -6,7 +6,7 @@ from itertools import chain
 
 import numpy as np
 
-from opfrel.model.components import Component, Outage
+from opfrel.model.components import Component, PlannedOutage
 from opfrel.model.cyber import CyberNetwork
 from opfrel.model.droop import Droop
 from opfrel.model.grid import Grid
@@ -24,14 +24,16 @@ class System:
     grid: Grid
     calendar: Calendar = field(default_factory=Calendar)
     components: tuple[Component, ...] = ()
-    outages: tuple[Outage, ...] = ()
+    outages: tuple[PlannedOutage, ...] = ()
     cyber: CyberNetwork | None = None
     settings: Settings = field(default_factory=lambda: parse_settings({}))
     assumptions: tuple[str, ...] = ()  # how the case was understood
     warnings: tuple[str, ...] = ()  # what may make the result misleading
     microgrids: Microgrids | None = None
     droop: Droop | None = None
-    is_aid: bool = False  # it runs only to be set against another, so its own error stops no run
+    is_reference: bool = (
+        False  # it runs only to be set against another, so its own error stops no run
+    )
 
     @cached_property
     def events(self) -> EventTable:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from opfrel.model.components import Change, Component, Outage, Target, two_state
+from opfrel.model.components import Change, Component, PlannedOutage, Target, two_state
 from opfrel.model.grid import Branches, DcLinks, Element, Nodes
 from opfrel.model.system import System
 
@@ -59,7 +59,7 @@ def without_chronology(system: System) -> System:
     for unit, firm in zip(stores.unit.tolist(), stores.firm_probability.tolist(), strict=True):
         element, empty = units.elements[unit], (Change(Target.UNIT, unit),)
         if np.isnan(firm):
-            outages.append(Outage(f"{element} left out", empty))
+            outages.append(PlannedOutage(f"{element} left out", empty))
             warnings.append(
                 f"The {element} is left out: it has no firm_probability. "
                 "The sequential method follows its charge."

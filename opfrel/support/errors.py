@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from difflib import get_close_matches
 
-MOST_NAMED = 5  # items that a message names before it counts the rest
+MAX_NAMED = 5  # items that a message names before it counts the rest
 
 
 class OpfrelError(Exception):
@@ -56,6 +56,6 @@ def closest(word: str, known: Iterable[str]) -> str:
 def listed(items: Iterable[object]) -> str:
     """Return the first few items for a message, and how many more there are."""
     words = list(map(str, items))
-    if len(words) > MOST_NAMED + 1:
-        words = [*words[:MOST_NAMED], f"{len(words) - MOST_NAMED} more"]
+    if len(words) > MAX_NAMED + 1:
+        words = [*words[:MAX_NAMED], f"{len(words) - MAX_NAMED} more"]
     return " and ".join([", ".join(words[:-1]), words[-1]]) if len(words) > 1 else "".join(words)

@@ -13,7 +13,7 @@ from pytest import approx
 
 import opfrel
 from opfrel.analysis.dispatch import dispatch
-from opfrel.model.components import Change, Outage, Target
+from opfrel.model.components import Change, PlannedOutage, Target
 from opfrel.model.states import States
 from opfrel.model.time import Profile
 from opfrel.operation.opf.operation import Opf
@@ -213,7 +213,7 @@ def with_load(system, load, more_mw):
 
 @given(st.integers(0, 10_000), st.booleans())
 def test_curtailment_is_the_opfs_and_prices_lie_between_finite_differences(seed, curved):
-    out = Outage("held out", (Change(Target.BRANCH, seed % 5),))
+    out = PlannedOutage("held out", (Change(Target.BRANCH, seed % 5),))
     system = replace(priced_system(seed, curved), components=(), outages=(out,))
     found = dispatch(system)
     least = Opf(system).evaluate(States.of([[0]])).shed_mw.sum(axis=0)

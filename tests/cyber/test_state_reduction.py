@@ -7,10 +7,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from opfrel.cyber import state_reduction as streamline_module
+from opfrel.cyber import state_reduction
 from opfrel.cyber.connectivity import Reach
-from opfrel.cyber.state_reduction import streamline
-from opfrel.model.components import Change, Outage, Target
+from opfrel.cyber.state_reduction import reduce_cyber_states
+from opfrel.model.components import Change, PlannedOutage, Target
 from opfrel_networks import microgrid4
 from support.cyber_systems import all_states, chain_net, plain_verdict, random_system, read
 
@@ -19,7 +19,7 @@ TERMINAL = 0.1 * 120 / (8760 + 0.1 * 120)
 
 
 def merged(system, threshold=1e-9):
-    return streamline(system, Reach(system), threshold)
+    return reduce_cyber_states(system, Reach(system), threshold)
 
 
 def brute_force(system, certain=()):
@@ -59,7 +59,9 @@ def test_small_networks_are_exact_whatever_the_threshold(net, topology):
 def test_equals_brute_force(seed, nodes, links, hold):
     system = random_system(np.random.default_rng(seed), nodes, links, failing=6)
     if hold:
-        system = replace(system, outages=(Outage("held", (Change(Target.CYBER_NODE, nodes - 1),)),))
+        system = replace(
+            system, outages=(PlannedOutage("held", (Change(Target.CYBER_NODE, nodes - 1),)),)
+        )
     effects, out = brute_force(system, [system.events.first_outage] * hold)
     result = merged(system)
     assert result.effects == pytest.approx(effects, abs=1e-14)
@@ -67,8 +69,8 @@ def test_equals_brute_force(seed, nodes, links, hold):
     assert result.states_before == 2**5 * 3
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(streamline_module, "_EXACT_WORK", 0)
-        patch.setattr(streamline_module, "_MOST_STATES", 15)
+        patch.setattr(state_reduction, "_EXACT_WORK", 0)
+        patch.setattr(state_reduction, "_MAX_STATES", 15)
         rough = merged(system, 0.01)
     assert sum(rough.effects.values()) + rough.left_out == pytest.approx(1)
     for events, probability in effects.items():
@@ -78,7 +80,7 @@ def test_equals_brute_force(seed, nodes, links, hold):
 
 
 def test_hundreds_of_nodes_do_not_explode(monkeypatch):
-    monkeypatch.setattr(streamline_module, "_MOST_STATES", 5000)
+    monkeypatch.setattr(state_reduction, "_MAX_STATES", 5000)
     net = chain_net()
     pp.create_loads(net, pp.create_buses(net, 197, 110), 1.0)
     result = merged(read(net, cyber="ring", on_loss="load"), threshold=0)

@@ -18,8 +18,10 @@ STUDIES = {
 
 def figures(systems, **options):
     """LOLP, EDNS, that of bus 3, and the paired difference."""
-    evidence = choose([with_options(system, **options) for system in systems], [(1, 0)]).estimate()
-    first, difference = evidence.variants[0].estimates, evidence.differences[1, 0]
+    method_result = choose(
+        [with_options(system, **options) for system in systems], [(1, 0)]
+    ).estimate()
+    first, difference = method_result.variants[0].estimates, method_result.differences[1, 0]
     return first["loss"][0], first["shed_mw"][0], first["bus_shed_mw"][2], difference["shed_mw"][0]
 
 

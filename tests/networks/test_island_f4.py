@@ -8,7 +8,7 @@ from pytest import approx
 
 import opfrel
 from opfrel.methods.auto import prepared
-from opfrel.methods.core.evaluator import Pipeline
+from opfrel.methods.core.evaluator import StateEvaluator
 from opfrel.model.components import Target
 from opfrel.model.states import States
 from opfrel.model.time import Calendar
@@ -94,8 +94,8 @@ def test_printed_and_derived_inputs(net, system):
 
 def test_secondary_control_needs_five_parts_in_series(system):
     # Two parts with 0.25 failures a year and three with 0.2, each of 48 hours.
-    table, pipeline = system.events, Pipeline(system)
-    states = pipeline.complete(States.of([[k] for k in range(table.first_outage)]))[0]
+    table, evaluator = system.events, StateEvaluator(system)
+    states = evaluator.complete(States.of([[k] for k in range(table.first_outage)]))[0]
     needed = [system.components[k] for k in table.changes(states, Target.SECONDARY_CONTROL)[0]]
     assert {x.element.name for x in needed} == {"MGCC", "PT", "SW1", "SW2", "SW3"}
     assert 1 - np.prod([x.levels[0].probability for x in needed]) == approx(6.005616e-3)

@@ -5,8 +5,8 @@ from itertools import product
 
 import numpy as np
 
-from opfrel.methods.core.evaluator import Pipeline
-from opfrel.model.components import Change, Component, Level, Outage, Target, two_state
+from opfrel.methods.core.evaluator import StateEvaluator
+from opfrel.model.components import Change, Component, Level, PlannedOutage, Target, two_state
 from opfrel.model.grid import Element
 from opfrel.model.states import States
 from opfrel.model.system import System
@@ -43,7 +43,7 @@ def every_state(system):
 def brute_force(system):
     """Return the mean of every measure, with each state run through the ordinary operation."""
     _, states, chance = every_state(system)
-    measures = Pipeline(system).measure(states)
+    measures = StateEvaluator(system).measure(states)
     return {key: chance[each.rows] @ each.values for key, each in measures.items()}
 
 
@@ -60,7 +60,7 @@ def _finished(rng, grid, offers, steps, count):
     picked = [offers[k] for k in rng.permutation(len(offers))[: count + 1]]
     outages = ()
     if rng.random() < 0.4:
-        outages = (Outage("work", picked[-1].levels[1].changes, 0, rng.choice([1, np.inf])),)
+        outages = (PlannedOutage("work", picked[-1].levels[1].changes, 0, rng.choice([1, np.inf])),)
     if steps > 1:
         supply = _varying(rng, grid.units.capacity, steps, 0.5)
         supply.column[np.isinf(supply.base_mw)] = 0

@@ -104,7 +104,10 @@ def carrying_capability(build: Builder, resource: str) -> Result:
     peak_mw = _peak_mw(system, "option elcc")
 
     def excess(points: Sequence[float], searching: bool) -> list[Index]:
-        systems = [without, *(replace(with_more_load(system, mw), is_aid=True) for mw in points)]
+        systems = [
+            without,
+            *(replace(with_more_load(system, mw), is_reference=True) for mw in points),
+        ]
         pairs = [(k, 0) for k in range(1, len(systems))]
         runs = run([_for(each, searching) for each in systems], pairs).finished()
         return [runs.differences[pair]["lole_h"] for pair in pairs]

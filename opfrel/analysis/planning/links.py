@@ -13,8 +13,8 @@ from opfrel.analysis.planning.search import Chosen, Search
 from opfrel.analysis.planning.search_states import shared_states
 from opfrel.cyber.connectivity import CYBER_TARGETS, Reach
 from opfrel.methods.auto import prepared
-from opfrel.methods.core.evaluator import Pipeline
-from opfrel.methods.enumeration.equivalent_states import component_choices
+from opfrel.methods.core.evaluator import StateEvaluator
+from opfrel.methods.enumeration.equivalent_states import multi_state_components
 from opfrel.methods.run import run
 from opfrel.model.components import Target
 from opfrel.model.cyber import CyberNetwork, NewLink
@@ -118,7 +118,7 @@ def _generated(system: System, cyber: CyberNetwork) -> list[NewLink]:
     if not 0 < len(pairs) <= _MOST_CANDIDATES:
         # Too many to try: join the nodes most often out of reach to the switches least so.
         states, probability = _fault_sets(system)
-        out = Reach(system).judge(states).out_weights(probability, len(nodes))
+        out = Reach(system).evaluate(states).out_weights(probability, len(nodes))
         order = np.lexsort((cyber.forwards, cyber.forwards * out)).tolist()
         hubs = [node for node in order if cyber.forwards[node]][:3] or np.flatnonzero(
             cyber.is_server
@@ -144,8 +144,12 @@ def _cyber_components(system: System) -> set[int]:
 def _fault_sets(system: System) -> tuple[States, np.ndarray]:
     assert system.cyber is not None
     failing = _cyber_components(system)
-    choices = component_choices(system, set(range(len(system.components))) - failing, False)
-    return likeliest_states(choices, max(len(failing) + 1, _FAULT_WORK // len(system.cyber.nodes)))
+    multi_states = multi_state_components(
+        system, set(range(len(system.components))) - failing, False
+    )
+    return likeliest_states(
+        multi_states, max(len(failing) + 1, _FAULT_WORK // len(system.cyber.nodes))
+    )
 
 
 def _split_loss(system: System, candidates: int) -> tuple[Callable[[Chosen], float], bool]:
@@ -154,29 +158,29 @@ def _split_loss(system: System, candidates: int) -> tuple[Callable[[Chosen], flo
     The cyber network fails independently of the grid, so the loss is a sum over sets of effects of
     their probability, which the plan decides, times their loss, which is worked out once.
     """
-    pipeline = Pipeline(prepared(system, "sample"))
-    system, cyber = pipeline.system, pipeline.system.cyber
+    evaluator = StateEvaluator(prepared(system, "sample"))
+    system, cyber = evaluator.system, evaluator.system.cyber
     assert cyber is not None
     sensors = system.events.touches(Target.SENSOR).any()
-    unseen = Pipeline(with_sensors(system, ())) if sensors else None
+    unseen = StateEvaluator(with_sensors(system, ())) if sensors else None
 
     def loses(states: States) -> Bools:
-        states = pipeline.with_outages(states)
-        rows = pipeline.operation.evaluate(states).rows
-        if unseen and pipeline.operation.uses_ratings:
-            static = pipeline.operation.evaluate_with(states, unseen.system.grid.branches.dynamic)
+        states = evaluator.with_outages(states)
+        rows = evaluator.operation.evaluate(states).rows
+        if unseen and evaluator.operation.uses_ratings:
+            static = evaluator.operation.evaluate_with(states, unseen.system.grid.branches.dynamic)
             rows = np.r_[rows, static.rows]
         return np.isin(np.arange(len(states)), rows)
 
-    shared = shared_states(pipeline, loses, _STATES, _STATES, _cyber_components(system))
-    physical = pipeline.with_outages(shared.states)
+    shared = shared_states(evaluator, loses, _STATES, _STATES, _cyber_components(system))
+    physical = evaluator.with_outages(shared.states)
     faults, probability = _fault_sets(system)
-    faults = pipeline.with_outages(faults)
+    faults = evaluator.with_outages(faults)
 
     @cache
     def loss_with(effects: bytes) -> float:
         events = np.frombuffer(effects, np.int64) + system.events.first_effect
-        return shared.mean_mw(pipeline.operation.evaluate(physical.each_with(events)))
+        return shared.mean_mw(evaluator.operation.evaluate(physical.each_with(events)))
 
     def loss(chosen: Chosen) -> float:
         # A link that is not built leads back to where it starts, so events keep their numbers.
@@ -186,9 +190,9 @@ def _split_loss(system: System, candidates: int) -> tuple[Callable[[Chosen], flo
             system, cyber=replace(cyber, to_node=np.where(built, cyber.to_node, cyber.from_node))
         )
         vars(rewired)["events"] = system.events
-        verdicts = Reach(rewired).judge(faults)
-        coded, ends = verdicts.effects.tobytes(), (8 * verdicts.effect_starts).tolist()
-        weights = sum_by(verdicts.of_state, probability, len(ends) - 1).tolist()
+        connectivity = Reach(rewired).evaluate(faults)
+        coded, ends = connectivity.effects.tobytes(), (8 * connectivity.effect_starts).tolist()
+        weights = sum_by(connectivity.of_state, probability, len(ends) - 1).tolist()
         return sum(w * loss_with(coded[ends[v] : ends[v + 1]]) for v, w in enumerate(weights) if w)
 
     return loss, shared.exact and probability.sum() > 1 - 1e-7

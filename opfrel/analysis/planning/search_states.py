@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from opfrel.methods.core.evaluator import Pipeline
+from opfrel.methods.core.evaluator import StateEvaluator
 from opfrel.methods.core.random_states import Sampler
-from opfrel.methods.enumeration.equivalent_states import component_choices
+from opfrel.methods.enumeration.equivalent_states import multi_state_components
 from opfrel.methods.monte_carlo.method import batch_size
-from opfrel.model.state_space import census, likeliest_states
+from opfrel.model.state_space import estimate_state_counts, likeliest_states
 from opfrel.model.states import States
 from opfrel.operation.core.base import Outcome
 from opfrel.support.arrays import Bools, Floats, sum_by
@@ -37,7 +37,7 @@ def total_mw(outcome: Outcome, size: int) -> Floats:
 
 
 def shared_states(
-    pipeline: Pipeline,
+    evaluator: StateEvaluator,
     matters: Callable[[States], Bools],
     wanted: int,
     others: int = 0,
@@ -48,13 +48,13 @@ def shared_states(
     They are listed where few are likely. Otherwise they are drawn until `wanted` of them matter.
     The states that do not matter are stood for by some `others`, or by none.
     """
-    system = pipeline.system
-    steps, kind = pipeline.step_kinds()
-    choices = component_choices(system, skip, pipeline.operation.pools_units)
-    counts = census(choices)
+    system = evaluator.system
+    steps, kind = evaluator.step_kinds()
+    multi_states = multi_state_components(system, skip, evaluator.operation.pools_units)
+    counts = estimate_state_counts(multi_states)
     needed = counts.count[counts.depth(_LEFT_OUT)]
     if needed * len(steps) <= _LISTED:
-        states, probability = likeliest_states(choices, int(needed) + 1)
+        states, probability = likeliest_states(multi_states, int(needed) + 1)
         states = states.take(
             np.repeat(np.arange(len(states)), len(steps)), np.tile(steps, len(states))
         )
@@ -81,8 +81,8 @@ def shared_states(
     return Shared(States.joined([*parts, rest]), each, False)
 
 
-def evaluations(pipeline: Pipeline, shared: Shared) -> int:
+def evaluations(evaluator: StateEvaluator, shared: Shared) -> int:
     """Return how many passes over the states a search may make."""
-    grid = pipeline.system.grid
+    grid = evaluator.system.grid
     size = max(40, len(grid.nodes.names) + len(grid.loads.node))
     return int(1.2e8 / size / (len(shared.states) + 100))

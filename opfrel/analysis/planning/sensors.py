@@ -9,7 +9,7 @@ from opfrel.analysis.planning.out_of_sample import Proposal, judge
 from opfrel.analysis.planning.search import Chosen, Search
 from opfrel.analysis.planning.search_states import evaluations, shared_states, total_mw
 from opfrel.methods.auto import prepared
-from opfrel.methods.core.evaluator import Pipeline
+from opfrel.methods.core.evaluator import StateEvaluator
 from opfrel.model.grid import Branches
 from opfrel.model.states import States
 from opfrel.model.system import System
@@ -63,27 +63,27 @@ def site_sensors(system: System, count: int) -> Result:
         raise refusal(place, cause, "Plan sensors on a grid that the OPF runs.")
     if not branches.has_sensor.any():
         raise refusal(place, "no line is a candidate.", "Set the column dtr of some lines to true.")
-    pipeline = Pipeline(prepared(with_search_seed(system, costs=False), "sample"))
-    operation, limits = pipeline.operation, _Limits(branches)
+    evaluator = StateEvaluator(prepared(with_search_seed(system, costs=False), "sample"))
+    operation, limits = evaluator.operation, _Limits(branches)
     tightest = replace(branches, dynamic=limits.profile(_LOWER))
-    tight = Opf(replace(pipeline.system, grid=replace(pipeline.system.grid, branches=tightest)))
+    tight = Opf(replace(evaluator.system, grid=replace(evaluator.system.grid, branches=tightest)))
 
     def depends_on_ratings(states: States) -> Bools:
-        states = pipeline.complete(states)[0]
+        states = evaluator.complete(states)[0]
         worst = tight.evaluate(states)
         best = operation.evaluate_with(states.take(worst.rows), limits.profile(_HIGHER))
         gain_mw = worst.shed_mw.sum(axis=1) - total_mw(best, len(worst.rows))
         return np.isin(np.arange(len(states)), worst.rows[gain_mw > LOSS_MW])
 
-    shared = shared_states(pipeline, depends_on_ratings, _STATES)
-    states = pipeline.complete(shared.states)[0]
+    shared = shared_states(evaluator, depends_on_ratings, _STATES)
+    states = evaluator.complete(shared.states)[0]
 
     def loss(chosen: Chosen, undecided: Chosen = frozenset()) -> float:
         return shared.mean_mw(operation.evaluate_with(states, limits.between(chosen, undecided)))
 
     lines = limits.lines.tolist()
     proposal = Proposal(
-        Search([0.0] * len(lines), loss, loss, evaluations(pipeline, shared)),
+        Search([0.0] * len(lines), loss, loss, evaluations(evaluator, shared)),
         [identity(branches.elements[line]) for line in lines],
         lambda chosen: with_sensors(system, {lines[k] for k in chosen}),
         "sensor",

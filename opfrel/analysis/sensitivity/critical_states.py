@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from opfrel.methods.core.evaluator import Pipeline
-from opfrel.methods.enumeration.equivalent_states import component_choices
+from opfrel.methods.core.evaluator import StateEvaluator
+from opfrel.methods.enumeration.equivalent_states import multi_state_components
 from opfrel.model.estimates import Index
 from opfrel.model.state_space import likeliest_states
 from opfrel.model.states import States
@@ -15,19 +15,19 @@ from opfrel.support.arrays import Floats, sum_by
 _TRIED, _STEPS, _KEPT, _SHOWN = 1500, 4, 16, 10
 
 
-def worst_states(pipeline: Pipeline) -> list[dict[str, Any]]:
+def worst_states(evaluator: StateEvaluator) -> list[dict[str, Any]]:
     """Return rows for the worst of the likeliest states. In each, all that is not named is up."""
-    system, operation = pipeline.system, pipeline.operation
-    states, probability = likeliest_states(component_choices(system, (), False), _TRIED)
+    system, operation = evaluator.system, evaluator.operation
+    states, probability = likeliest_states(multi_state_components(system, (), False), _TRIED)
     by_load = np.argsort(-np.broadcast_to(system.grid.loads.total_mw(), system.calendar.steps))
     steps = np.unique(by_load[(len(by_load) * np.linspace(0, 0.5, _STEPS) ** 2).astype(int)])
     owner = np.repeat(np.arange(len(states)), len(steps))
     tried = states.take(owner, np.tile(steps, len(states)))
-    outcome = operation.evaluate(pipeline.complete(tried)[0])
+    outcome = operation.evaluate(evaluator.complete(tried)[0])
     harm = probability * sum_by(owner[outcome.rows], outcome.shed_mw.sum(axis=1), len(states))
     kept = np.argsort(-harm, kind="stable")[: min(_KEPT, np.count_nonzero(harm))]
     eens_mwh = (
-        probability[kept] * _mean_shed_mw(pipeline, states.take(kept)) * system.calendar.year_h
+        probability[kept] * _mean_shed_mw(evaluator, states.take(kept)) * system.calendar.year_h
     )
     labels = system.event_labels()
     return [
@@ -41,11 +41,11 @@ def worst_states(pipeline: Pipeline) -> list[dict[str, Any]]:
     ]
 
 
-def _mean_shed_mw(pipeline: Pipeline, states: States) -> Floats:
+def _mean_shed_mw(evaluator: StateEvaluator, states: States) -> Floats:
     total = np.zeros(len(states))
-    for steps in pipeline.period_steps():
-        timed = pipeline.complete(states.at(steps[0]))[0]
-        for pieces in pipeline.operation.over_time(timed, steps):
+    for steps in evaluator.period_steps():
+        timed = evaluator.complete(states.at(steps[0]))[0]
+        for pieces in evaluator.operation.over_time(timed, steps):
             shed = pieces.measures["shed_mw"]
             weighted_mw = pieces.share[shed.rows] * shed.values[:, 0]
             total += sum_by(pieces.owner[shed.rows], weighted_mw, len(states))

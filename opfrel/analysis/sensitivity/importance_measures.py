@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
-from opfrel.methods.core.base import BEYOND_CONTROL, Variant
-from opfrel.methods.core.evaluator import Pipeline
+from opfrel.methods.core.base import BEYOND_CONTROL, VariantEstimates
+from opfrel.methods.core.evaluator import StateEvaluator
 from opfrel.model.estimates import Z_95, Estimate, Index
 from opfrel.model.measures import Measure, Measures, scale_rows
 from opfrel.model.states import States
@@ -31,9 +31,9 @@ class Blame:
 
     prices: bool
 
-    def __call__(self, pipeline: Pipeline, states: States, measures: Measures) -> Measures:
-        system = pipeline.system
-        if system.is_aid:
+    def __call__(self, evaluator: StateEvaluator, states: States, measures: Measures) -> Measures:
+        system = evaluator.system
+        if system.is_reference:
             return {}
         loss, shed_mw = (measures.get(x, measures[key]) for key, x in BEYOND_CONTROL.items())
         down = _down(system, states.take(loss.rows))
@@ -41,17 +41,19 @@ class Blame:
             "down_loss": Measure(loss.rows, scale_rows(down, loss.values[:, 0])),
             "down_shed_mw": Measure(loss.rows, scale_rows(down, shed_mw.values[:, 0])),
         }
-        if self.prices and pipeline.operation.uses_ratings:
+        if self.prices and evaluator.operation.uses_ratings:
             lost = measures["loss"].rows
-            rows, prices = pipeline.operation.limit_prices(pipeline.complete(states.take(lost))[0])
+            rows, prices = evaluator.operation.limit_prices(
+                evaluator.complete(states.take(lost))[0]
+            )
             found["limit_price"] = Measure(lost[rows], csr_array(prices))
         return found
 
-    def ceilings(self, pipeline: Pipeline) -> dict[Hashable, Floats | float]:
+    def upper_bounds(self, evaluator: StateEvaluator) -> dict[Hashable, Floats | float]:
         # A MW on a branch can save several where little of their flow takes it.
         return {
             "down_loss": 1.0,
-            "down_shed_mw": pipeline.ceiling("shed_mw"),
+            "down_shed_mw": evaluator.upper_bound("shed_mw"),
             "limit_price": np.inf,
         }
 
@@ -117,7 +119,7 @@ class _Split:
         return _normal(share, error if self.total else 0 * share + 0.5, 0.0, 1.0)
 
 
-def component_rows(system: System, variant: Variant) -> list[dict[str, Any]]:
+def component_rows(system: System, variant: VariantEstimates) -> list[dict[str, Any]]:
     """Return a row for each component that is sometimes up and sometimes not, the worst first."""
     estimates, year_h = variant.estimates, system.calendar.year_h
     samples = (
@@ -150,12 +152,12 @@ def component_rows(system: System, variant: Variant) -> list[dict[str, Any]]:
     ]
 
 
-def branch_rows(system: System, variant: Variant) -> list[dict[str, Any]]:
+def branch_rows(system: System, variant: VariantEstimates) -> list[dict[str, Any]]:
     """Return the EENS that one more MW would save on each branch where it saves any."""
     if "limit_price" not in variant.estimates:
         return []
     found, elements = variant.estimates["limit_price"], system.grid.branches.elements
-    # No ceiling holds for a price, so an enumerated one covers the states evaluated.
+    # No upper bound holds for a price, so an enumerated one covers the states evaluated.
     upper = np.where(np.isfinite(found.upper), found.upper, found.value)
     lower = np.where(found.stderr > 0, found.lower, found.value)
     found = Estimate(found.value, found.stderr, lower, upper)

@@ -11,7 +11,7 @@ from opfrel.analysis.sensitivity.importance_measures import Blame, branch_rows, 
 from opfrel.analysis.sensitivity.sweeps import parse_sweep, sweep_sections
 from opfrel.methods import convolution
 from opfrel.methods.auto import prepared, required_method
-from opfrel.methods.core.evaluator import Pipeline
+from opfrel.methods.core.evaluator import StateEvaluator
 from opfrel.methods.run import Runs, run
 from opfrel.model.digits import in_words
 from opfrel.model.estimates import Index
@@ -29,29 +29,29 @@ def sensitivity(build: Builder, sweeps: Sequence[str], cec_min: float) -> Result
     parsed = [parse_sweep(text, system, build) for text in sweeps]
     sequential = required_method([system])[0] == "sequential"
     # Beside the case run those of its twins that differ from it and have no exact answer.
-    perfect = replace(with_perfect_cyber(system), is_aid=True)
-    plate = replace(with_settings(system, copper_plate=True), is_aid=True)
+    perfect = replace(with_perfect_cyber(system), is_reference=True)
+    plate = replace(with_settings(system, copper_plate=True), is_reference=True)
     generation = None if sequential else _convolved(plate)
     twins = [perfect] * (perfect.components != system.components) + [plate] * (generation is None)
     physical = int(bool(twins) and twins[0] is perfect)
     pairs = [(0, 1)] * physical + [(physical, len(twins))] * (generation is None)
     runs = run([system, *twins], pairs, [Blame(prices=not sequential)])
 
-    result, pipeline, variant = runs.results[0], runs.pipelines[0], runs.evidence.variants[0]
-    components = component_rows(pipeline.system, variant)
+    result, evaluator, variant = runs.results[0], runs.evaluators[0], runs.method_result.variants[0]
+    components = component_rows(evaluator.system, variant)
     sections: dict[str, Any] = {
         "components": components,
         "eens_by_cause": _causes(runs, physical, generation),
-        "branch_values": branch_rows(pipeline.system, variant),
+        "branch_values": branch_rows(evaluator.system, variant),
     }
     assumptions = []
-    if pipeline.operation.has_past:
+    if evaluator.operation.has_past:
         assumptions.append(
             "A component's EENS if perfect is that of the hours in which it is up. What its "
             "earlier outages left behind, such as an empty store, still counts."
         )
     elif not result.partial:
-        sections["worst_states"] = worst_states(pipeline)
+        sections["worst_states"] = worst_states(evaluator)
     if not result.partial:
         sections = sweep_sections(system, parsed, cec_min) | sections
     if components and components[0]["eens_saved_mwh"].value > 0:
@@ -73,7 +73,7 @@ def _convolved(plate: System) -> Index | None:
     system = prepared(plate, "convolution")
     if not convolution.applies(system):
         return None
-    estimates = convolution.estimate([Pipeline(system)], ()).variants[0].estimates
+    estimates = convolution.estimate([StateEvaluator(system)], ()).variants[0].estimates
     return estimates["shed_mw"][0].scaled(system.calendar.year_h)
 
 

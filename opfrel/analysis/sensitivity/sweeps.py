@@ -87,6 +87,6 @@ def sweep_sections(system: System, sweeps: Sequence[Sweep], cec_min: float) -> d
         cec = runs.differences[last, 1]["eens_mwh"].over(base) if base.value else None
         critical = cec is not None and cec.value >= cec_min
         criteria.append({"name": sweep.parameter, "cec": cec, "critical": critical})
-        if runs.evidence.partial:
+        if runs.method_result.partial:
             break
     return {"criticality": criteria, "sweeps": points} if sweeps else {}

@@ -12,7 +12,7 @@ from opfrel.io.core.case import Case, Findings
 from opfrel.io.tables.cells import EMPTY_WORDS, number_of, text_of
 from opfrel.model.grid import Element
 from opfrel.support.arrays import Bools, Floats
-from opfrel.support.errors import MOST_NAMED, closest, listed
+from opfrel.support.errors import MAX_NAMED, closest, listed
 
 UNIT_TABLES = ("gen", "sgen", "ext_grid", "asymmetric_sgen", "storage")
 LOAD_TABLES = ("load", "motor", "ward", "xward", "asymmetric_load", "shunt")
@@ -112,7 +112,7 @@ def refuse_rows(
     if not bad.any():
         return
     rows, each, positions = frame(case.net, table), elements(case.net, table), np.flatnonzero(bad)
-    for position in positions[:MOST_NAMED].tolist():
+    for position in positions[:MAX_NAMED].tolist():
         cell = text_of(rows[column].iloc[position])[:40] if column in rows else ""
         filled = [
             text.replace("{element}", str(each[position])).replace(
@@ -120,8 +120,8 @@ def refuse_rows(
             )
             for text in (cause, remedy)
         ]
-        if len(positions) > MOST_NAMED and position == positions[MOST_NAMED - 1]:
-            filled[0] += f" {len(positions) - MOST_NAMED} more rows are like it."
+        if len(positions) > MAX_NAMED and position == positions[MAX_NAMED - 1]:
+            filled[0] += f" {len(positions) - MAX_NAMED} more rows are like it."
         findings.refuse(case.place(table, each[position].index, column), *filled)
 
 

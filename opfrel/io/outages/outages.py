@@ -20,7 +20,7 @@ from opfrel.io.net.columns import (
 from opfrel.io.net.references import ELEMENT_TYPES, References, cells
 from opfrel.io.outages.failures import failing_components
 from opfrel.io.outages.levels import read_levels
-from opfrel.model.components import Change, Component, Outage
+from opfrel.model.components import Change, Component, PlannedOutage
 from opfrel.model.grid import Grid
 from opfrel.model.settings import Settings
 from opfrel.support.errors import listed
@@ -30,7 +30,7 @@ _LONGEST_YEAR_H = 8784
 
 def read_outages(
     case: Case, grid: Grid, year_h: int, settings: Settings, findings: Findings
-) -> tuple[tuple[Component, ...], tuple[Outage, ...]]:
+) -> tuple[tuple[Component, ...], tuple[PlannedOutage, ...]]:
     """Return the grid's random components and the certain outages.
 
     The case's cyber tables must hold the chosen topology alone, since an outage may name its parts.
@@ -105,17 +105,17 @@ def _common_modes(
 
 def _held_out(
     case: Case, settings: Settings, positions: Positions, references: References, findings: Findings
-) -> list[Outage]:
+) -> list[PlannedOutage]:
     outages = []
     named = [references.named(name, "option down") for name in settings.down]
     for element in dict.fromkeys(filter(None, named)):
         if changes := positions.outage(element):
-            outages.append(Outage(f"{element} held out", changes))
+            outages.append(PlannedOutage(f"{element} held out", changes))
         else:
             findings.warn(f"Holding {element} out changes nothing, since it is not in use.")
     if settings.islanded:
         if changes := united(map(positions.outage, elements(case.net, "ext_grid"))):
-            outages.append(Outage("every ext_grid held out", changes))
+            outages.append(PlannedOutage("every ext_grid held out", changes))
         else:
             findings.warn("Islanding changes nothing, since no ext_grid is in service.")
     for outage in outages:
@@ -125,7 +125,7 @@ def _held_out(
 
 def _maintenance(
     case: Case, year_h: int, positions: Positions, references: References, findings: Findings
-) -> list[Outage]:
+) -> list[PlannedOutage]:
     table, known = "maintenance", len(findings.problems)
     start_h = numbers(
         case, table, "start_h", findings, least=0, most=_LONGEST_YEAR_H, required=True
@@ -162,8 +162,8 @@ def _maintenance(
 
 def _each_year(
     label: str, changes: tuple[Change, ...], start_h: float, end_h: float, year_h: int
-) -> list[Outage]:
+) -> list[PlannedOutage]:
     """Return the work as outages within a year; what runs past its end comes at its start."""
     wrapped_h = min(start_h, end_h - year_h)
-    outages = [Outage(label, changes, start_h, end_h)]
-    return [*outages, Outage(label, changes, 0.0, wrapped_h)] if wrapped_h > 0 else outages
+    outages = [PlannedOutage(label, changes, start_h, end_h)]
+    return [*outages, PlannedOutage(label, changes, 0.0, wrapped_h)] if wrapped_h > 0 else outages

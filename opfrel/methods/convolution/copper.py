@@ -12,9 +12,9 @@ import numpy as np
 
 from opfrel.methods.convolution.levels import cannot, count_levels, joint_levels
 from opfrel.methods.convolution.shares import Means, Shares, add_to, over_steps
-from opfrel.methods.convolution.table import Rounding, Table, convolve, down, up
-from opfrel.methods.core.base import Variant
-from opfrel.methods.core.evaluator import Pipeline
+from opfrel.methods.convolution.table import CapacityOutageTable, Rounding, convolve, down, up
+from opfrel.methods.core.base import VariantEstimates
+from opfrel.methods.core.evaluator import StateEvaluator
 from opfrel.model.components import Target
 from opfrel.model.estimates import Estimate
 from opfrel.model.system import System
@@ -22,12 +22,12 @@ from opfrel.operation.opf.copper_plate import is_plate
 from opfrel.support.arrays import Floats, Ints, distinct_rows, sum_by
 
 _UNLIMITED_MW = 1e15
-_MOST_BLOCK_LEVELS = 512
-_MOST_CONDITIONS = 2048
+_MAX_BLOCK_LEVELS = 512
+_MAX_CONDITIONS = 2048
 # Cases × loads that are worth listing, and table entries × parts that are worth convolving.
-_MOST_LISTED = 1e8
-_MOST_CONVOLVED = 1e9
-_MOST_ENTRIES = 2**20
+_MAX_LISTED = 1e8
+_MAX_CONVOLVED = 1e9
+_MAX_ENTRIES = 2**20
 _FEW_TABLES = 100
 
 
@@ -85,24 +85,24 @@ def _split(system: System) -> tuple[list[_Block], _Block]:
     touched, blocks, wide = _touched(system), [], []
     groups = list(_groups([c for c, items in enumerate(touched) if items], touched))
     for group in groups:
-        if len(group) == 1 or count_levels(system, group) <= _MOST_BLOCK_LEVELS:
+        if len(group) == 1 or count_levels(system, group) <= _MAX_BLOCK_LEVELS:
             blocks.append(_block(system, group, touched))
             continue
         # Among equals, the one in the middle of a chain of common modes halves it.
         middle = len(group) // 2
         pick = max(range(len(group)), key=lambda k: (len(touched[group[k]]), -abs(k - middle)))
         wide.append(group.pop(pick))
-        if count_levels(system, wide) > _MOST_CONDITIONS:
+        if count_levels(system, wide) > _MAX_CONDITIONS:
             raise cannot("too many common modes overlap")
         groups += _groups(group, touched)
     return blocks, _block(system, wide, touched)
 
 
-class _Plate:
+class _CopperPlate:
     """One pass over a system, with supplies rounded one way wherever they must be rounded."""
 
-    def __init__(self, pipeline: Pipeline, rounding: Rounding) -> None:
-        self.system, self.rounding = pipeline.system, rounding
+    def __init__(self, evaluator: StateEvaluator, rounding: Rounding) -> None:
+        self.system, self.rounding = evaluator.system, rounding
         grid, steps = self.system.grid, self.system.calendar.steps
         self.shares, self.units = Shares(grid), len(grid.units.node)
         supply, demand = grid.units.capacity, grid.loads.demand
@@ -114,7 +114,7 @@ class _Plate:
         self.rounded, self.split, self.cases = False, True, 0
 
         blocks, wide = _split(self.system)
-        period, outages = pipeline.periods
+        period, outages = evaluator.periods
         targets = ((Target.UNIT, self.units), (Target.DEMAND, len(grid.loads.node)))
         held = np.hstack([self.system.events.factors(outages, *each) for each in targets])
         held *= np.r_[np.minimum(supply.base_mw, _UNLIMITED_MW), demand.base_mw]
@@ -125,12 +125,14 @@ class _Plate:
                 base_mw = held[k].copy()
                 base_mw[wide.items] *= factors
                 self._add(blocks, base_mw, np.flatnonzero(period == k), probability)
-        self.means = (self.means if self.split else {}) | over_steps(pipeline.operation, self.risk)
+        self.means = (self.means if self.split else {}) | over_steps(evaluator.operation, self.risk)
 
-    def _table(self, parts: Sequence[Table], tables: int) -> Table:
-        size = int(np.clip(_MOST_CONVOLVED / tables / (len(parts) + 4), 2**10, _MOST_ENTRIES))
+    def _table(self, parts: Sequence[CapacityOutageTable], tables: int) -> CapacityOutageTable:
+        size = int(np.clip(_MAX_CONVOLVED / tables / (len(parts) + 4), 2**10, _MAX_ENTRIES))
         limited = [(part, part.mw < 1e-6 * _UNLIMITED_MW) for part in parts]
-        parts = [Table(x.mw[kept], x.probability[kept], x.rounded) for x, kept in limited]
+        parts = [
+            CapacityOutageTable(x.mw[kept], x.probability[kept], x.rounded) for x, kept in limited
+        ]
         table = convolve(parts, size, self.rounding, len(parts) * tables <= 200 * _FEW_TABLES)
         self.rounded |= table.rounded
         return table
@@ -146,10 +148,10 @@ class _Plate:
         for block in blocks:
             (moving if moves[block.items].any() else steady).append(block)
         now_mw = base_mw * shapes[0, self.column]
-        parts = [Table(x.factors @ now_mw[x.items], x.probability) for x in steady]
+        parts = [CapacityOutageTable(x.factors @ now_mw[x.items], x.probability) for x in steady]
         table = self._table(parts, self.tables)
 
-        most = _MOST_LISTED / self.tables / max(len(first), 50) / (is_load.sum() + 4)
+        most = _MAX_LISTED / self.tables / max(len(first), 50) / (is_load.sum() + 4)
         of_loads = [block for block in moving if is_load[block.items].any()]
         for listed in (moving, of_loads, []):
             if scenarios := self._scenarios(blocks, listed, base_mw, max(most, 1)):
@@ -175,11 +177,11 @@ class _Plate:
             raise cannot("it has shunts beside very many multi-state loads")
         self.split = False
 
-    def _as_supply(self, block: _Block, now_mw: Floats) -> Table:
+    def _as_supply(self, block: _Block, now_mw: Floats) -> CapacityOutageTable:
         """Return a block's supply, in which demand below its highest level counts as supply."""
         is_load = block.items >= self.units
         factors = np.where(is_load, block.factors.max(axis=0) - block.factors, block.factors)
-        return Table(factors @ now_mw[block.items], block.probability)
+        return CapacityOutageTable(factors @ now_mw[block.items], block.probability)
 
     def _scenarios(
         self, blocks: list[_Block], listed: list[_Block], base_mw: Floats, most: float
@@ -206,7 +208,12 @@ class _Plate:
         return rows, probability
 
     def _expected(
-        self, table: Table, shapes: Floats, weights: Floats, rows: Floats, probability: Floats
+        self,
+        table: CapacityOutageTable,
+        shapes: Floats,
+        weights: Floats,
+        rows: Floats,
+        probability: Floats,
     ) -> Floats:
         """Add every scenario at each kind of step to the means, and return each kind's risk."""
         risk, count, size = np.zeros((2, len(shapes))), len(shapes) * len(rows), shapes.shape[1]
@@ -223,22 +230,22 @@ class _Plate:
         return risk
 
 
-def is_simple_plate(system: System) -> bool:
+def is_simple_copper_plate(system: System) -> bool:
     """Return whether the system is one node on which only supply and demand vary."""
     simple = np.isin(system.events.target, (Target.UNIT, Target.DEMAND)).all()
     return bool(is_plate(system.grid) and simple and system.cyber is None)
 
 
-def convolve_plate(pipeline: Pipeline) -> Variant:
-    """Return the indices of a system for which `is_simple_plate` holds."""
-    worst = _Plate(pipeline, down)
-    best = _Plate(pipeline, up) if worst.rounded else worst
+def convolve_copper_plate(evaluator: StateEvaluator) -> VariantEstimates:
+    """Return the indices of a system for which `is_simple_copper_plate` holds."""
+    worst = _CopperPlate(evaluator, down)
+    best = _CopperPlate(evaluator, up) if worst.rounded else worst
     estimates = {
         key: Estimate((lower + upper) / 2, 0 * lower, np.minimum(lower, upper), upper)
         for key, lower in best.means.items()
         for upper in [worst.means[key]]
     }
-    variant = Variant(estimates, worst.cases)
+    variant = VariantEstimates(estimates, worst.cases)
     variant.assumptions.append(
         "The capacities have too many distinct sums for an exact table. They were rounded down and "
         "up for certain bounds, and each value is the middle of its bounds."

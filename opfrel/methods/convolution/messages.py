@@ -85,7 +85,7 @@ def _gather(
                 total[row, t] += first[a, t] * second[b, t]
 
 
-class Sweep:
+class MessagePassing:
     """Joins messages, adds up the curtailment that each join makes certain, and keeps the steps."""
 
     def __init__(self, scenarios: int, most_pairs: float) -> None:

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from opfrel.methods.convolution.levels import cannot, count_levels, joint_levels
-from opfrel.methods.convolution.messages import QUANTUM_MW, Message, OverBudgetError, Sweep
+from opfrel.methods.convolution.messages import QUANTUM_MW, Message, MessagePassing, OverBudgetError
 from opfrel.methods.convolution.shares import over_steps
-from opfrel.methods.convolution.sites import Options, Sites
+from opfrel.methods.convolution.sites import JointLevels, Sites
 from opfrel.methods.convolution.transient import CURVE_DAYS, curve, is_chain
-from opfrel.methods.convolution.tree import EDGE, LOAD, NODE, UNIT, Tree, tree_of
-from opfrel.methods.core.base import Variant
-from opfrel.methods.core.evaluator import Pipeline
+from opfrel.methods.convolution.tree import EDGE, LOAD, NODE, UNIT, RadialTree, tree_of
+from opfrel.methods.core.base import VariantEstimates
+from opfrel.methods.core.evaluator import StateEvaluator
 from opfrel.model.estimates import Estimate, Index
 from opfrel.model.states import States
 from opfrel.results.indices import identity
@@ -21,11 +21,11 @@ from opfrel.support.arrays import LOSS_MW, Floats, Ints, sum_by
 from opfrel.support.progress import progress
 
 # Work is counted in pairs of states joined: in a whole run, in one scenario, and at a time.
-MOST_PAIRS = 3e8
-_MOST_PAIRS_KEPT = 1.5e7
+MAX_PAIRS = 3e8
+_MAX_PAIRS_KEPT = 1.5e7
 _PAIRS_AT_ONCE = 2e6
-_MOST_PAIRS_FOR_CURVE = 2e7
-_MOST_LEVELS = 4096
+_MAX_PAIRS_FOR_CURVE = 2e7
+_MAX_LEVELS = 4096
 _TOO_MANY = "its supplies and demands have too many distinct sums, in too many time steps or modes"
 
 
@@ -35,7 +35,7 @@ class _Pass:
 
     risk: Floats  # a row of LOLP and one of EDNS
     availability: Floats  # by time
-    leaves: list[tuple[Options, Floats]]  # P(option and failure), by scenario and option
+    leaves: list[tuple[JointLevels, Floats]]  # P(option and failure), by scenario and option
     pairs: int
 
 
@@ -43,12 +43,16 @@ def _quanta(mw: Floats, most: int) -> Ints:
     return np.rint(np.minimum(mw / QUANTUM_MW, most)).astype(np.int64)
 
 
-class _Climb:
+class _UpwardPass:
     """Builds the message of each node from its capacity, units, loads and children."""
 
     def __init__(self, sites: Sites, scenarios: int, most_pairs: float) -> None:
-        self.sites, self.tree, self.sweep = sites, sites.tree, Sweep(scenarios, most_pairs)
-        self.leaves: list[tuple[Options, Message]] = []
+        self.sites, self.tree, self.passing = (
+            sites,
+            sites.tree,
+            MessagePassing(scenarios, most_pairs),
+        )
+        self.leaves: list[tuple[JointLevels, Message]] = []
         tree = self.tree
         self.loads = [[sites.options((LOAD, k)) for k in each] for each in tree.loads]
         self.edges = [sites.options((EDGE, node)) for node in range(len(tree.parent))]
@@ -62,21 +66,21 @@ class _Climb:
             if tree.parent[node] >= 0:
                 self.asks[tree.parent[node]] += self.asks[node]
 
-    def _leaf(self, options: Options, room: int = 0, offer: int = 0) -> Message:
+    def _leaf(self, options: JointLevels, room: int = 0, offer: int = 0) -> Message:
         """Return a site's power as room or as an offer, whichever has the factor 1 or −1."""
-        count, power = self.sweep.scenarios, _quanta(options.mw, self.plenty).ravel()
+        count, power = self.passing.scenarios, _quanta(options.mw, self.plenty).ravel()
         lost = options.cut_mw.ravel() > LOSS_MW
         sound = np.tile(options.chance, (count, 1))
         failed = sound[:, 0] * lost
         sound[lost] = 0.0
-        self.sweep.shed_mw += options.cut_mw @ options.chance[:, 0]
+        self.passing.shed_mw += options.cut_mw @ options.chance[:, 0]
         scenario = np.repeat(np.arange(count), len(options.chance))
         message = Message(scenario, room * power, offer * power, sound, failed)
         if options.components:
             self.leaves.append((options, message))
         return message
 
-    def _all_or_nothing(self, units: list[list[Options]]) -> list[bool]:
+    def _all_or_nothing(self, units: list[list[JointLevels]]) -> list[bool]:
         """Return for each node whether any request from it is met in full or not at all."""
         tree, found = self.tree, [False] * len(units)
         supplied = [any(x.mw.any() for x in each) for each in units]
@@ -94,7 +98,7 @@ class _Climb:
         return found
 
     def run(self) -> Message:
-        tree, sweep, sent = self.tree, self.sweep, dict[int, Message]()
+        tree, passing, sent = self.tree, self.passing, dict[int, Message]()
         units = [[self.sites.options((UNIT, k)) for k in each] for each in tree.units]
         pooled, top = self._all_or_nothing(units), None
         for node in reversed(tree.order):
@@ -111,38 +115,38 @@ class _Climb:
             ahead = sum(draws) + min(int(edge.room.max()), self.plenty - self.asks[node])
             for part, draw in zip(parts, draws, strict=True):
                 ahead -= draw
-                message = sweep.join(message, part, ahead)
-                if pooled[node] and len(message.offer) > 64 * sweep.scenarios:
-                    message = sweep.pool(message)
-            sent[node] = sweep.limit(message, edge)
+                message = passing.join(message, part, ahead)
+                if pooled[node] and len(message.offer) > 64 * passing.scenarios:
+                    message = passing.pool(message)
+            sent[node] = passing.limit(message, edge)
             if pooled[node]:
-                sent[node] = sweep.pool(sent[node])
+                sent[node] = passing.pool(sent[node])
             if tree.parent[node] < 0:
-                top = sweep.join(top, sent.pop(node), 0) if top else sent.pop(node)
+                top = passing.join(top, sent.pop(node), 0) if top else sent.pop(node)
         assert top is not None
         return top
 
 
-def _sweep(sites: Sites, scenarios: int, most_pairs: float) -> _Pass:
-    climb = _Climb(sites, scenarios, most_pairs)
-    top, sweep = climb.run(), climb.sweep
-    sweep.trace_back(top)
+def _pass_messages(sites: Sites, scenarios: int, most_pairs: float) -> _Pass:
+    climb = _UpwardPass(sites, scenarios, most_pairs)
+    top, passing = climb.run(), climb.passing
+    passing.trace_back(top)
     leaves = [
         (options, (x.failed + x.sound[:, 0] * x.danger).reshape(scenarios, -1))
         for options, x in climb.leaves
     ]
-    return _Pass(np.array([top.failed, sweep.shed_mw]), top.sound, leaves, sweep.pairs)
+    return _Pass(np.array([top.failed, passing.shed_mw]), top.sound, leaves, passing.pairs)
 
 
 class _Scenarios:
     """Each kind of step with its certain outages, at each joint level of the common modes."""
 
-    def __init__(self, pipeline: Pipeline, tree: Tree) -> None:
-        self.pipeline, system = pipeline, pipeline.system
+    def __init__(self, evaluator: StateEvaluator, tree: RadialTree) -> None:
+        self.evaluator, system = evaluator, evaluator.system
         crowds = [tree.wide, *([c for c, _ in each] for each in tree.own.values())]
-        if max(count_levels(system, each) for each in crowds) > _MOST_LEVELS:
+        if max(count_levels(system, each) for each in crowds) > _MAX_LEVELS:
             raise cannot("too many of its outages act on several elements at once, or on one")
-        self.steps, self.kind = pipeline.step_kinds()
+        self.steps, self.kind = evaluator.step_kinds()
         self.share = sum_by(self.kind, system.calendar.probabilities)
         self.levels = joint_levels(system, tree.wide)[0]
         before = system.events.first_event[tree.wide] - 1
@@ -151,30 +155,30 @@ class _Scenarios:
 
     def take(self, numbers: Ints) -> tuple[States, Ints, Ints]:
         kind, mode = np.divmod(numbers, len(self.levels))
-        return self.pipeline.with_outages(self.modes.take(mode, self.steps[kind])), kind, mode
+        return self.evaluator.with_outages(self.modes.take(mode, self.steps[kind])), kind, mode
 
 
-def convolve_radial(pipeline: Pipeline, most_pairs: float = MOST_PAIRS) -> Variant:
+def convolve_radial(evaluator: StateEvaluator, most_pairs: float = MAX_PAIRS) -> VariantEstimates:
     """Return the indices, posteriors and availability curve, or refuse what cannot be exact."""
     try:
-        return _convolve(pipeline, most_pairs)
+        return _convolve(evaluator, most_pairs)
     except OverBudgetError:
         raise cannot(_TOO_MANY, ", or --load peak") from None
 
 
-def _convolve(pipeline: Pipeline, most_pairs: float) -> Variant:
-    system = pipeline.system
+def _convolve(evaluator: StateEvaluator, most_pairs: float) -> VariantEstimates:
+    system = evaluator.system
     tree = tree_of(system)
-    scenarios = _Scenarios(pipeline, tree)
+    scenarios = _Scenarios(evaluator, tree)
     chances = [np.array([[x.probability] for x in c.levels]) for c in system.components]
     times, at_once = 1, 1
     wants_curve = any(map(is_chain, system.components))
     if scenarios.count > 1:
         # Two scenarios far apart show what all of them will cost.
         states = scenarios.take(np.array([0, scenarios.count - len(scenarios.levels)]))[0]
-        most = min(_MOST_PAIRS_KEPT, 2 * most_pairs / scenarios.count)
-        each = _sweep(Sites(system, tree, states, chances, 1), 2, most).pairs / 2
-        wants_curve &= each * scenarios.count < _MOST_PAIRS_FOR_CURVE
+        most = min(_MAX_PAIRS_KEPT, 2 * most_pairs / scenarios.count)
+        each = _pass_messages(Sites(system, tree, states, chances, 1), 2, most).pairs / 2
+        wants_curve &= each * scenarios.count < _MAX_PAIRS_FOR_CURVE
         at_once = max(1, int(_PAIRS_AT_ONCE / each))
     if wants_curve:
         chances = [
@@ -197,8 +201,8 @@ def _convolve(pipeline: Pipeline, most_pairs: float) -> Variant:
             states, kind, mode = scenarios.take(
                 np.arange(start, min(start + at_once, scenarios.count))
             )
-            most = min(_MOST_PAIRS_KEPT, most_pairs * (1 + (scenarios.count > 1)) - pairs)
-            found = _sweep(Sites(system, tree, states, chances, times), len(kind), most)
+            most = min(_MAX_PAIRS_KEPT, most_pairs * (1 + (scenarios.count > 1)) - pairs)
+            found = _pass_messages(Sites(system, tree, states, chances, times), len(kind), most)
             weights = scenarios.share[kind, None] * of_mode[mode]
             np.add.at(risk.T, kind, found.risk.T * of_mode[mode, :1])
             availability += (weights * found.availability).sum(axis=0)
@@ -208,13 +212,13 @@ def _convolve(pipeline: Pipeline, most_pairs: float) -> Variant:
             pairs += found.pairs
             show((start + at_once) / scenarios.count)
 
-    means = over_steps(pipeline.operation, risk[:, scenarios.kind])
+    means = over_steps(evaluator.operation, risk[:, scenarios.kind])
     loads = system.grid.loads
     if len(costs := np.unique(loads.voll_per_mwh[~loads.is_shunt])) == 1:
         means["cost_per_h"] = costs * means["shed_mw"]
-    variant = Variant({key: Estimate(x, 0 * x, x, x) for key, x in means.items()}, pairs)
+    variant = VariantEstimates({key: Estimate(x, 0 * x, x, x) for key, x in means.items()}, pairs)
     if lolp := means["loss"][0]:
-        variant.sections["posteriors"] = _posteriors(pipeline, joint, lolp)
+        variant.sections["posteriors"] = _posteriors(evaluator, joint, lolp)
     if wants_curve:
         variant.sections["availability_curve"] = [
             {"days": days, "availability": Index.exact(min(value, 1.0))}
@@ -223,7 +227,7 @@ def _convolve(pipeline: Pipeline, most_pairs: float) -> Variant:
     return variant
 
 
-def _posteriors(pipeline: Pipeline, joint: dict[int, Floats], lolp: float) -> Sequence[Any]:
+def _posteriors(evaluator: StateEvaluator, joint: dict[int, Floats], lolp: float) -> Sequence[Any]:
     """Return a row for each level of each component. One that acts nowhere keeps its prior."""
     return [
         identity(component.element)
@@ -232,6 +236,6 @@ def _posteriors(pipeline: Pipeline, joint: dict[int, Floats], lolp: float) -> Se
             "prior": float(level.probability),
             "posterior": float(joint[c][k] / lolp if c in joint else level.probability),
         }
-        for c, component in enumerate(pipeline.system.components)
+        for c, component in enumerate(evaluator.system.components)
         for k, level in enumerate(component.levels)
     ]

@@ -4,7 +4,7 @@ from collections.abc import Hashable
 
 import numpy as np
 
-from opfrel.methods.convolution.table import Table
+from opfrel.methods.convolution.table import CapacityOutageTable
 from opfrel.model.grid import Grid
 from opfrel.operation.core.base import MAX_CELLS, MONTH_HOURS, Operation
 from opfrel.operation.opf.copper_plate import SheddingOrder, summing
@@ -26,7 +26,7 @@ class Shares(SheddingOrder):
         self.cases_at_once = max(1, MAX_CELLS // 16 // max(1, len(self.rank)))
 
     @staticmethod
-    def risk(table: Table, rank_mw: Floats, firm_mw: Floats) -> Floats:
+    def risk(table: CapacityOutageTable, rank_mw: Floats, firm_mw: Floats) -> Floats:
         """Return LOLP and EDNS of each case, given its demand by rank.
 
         The supply in a case is its `firm_mw` and a draw from the table.
@@ -37,7 +37,7 @@ class Shares(SheddingOrder):
         return np.array([loss, np.maximum(short_mw, 0.0)])
 
     def expected(
-        self, table: Table, demand_mw: Floats, firm_mw: Floats, weights: Floats
+        self, table: CapacityOutageTable, demand_mw: Floats, firm_mw: Floats, weights: Floats
     ) -> tuple[Floats, Means]:
         """Return the `risk` of each case, and the weighted sums for loads and buses."""
         rank_mw = self.by_rank @ demand_mw

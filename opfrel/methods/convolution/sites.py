@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from opfrel.methods.convolution.levels import joint_levels
-from opfrel.methods.convolution.tree import EDGE, LOAD, NODE, UNIT, Site, Tree
+from opfrel.methods.convolution.tree import EDGE, LOAD, NODE, UNIT, RadialTree, TreeSite
 from opfrel.model.components import Target
 from opfrel.model.states import States
 from opfrel.model.system import System
@@ -25,7 +25,7 @@ _TARGETS = {
 
 
 @dataclass(frozen=True, eq=False)
-class Options:
+class JointLevels:
     """The joint levels of a site's components. Powers have a row for each scenario."""
 
     components: list[int]
@@ -42,7 +42,12 @@ def _times(mw: Floats, factors: Floats) -> Floats:
 
 class Sites:
     def __init__(
-        self, system: System, tree: Tree, scenarios: States, chances: Sequence[Floats], times: int
+        self,
+        system: System,
+        tree: RadialTree,
+        scenarios: States,
+        chances: Sequence[Floats],
+        times: int,
     ) -> None:
         """`chances` gives each component's levels, with a column for each of the `times`."""
         self.system, self.tree, self.chances, self.times = system, tree, chances, times
@@ -61,7 +66,7 @@ class Sites:
             for target in targets
         }
 
-    def options(self, site: Site) -> Options:
+    def options(self, site: TreeSite) -> JointLevels:
         kind, position = site
         own = self.tree.own.get(site, [])
         components = [c for c, _ in own]
@@ -82,10 +87,10 @@ class Sites:
         mw = self._mw[kind][:, None, places]
         if kind == EDGE:
             mw = self._limit_mw(places, mw, first, second[0])
-            return Options(components, levels, chance, mw, np.zeros(mw.shape))
+            return JointLevels(components, levels, chance, mw, np.zeros(mw.shape))
         mw = _times(mw, first)[:, :, 0]
         cut_mw = mw * (second[0][:, :, 0] < 1) if kind == LOAD else np.zeros(mw.shape)
-        return Options(components, levels, chance, mw - cut_mw, cut_mw)
+        return JointLevels(components, levels, chance, mw - cut_mw, cut_mw)
 
     def _limit_mw(self, places: list[int], mw: Floats, factors: Floats, sensors: Floats) -> Floats:
         """Return the flow at which the first of the closed branches of an edge is full."""

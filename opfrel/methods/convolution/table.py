@@ -19,7 +19,7 @@ Rounding = Callable[[Floats], Floats]
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class CapacityOutageTable:
     """Supplies and their probabilities. What these leave of 1 is an unlimited supply.
 
     `below` and `short_mw` need `mw` to rise, as it does in every table that this module returns.
@@ -52,10 +52,12 @@ def up(steps: Floats) -> Floats:
     return np.ceil(steps - 1e-9)
 
 
-def convolve(parts: Sequence[Table], size: int, rounding: Rounding, seek_exact: bool) -> Table:
+def convolve(
+    parts: Sequence[CapacityOutageTable], size: int, rounding: Rounding, seek_exact: bool
+) -> CapacityOutageTable:
     """Return the sum of the parts in about `size` entries at most, rounded only if it must be."""
     if not all(len(part.mw) for part in parts):
-        return Table(np.zeros(0), np.zeros(0))
+        return CapacityOutageTable(np.zeros(0), np.zeros(0))
     rounded = any(part.rounded for part in parts)
     drops_mw = [part.mw.max() - part.mw for part in parts]
     span_mw = sum(drop.max() for drop in drops_mw)
@@ -65,7 +67,7 @@ def convolve(parts: Sequence[Table], size: int, rounding: Rounding, seek_exact: 
         table = on_lattice(parts, step_mw, np.rint) if step_mw else _listed(parts, size // 8)
     if table is None:
         table, rounded = on_lattice(parts, coarse_step(span_mw / size), rounding), True
-    return Table(table.mw, table.probability, rounded)
+    return CapacityOutageTable(table.mw, table.probability, rounded)
 
 
 def common_step(values_mw: Floats, least_mw: float) -> float | None:
@@ -94,7 +96,9 @@ def coarse_step(least_mw: float) -> float:
     return float(2.0 ** np.ceil(np.log2(max(least_mw, _SAME_MW))))
 
 
-def on_lattice(parts: Sequence[Table], step_mw: float, rounding: Rounding) -> Table:
+def on_lattice(
+    parts: Sequence[CapacityOutageTable], step_mw: float, rounding: Rounding
+) -> CapacityOutageTable:
     """Convolve what each part falls short of its best, so that only failed parts are rounded."""
     best_mw, chance = 0.0, np.ones(1)
     for part in sorted(parts, key=lambda part: -len(part.mw)):
@@ -111,10 +115,12 @@ def on_lattice(parts: Sequence[Table], step_mw: float, rounding: Rounding) -> Ta
         if chance[-1] < _NEVER:
             chance = chance[: len(chance) - np.argmax(chance[::-1] >= _NEVER)]
     held = np.flatnonzero(chance)[::-1]
-    return Table(best_mw - step_mw * held, chance[held])
+    return CapacityOutageTable(best_mw - step_mw * held, chance[held])
 
 
-def without_each(base: Table, groups: Sequence[Sequence[Table]], step_mw: float) -> Iterator[Table]:
+def without_each(
+    base: CapacityOutageTable, groups: Sequence[Sequence[CapacityOutageTable]], step_mw: float
+) -> Iterator[CapacityOutageTable]:
     """Yield, for each group, the sum of the base and all parts but that group's first.
 
     Halving the groups costs a few whole convolutions, and not one for each group.
@@ -128,7 +134,7 @@ def without_each(base: Table, groups: Sequence[Sequence[Table]], step_mw: float)
             yield from without_each(rest, own, step_mw)
 
 
-def _listed(parts: Sequence[Table], size: int) -> Table | None:
+def _listed(parts: Sequence[CapacityOutageTable], size: int) -> CapacityOutageTable | None:
     """Return every distinct sum, or None if there are more than `size`."""
     mw, chance = np.zeros(1), np.ones(1)
     for part in sorted(parts, key=lambda part: -len(part.mw)):
@@ -141,4 +147,4 @@ def _listed(parts: Sequence[Table], size: int) -> Table | None:
         mw = sums[order[firsts]]
         if len(mw) > size:
             return None
-    return Table(mw, chance)
+    return CapacityOutageTable(mw, chance)

@@ -13,7 +13,7 @@ from opfrel.support.arrays import sum_by
 # A site is a kind and a position. An edge, which is all the branches between a node and its parent,
 # and a node's capacity have the position of the node.
 UNIT, LOAD, EDGE, NODE = range(4)
-Site = tuple[int, int]
+TreeSite = tuple[int, int]
 # For each level of a component, the changes that it makes at a site.
 Effects = list[list[Change]]
 
@@ -22,14 +22,14 @@ _ACTING = {Target.UNIT: UNIT, Target.DEMAND: LOAD, Target.LOAD: LOAD, Target.NOD
 
 
 @dataclass(frozen=True, eq=False)
-class Tree:
+class RadialTree:
     order: list[int]  # parents before their children
     parent: list[int]  # −1 at the root of an island
     children: list[list[int]]
     branches: list[list[int]]  # by node: those to its parent
     units: list[list[int]]
     loads: list[list[int]]
-    own: dict[Site, list[tuple[int, Effects]]]  # the components that act there alone
+    own: dict[TreeSite, list[tuple[int, Effects]]]  # the components that act there alone
     wide: list[int]  # the components that act at several sites
 
 
@@ -91,7 +91,7 @@ def _in_parallel(system: System, branches: list[int]) -> bool:
     return bool(alike and (table.reactance_rad_per_mw[branches] > 0).all())
 
 
-def tree_of(system: System) -> Tree:
+def tree_of(system: System) -> RadialTree:
     _check(system)
     order, parent, branches = _rooted(system)
     grid, size = system.grid, len(parent)
@@ -103,10 +103,10 @@ def tree_of(system: System) -> Tree:
         return found[:size]
 
     units, loads = by_node(grid.units.node.tolist()), by_node(grid.loads.node.tolist())
-    tree = Tree(order, parent, by_node(parent), branches, units, loads, defaultdict(list), [])
+    tree = RadialTree(order, parent, by_node(parent), branches, units, loads, defaultdict(list), [])
     below = {branch: node for node in order for branch in branches[node]}
 
-    def site_of(change: Change) -> Site | None:
+    def site_of(change: Change) -> TreeSite | None:
         if change.target in (Target.BRANCH, Target.SENSOR):
             acts = change.position in below and _acts(system, change)
             return (EDGE, below[change.position]) if acts else None
@@ -124,7 +124,7 @@ def tree_of(system: System) -> Tree:
     return tree
 
 
-def _as_dead_node(system: System, tree: Tree, changes: list[Change]) -> list[Change]:
+def _as_dead_node(system: System, tree: RadialTree, changes: list[Change]) -> list[Change]:
     """Return changes that take out all at one node as what they amount to: no capacity there."""
     grid = system.grid
     places = {

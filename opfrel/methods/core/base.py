@@ -4,7 +4,7 @@ from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
-from opfrel.methods.core.evaluator import Pipeline
+from opfrel.methods.core.evaluator import StateEvaluator
 from opfrel.model.estimates import Estimate, Index
 from opfrel.model.measures import Estimates, Measures
 from opfrel.model.states import States
@@ -18,22 +18,24 @@ BEYOND_CONTROL = {key: (key, "beyond the control") for key in ("loss", "shed_mw"
 class Observer(Protocol):
     """Adds measures of its own, given the states of the components and their usual measures."""
 
-    def __call__(self, pipeline: Pipeline, states: States, measures: Measures) -> Measures: ...
+    def __call__(
+        self, evaluator: StateEvaluator, states: States, measures: Measures
+    ) -> Measures: ...
 
-    def ceilings(self, pipeline: Pipeline) -> Mapping[Hashable, Floats | float]: ...
+    def upper_bounds(self, evaluator: StateEvaluator) -> Mapping[Hashable, Floats | float]: ...
 
 
 def observed(
-    observers: Sequence[Observer], pipeline: Pipeline, states: States, measures: Measures
+    observers: Sequence[Observer], evaluator: StateEvaluator, states: States, measures: Measures
 ) -> Measures:
     """Return the measures with those of the observers."""
     for observe in observers:
-        measures = measures | observe(pipeline, states, measures)
+        measures = measures | observe(evaluator, states, measures)
     return measures
 
 
 @dataclass(eq=False)
-class Variant:
+class VariantEstimates:
     """The expectations for one system, and what the method has to add to its result."""
 
     estimates: Estimates
@@ -47,15 +49,15 @@ class Variant:
 
 
 @dataclass(eq=False)
-class Evidence:
-    variants: list[Variant]
+class MethodResult:
+    variants: list[VariantEstimates]
     differences: dict[tuple[int, int], Estimates]
     partial: bool = False
-    # Paired differences of the indices in `Variant.indices`.
+    # Paired differences of the indices in `VariantEstimates.indices`.
     index_differences: dict[tuple[int, int], dict[str, Index]] = field(default_factory=dict)
 
 
-def bounded_differences(variants: Sequence[Variant], pairs: Pairs) -> dict[Any, Estimates]:
+def bounded_differences(variants: Sequence[VariantEstimates], pairs: Pairs) -> dict[Any, Estimates]:
     """Return the differences of estimates whose bounds are certain."""
     return {
         (a, b): {

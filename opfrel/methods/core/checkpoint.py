@@ -15,7 +15,7 @@ from zipfile import BadZipFile
 
 import numpy as np
 
-from opfrel.execution.sums import Tally
+from opfrel.execution.sums import RunningSums
 from opfrel.methods.core.job import Job
 from opfrel.model.estimates import Index
 from opfrel.model.settings import Settings
@@ -31,7 +31,7 @@ _PLACES = ("workers", "scheduler", "checkpoint")
 @dataclass(frozen=True, eq=False)
 class RunState:
     batches: int = 0
-    tally: Tally = field(default_factory=Tally)
+    running: RunningSums = field(default_factory=RunningSums)
     # At growing numbers of samples, each variant's mean curtailment.
     trace: tuple[tuple[int, list[Index]], ...] = ()
 
@@ -70,16 +70,16 @@ class Checkpoint:
     def save(self, state: RunState) -> None:
         if self._path is None:
             return
-        tally, content = state.tally, BytesIO()
+        running, content = state.running, BytesIO()
         header = {
             "format": _FORMAT,
             "study": self._study,
-            "counts": [state.batches, tally.samples, tally.states, tally.lp_states],
+            "counts": [state.batches, running.samples, running.states, running.lp_states],
             "trace": [[samples, [astuple(x) for x in shed]] for samples, shed in state.trace],
-            "sums": list(tally.sums),
-            "records": list(tally.records),
+            "sums": list(running.sums),
+            "records": list(running.records),
         }
-        arrays = [*tally.sums.values(), *map(np.concatenate, tally.records.values())]
+        arrays = [*running.sums.values(), *map(np.concatenate, running.records.values())]
         np.savez(content, *arrays, header=json.dumps(header, default=int))
         write_whole(self._path, content.getvalue())
         self._due = time.monotonic() + _EVERY_S
@@ -91,7 +91,7 @@ def _unpack(header: dict[str, Any], archive: Any) -> RunState:
     records: dict = {_key(key): (next(arrays),) for key in header["records"]}
     batches, samples, states, lp_states = header["counts"]
     trace = tuple((count, [Index(*x) for x in shed]) for count, shed in header["trace"])
-    return RunState(batches, Tally(samples, states, sums, records, lp_states), trace)
+    return RunState(batches, RunningSums(samples, states, sums, records, lp_states), trace)
 
 
 def _key(value: Any) -> Any:

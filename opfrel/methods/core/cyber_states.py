@@ -3,8 +3,8 @@
 from math import log10
 from typing import Any
 
-from opfrel.cyber.state_reduction import Streamlined, streamline
-from opfrel.methods.core.evaluator import Pipeline
+from opfrel.cyber.state_reduction import ReducedCyberStates, reduce_cyber_states
+from opfrel.methods.core.evaluator import StateEvaluator
 from opfrel.model.measures import Estimates
 from opfrel.model.system import System
 
@@ -14,12 +14,16 @@ REPORT_THRESHOLD, ENUMERATION_THRESHOLD = 1e-8, 1e-13
 _LEFT_OUT = 1e-4
 
 
-def merged_cyber_states(pipeline: Pipeline, threshold: float) -> Streamlined | None:
-    return streamline(pipeline.system, pipeline.reach, threshold) if pipeline.reach else None
+def merged_cyber_states(evaluator: StateEvaluator, threshold: float) -> ReducedCyberStates | None:
+    return (
+        reduce_cyber_states(evaluator.system, evaluator.reach, threshold)
+        if evaluator.reach
+        else None
+    )
 
 
 def cyber_sections(
-    system: System, merged: Streamlined | None, estimates: Estimates
+    system: System, merged: ReducedCyberStates | None, estimates: Estimates
 ) -> dict[str, Any]:
     """Return the state counts, and each node's probability of being out of reach."""
     if merged is None or system.cyber is None:

@@ -14,15 +14,15 @@ from opfrel.operation import operation_for
 from opfrel.support.arrays import Floats, Ints, offsets, spans
 
 
-class Pipeline:
+class StateEvaluator:
     """The working parts of one system. It stays in the process that built it."""
 
     def __init__(self, system: System) -> None:
         self.system = system
         self.operation = operation_for(system)
         self.reach = Reach(system) if system.cyber else None
-        # The ceilings of measures that are not the operation's.
-        self.ceilings: dict[Hashable, Floats | float] = {"out_of_reach": 1.0}
+        # The upper bounds of measures that are not the operation's.
+        self.upper_bounds: dict[Hashable, Floats | float] = {"out_of_reach": 1.0}
 
     @cached_property
     def periods(self) -> tuple[Ints, States]:
@@ -77,5 +77,7 @@ class Pipeline:
         states, cyber = self.complete(states)
         return self.operation.measure(states.steps, self.operation.evaluate(states)) | cyber
 
-    def ceiling(self, key: Hashable) -> Floats | float:
-        return self.ceilings[key] if key in self.ceilings else self.operation.upper_bound(key)
+    def upper_bound(self, key: Hashable) -> Floats | float:
+        return (
+            self.upper_bounds[key] if key in self.upper_bounds else self.operation.upper_bound(key)
+        )

@@ -1,14 +1,14 @@
-"""Where batches run. Wherever that is, their tallies come back in the order of their numbers."""
+"""Where batches run. Wherever that is, their sums come back in the order of their numbers."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Generator, Sequence
 from functools import cached_property
 from typing import Any
 
-from opfrel.execution.sums import Tally
+from opfrel.execution.sums import RunningSums
 from opfrel.execution.workers import spread
 from opfrel.methods.core.base import Pairs
-from opfrel.methods.core.evaluator import Pipeline
+from opfrel.methods.core.evaluator import StateEvaluator
 
 
 class Job(ABC):
@@ -17,32 +17,34 @@ class Job(ABC):
     A job can be pickled: what its `cached_property` attributes hold is built again where it lands.
     """
 
-    def __init__(self, pipelines: Sequence[Pipeline], pairs: Pairs, size: int, most: int) -> None:
-        self.systems = [pipeline.system for pipeline in pipelines]
+    def __init__(
+        self, evaluators: Sequence[StateEvaluator], pairs: Pairs, size: int, most: int
+    ) -> None:
+        self.systems = [evaluator.system for evaluator in evaluators]
         self.settings = self.systems[0].settings
         self.pairs = pairs
         self.size = size  # samples in a batch
         self.most = most  # samples in all
-        self.__dict__["pipelines"] = list(pipelines)
+        self.__dict__["evaluators"] = list(evaluators)
 
     @cached_property
-    def pipelines(self) -> list[Pipeline]:
-        return [Pipeline(system) for system in self.systems]
+    def evaluators(self) -> list[StateEvaluator]:
+        return [StateEvaluator(system) for system in self.systems]
 
     @property
     def batches(self) -> int:
         return -(-self.most // self.size)
 
-    def run(self, batch: int) -> Tally:
-        for pipeline in self.pipelines:
-            pipeline.operation.restart()
-        return self.tally(batch, min(self.size, self.most - batch * self.size))
+    def run(self, batch: int) -> RunningSums:
+        for evaluator in self.evaluators:
+            evaluator.operation.restart()
+        return self.sum_batch(batch, min(self.size, self.most - batch * self.size))
 
     @abstractmethod
-    def tally(self, batch: int, samples: int) -> Tally: ...
+    def sum_batch(self, batch: int, samples: int) -> RunningSums: ...
 
     def lp_states(self) -> int:
-        return sum(pipeline.operation.lp_states for pipeline in self.pipelines)
+        return sum(evaluator.operation.lp_states for evaluator in self.evaluators)
 
     def __getstate__(self) -> dict[str, Any]:
         kind = type(self)
@@ -53,8 +55,8 @@ class Job(ABC):
         }
 
 
-def execute(job: Job, first: int = 0) -> Generator[Tally, None, None]:
-    """Yield the tally of each batch from `first` on. Closing the generator stops the work."""
+def execute(job: Job, first: int = 0) -> Generator[RunningSums, None, None]:
+    """Yield the sums of each batch from `first` on. Closing the generator stops the work."""
     if job.settings.scheduler is not None:
         from opfrel.execution.cluster import Cluster
 

@@ -1,4 +1,4 @@
-"""Run a job's batches until the estimate is good enough, and turn the sums into evidence."""
+"""Run a job's batches until the estimate is good enough, and turn the sums into estimates."""
 
 from collections.abc import Callable, Hashable
 from contextlib import closing
@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from opfrel.execution.sums import Tally
-from opfrel.methods.core.base import Evidence, Variant
+from opfrel.execution.sums import RunningSums
+from opfrel.methods.core.base import MethodResult, VariantEstimates
 from opfrel.methods.core.checkpoint import Checkpoint, RunState
 from opfrel.methods.core.job import Job, execute
 from opfrel.model.digits import percent
@@ -20,7 +20,7 @@ DEFAULT_COV = 0.01
 _LEAST_LOSSES = 50
 
 # The estimate of one key for one variant.
-Estimator = Callable[[Tally, int, Hashable], Estimate]
+Estimator = Callable[[RunningSums, int, Hashable], Estimate]
 
 
 @dataclass(frozen=True)
@@ -38,78 +38,82 @@ def target_cov(settings: Settings, count: int | None) -> float | None:
     return settings.cov or (None if count else DEFAULT_COV)
 
 
-def converge(job: Job, goal: Goal, estimator: Estimator | None = None) -> tuple[Evidence, Tally]:
+def converge(
+    job: Job, goal: Goal, estimator: Estimator | None = None
+) -> tuple[MethodResult, RunningSums]:
     """Add up batches in order, so that the stop falls on the same one wherever they run."""
 
-    def plain(tally: Tally, variant: int, key: Hashable) -> Estimate:
-        return tally.estimate(variant, key, job.pipelines[variant].ceiling(key))
+    def plain(running: RunningSums, variant: int, key: Hashable) -> Estimate:
+        return running.estimate(variant, key, job.evaluators[variant].upper_bound(key))
 
     estimator = estimator or plain
     variants = range(len(job.systems))
     checkpoint = Checkpoint(job)
     state, partial = checkpoint.load(), False
 
-    def shed(tally: Tally) -> list[Estimate]:
-        return [estimator(tally, variant, "shed_mw") for variant in variants]
+    def shed(running: RunningSums) -> list[Estimate]:
+        return [estimator(running, variant, "shed_mw") for variant in variants]
 
-    def done(tally: Tally) -> float:
-        if goal.cov is None or not tally.samples:
+    def done(running: RunningSums) -> float:
+        if goal.cov is None or not running.samples:
             return 0.0
-        aimed = (v for v in variants if not job.systems[v].is_aid)
-        return min(_share_done(tally, v, estimator(tally, v, "shed_mw"), goal) for v in aimed)
+        aimed = (v for v in variants if not job.systems[v].is_reference)
+        return min(_share_done(running, v, estimator(running, v, "shed_mw"), goal) for v in aimed)
 
     with progress("Sampling") as show, closing(execute(job, state.batches)) as batches:
         try:
-            while (share := done(state.tally)) < 1 and (batch := next(batches, None)):
-                tally, trace = state.tally + batch, state.trace
-                if not trace or tally.samples >= 1.3 * trace[-1][0]:
-                    trace = (*trace, (tally.samples, [each[0] for each in shed(tally)]))
-                state = RunState(state.batches + 1, tally, trace)
+            while (share := done(state.running)) < 1 and (batch := next(batches, None)):
+                running, trace = state.running + batch, state.trace
+                if not trace or running.samples >= 1.3 * trace[-1][0]:
+                    trace = (*trace, (running.samples, [each[0] for each in shed(running)]))
+                state = RunState(state.batches + 1, running, trace)
                 checkpoint.save_if_due(state)
-                show(max(share, tally.samples / job.most))
+                show(max(share, running.samples / job.most))
         except KeyboardInterrupt:
             if not state.batches:
                 raise
             partial = True
     checkpoint.save(state)
-    tally = state.tally
+    running = state.running
     trace = (
-        *(x for x in state.trace if x[0] < tally.samples),
-        (tally.samples, [x[0] for x in shed(tally)]),
+        *(x for x in state.trace if x[0] < running.samples),
+        (running.samples, [x[0] for x in shed(running)]),
     )
-    found = [Variant({}, tally.states) for _ in variants]
-    evidence = Evidence(found, {pair: {} for pair in job.pairs}, partial)
-    for subject, key in tally.sums:
+    found = [VariantEstimates({}, running.states) for _ in variants]
+    method_result = MethodResult(found, {pair: {} for pair in job.pairs}, partial)
+    for subject, key in running.sums:
         if isinstance(subject, int):
-            found[subject].estimates[key] = estimator(tally, subject, key)
+            found[subject].estimates[key] = estimator(running, subject, key)
         else:
-            first, second = (job.pipelines[variant] for variant in subject)
-            ceiling = np.maximum(first.ceiling(key), second.ceiling(key))
-            evidence.differences[subject][key] = tally.estimate(subject, key, ceiling)
+            first, second = (job.evaluators[variant] for variant in subject)
+            upper_bound = np.maximum(first.upper_bound(key), second.upper_bound(key))
+            method_result.differences[subject][key] = running.estimate(subject, key, upper_bound)
     for v, variant in enumerate(found):
         year_h = job.systems[v].calendar.year_h
         variant.sections["convergence"] = [
             {"samples": samples, "eens_mwh": shed_mw[v].scaled(year_h)}
             for samples, shed_mw in trace
         ]
-        variant.sections["lp_share"] = tally.lp_states / max(1, tally.states * len(found))
-        variant.warnings += _shortfalls(tally, v, variant.estimates["shed_mw"], goal, partial)
-    return evidence, tally
+        variant.sections["lp_share"] = running.lp_states / max(1, running.states * len(found))
+        variant.warnings += _shortfalls(running, v, variant.estimates["shed_mw"], goal, partial)
+    return method_result, running
 
 
-def _losses(tally: Tally, variant: int) -> int:
-    return int(tally.sums[variant, "shed_mw"][2, 0])
+def _losses(running: RunningSums, variant: int) -> int:
+    return int(running.sums[variant, "shed_mw"][2, 0])
 
 
-def _share_done(tally: Tally, variant: int, shed: Estimate, goal: Goal) -> float:
+def _share_done(running: RunningSums, variant: int, shed: Estimate, goal: Goal) -> float:
     assert goal.cov is not None
-    losses, index = _losses(tally, variant), shed[0]
+    losses, index = _losses(running, variant), shed[0]
     precision = (goal.cov * index.value / index.stderr) ** 2 if index.stderr else np.inf
-    return min(precision, max(losses / goal.least_losses, tally.samples / goal.give_up))
+    return min(precision, max(losses / goal.least_losses, running.samples / goal.give_up))
 
 
-def _shortfalls(tally: Tally, variant: int, shed: Estimate, goal: Goal, partial: bool) -> list[str]:
-    index, seen = shed[0], f"{tally.samples:,} {goal.unit}"
+def _shortfalls(
+    running: RunningSums, variant: int, shed: Estimate, goal: Goal, partial: bool
+) -> list[str]:
+    index, seen = shed[0], f"{running.samples:,} {goal.unit}"
     if not index.value:
         return [f"No loss was seen in {seen}: read the upper bounds, not the zeros."]
     if goal.cov and not partial and index.stderr > goal.cov * index.value:

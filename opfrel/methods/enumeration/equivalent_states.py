@@ -7,21 +7,23 @@ from math import comb
 import numpy as np
 
 from opfrel.model.components import Target
-from opfrel.model.state_space import Choice
+from opfrel.model.state_space import MultiStateComponent
 from opfrel.model.states import States
 from opfrel.model.system import System
 from opfrel.support.arrays import Floats, spans, sum_by
 
 
-def component_choices(system: System, skip: Collection[int], pool_units: bool) -> list[Choice]:
+def multi_state_components(
+    system: System, skip: Collection[int], pool_units: bool
+) -> list[MultiStateComponent]:
     """Return a choice for each component, or one for units that stand in for one another."""
     first_event = system.events.first_event.tolist()
-    twins = _twin_keys(system) if pool_units else {}
+    twins = _identical_unit_keys(system) if pool_units else {}
     groups: dict[Hashable, list[int]] = defaultdict(list)
     for c in range(len(system.components)):
         if c not in skip:
             groups[twins.get(c, c)].append(c)
-    choices = []
+    multi_states = []
     for members in groups.values():
         levels, count = system.components[members[0]].levels, len(members)
         options: dict[tuple[int, ...], float]
@@ -36,11 +38,11 @@ def component_choices(system: System, skip: Collection[int], pool_units: bool) -
                 * up ** (count - k)
                 for k in range(count + 1)
             }
-        choices.append(Choice.of(options))
-    return choices
+        multi_states.append(MultiStateComponent.of(options))
+    return multi_states
 
 
-def _twin_keys(system: System) -> dict[int, Hashable]:
+def _identical_unit_keys(system: System) -> dict[int, Hashable]:
     """Return, for each plain two-state unit, all that tells it from another."""
     table, units = system.events, system.grid.units
     touching = defaultdict(list)
@@ -59,7 +61,7 @@ def _twin_keys(system: System) -> dict[int, Hashable]:
     return keys
 
 
-def merge_alike(system: System, states: States, weights: Floats) -> tuple[States, Floats]:
+def merge_equivalent(system: System, states: States, weights: Floats) -> tuple[States, Floats]:
     """Merge states that change the same things, as when a unit both fails and is tripped."""
     table = system.events
     counts = np.diff(table.starts)[states.events]

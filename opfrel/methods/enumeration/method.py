@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from opfrel.methods.core.base import (
-    Evidence,
+    MethodResult,
     Observer,
     Pairs,
-    Variant,
+    VariantEstimates,
     bounded_differences,
     observed,
 )
@@ -19,11 +19,17 @@ from opfrel.methods.core.cyber_states import (
     cyber_sections,
     merged_cyber_states,
 )
-from opfrel.methods.core.evaluator import Pipeline
-from opfrel.methods.enumeration.equivalent_states import component_choices, merge_alike
+from opfrel.methods.core.evaluator import StateEvaluator
+from opfrel.methods.enumeration.equivalent_states import merge_equivalent, multi_state_components
 from opfrel.model.estimates import Estimate
 from opfrel.model.measures import Measures
-from opfrel.model.state_space import Census, Choice, census, likeliest_states, list_states
+from opfrel.model.state_space import (
+    MultiStateComponent,
+    StateCounts,
+    estimate_state_counts,
+    likeliest_states,
+    list_states,
+)
 from opfrel.model.states import States
 from opfrel.model.variants import with_settings
 from opfrel.support.arrays import Floats
@@ -36,10 +42,10 @@ _UNIT_SIZE = 40
 # needs: (the width of the bounds on EENS, the work that it is worth).
 _THRESHOLD, _LITTLE_WORK = 1e-12, 3e5
 _AIMS = ((1e-4, 2e6), (1e-3, 1.5e7))
-_MOST_WORK = 1e9
-_MOST_STATES = 2e7
-_MOST_PLAIN_LPS = 1e7
-_NEXT_TO_NOTHING, _MOST_LEFT_OUT = 1e-8, 0.01
+_MAX_WORK = 1e9
+_MAX_STATES = 2e7
+_MAX_PLAIN_LPS = 1e7
+_NEXT_TO_NOTHING, _MAX_LEFT_OUT = 1e-8, 0.01
 _DEAR_STATE, _WORTH_PROBING = 100, 500
 # Probes are rounds of a few states, picked among the likeliest, until the work for them is spent.
 _PROBES, _PROBE_ROUNDS, _PROBED_STATES, _PROBE_WORK = 16, 16, 30_000, 3e4
@@ -56,35 +62,39 @@ class _Sums:
 class Enumeration:
     """The states of one system, and what those evaluated so far add up to."""
 
-    def __init__(self, pipeline: Pipeline, observers: Sequence[Observer] = ()) -> None:
-        self.pipeline, self.system, self._observers = pipeline, pipeline.system, observers
+    def __init__(self, evaluator: StateEvaluator, observers: Sequence[Observer] = ()) -> None:
+        self.evaluator, self.system, self._observers = evaluator, evaluator.system, observers
         # Observers see every component and every step, so nothing is merged for them.
-        operation = pipeline.operation
+        operation = evaluator.operation
         self._over_time = operation.at_each_step if observers else operation.over_time
         asked = self.system.settings.threshold
         self.cyber = merged_cyber_states(
-            pipeline, ENUMERATION_THRESHOLD if asked is None else asked
+            evaluator, ENUMERATION_THRESHOLD if asked is None else asked
         )
         self._merged = self.cyber is not None and self.cyber.complete and not observers
         skip = self.cyber.components if self.cyber and self._merged else ()
-        self.choices = component_choices(self.system, skip, operation.pools_units and not observers)
+        self.multi_states = multi_state_components(
+            self.system, skip, operation.pools_units and not observers
+        )
         if self.cyber and self._merged:
-            self.choices.append(Choice.of(self.cyber.effects))
+            self.multi_states.append(MultiStateComponent.of(self.cyber.effects))
         self.threshold = np.inf
-        self._total = float(np.prod([choice.probabilities.sum() for choice in self.choices]))
+        self._total = float(
+            np.prod([multi_state.probabilities.sum() for multi_state in self.multi_states])
+        )
         # With no state at all, every measure still gets its shape.
-        nothing = observed(observers, pipeline, States.of([]), pipeline.measure(States.of([])))
+        nothing = observed(observers, evaluator, States.of([]), evaluator.measure(States.of([])))
         self._sums = _Sums(values={key: np.zeros(x.values.shape[1]) for key, x in nothing.items()})
 
     @cached_property
-    def census(self) -> Census:
-        return census(self.choices)
+    def state_counts(self) -> StateCounts:
+        return estimate_state_counts(self.multi_states)
 
     @cached_property
     def _work_per_state(self) -> float:
         grid = self.system.grid
         size = max(1.0, (len(grid.nodes.names) + len(grid.loads.node)) / _UNIT_SIZE)
-        operation = self.pipeline.operation
+        operation = self.evaluator.operation
         effort = operation.step_kind.max() + 1.0 if self._observers else operation.effort()
         if effort > _WORTH_PROBING and not self._observers:
             effort = self._probed_effort() or effort
@@ -95,11 +105,11 @@ class Enumeration:
 
         The likeliest states are the cheapest, so the probes reach well down the list.
         """
-        tuned = self.pipeline
+        tuned = self.evaluator
         if self.system.settings.plain:  # so that both paths list the same states
-            tuned = Pipeline(with_settings(self.system, plain=False))
-        needed = self.census.count[self.census.depth(_NEXT_TO_NOTHING)]
-        listed = likeliest_states(self.choices, int(min(needed, _PROBED_STATES)))[0]
+            tuned = StateEvaluator(with_settings(self.system, plain=False))
+        needed = self.state_counts.count[self.state_counts.depth(_NEXT_TO_NOTHING)]
+        listed = likeliest_states(self.multi_states, int(min(needed, _PROBED_STATES)))[0]
         rows = np.unique(np.linspace(0, len(listed) - 1, _PROBES * _PROBE_ROUNDS).astype(int))
         operation, before, tried = tuned.operation, tuned.operation.solved, 0
         steps = np.arange(self.system.calendar.steps)
@@ -112,34 +122,37 @@ class Enumeration:
         return (operation.solved - before) / tried
 
     def _depth(self, left_out: float, work: float) -> int:
-        """Return the census bin that leaves out this little, or the last that the work allows."""
-        return self.census.depth(left_out, min(work / self._work_per_state, _MOST_STATES))
+        """Return the bin that leaves out this little, or the last that the work allows."""
+        return self.state_counts.depth(left_out, min(work / self._work_per_state, _MAX_STATES))
 
     def is_quick(self) -> bool:
         """Return whether modest work leaves out next to nothing."""
         depth = self._depth(_NEXT_TO_NOTHING, _AIMS[0][1])
-        left_out = self.census.rest[depth] + 1 - self._total
-        return left_out < 1e-7 and self._plain_lps(self.census.count[depth]) <= _LITTLE_WORK
+        left_out = self.state_counts.rest[depth] + 1 - self._total
+        return left_out < 1e-7 and self._plain_lps(self.state_counts.count[depth]) <= _LITTLE_WORK
 
     def _plain_lps(self, states: float) -> float:
-        return self.system.settings.plain * states * (self.pipeline.operation.step_kind.max() + 1)
+        return self.system.settings.plain * states * (self.evaluator.operation.step_kind.max() + 1)
 
     def check(self) -> None:
         """Refuse at once what cannot finish."""
         settings = self.system.settings
         if settings.threshold is None:
             depth = self._depth(1e-7, _AIMS[-1][1])
-            count, rest = self.census.count[depth], self.census.rest[depth] + 1 - self._total
-            if rest > _MOST_LEFT_OUT:
+            count, rest = (
+                self.state_counts.count[depth],
+                self.state_counts.rest[depth] + 1 - self._total,
+            )
+            if rest > _MAX_LEFT_OUT:
                 raise too_many(
                     f"its {count:,.0f} likeliest states leave out {rest:.0%} of the time"
                 )
         else:
-            depth = int((self.census.threshold >= settings.threshold).sum())
-            count = self.census.count[min(depth, len(self.census.count) - 1)]
-            if count > _MOST_STATES or count * self._work_per_state > _MOST_WORK:
+            depth = int((self.state_counts.threshold >= settings.threshold).sum())
+            count = self.state_counts.count[min(depth, len(self.state_counts.count) - 1)]
+            if count > _MAX_STATES or count * self._work_per_state > _MAX_WORK:
                 raise too_many(f"about {count:.2g} states are as probable as the threshold")
-        if (solves := self._plain_lps(count)) > _MOST_PLAIN_LPS:
+        if (solves := self._plain_lps(count)) > _MAX_PLAIN_LPS:
             raise too_many(f"--plain would solve about {solves:.2g} LPs")
 
     def run(self, show: Callable[[float], None]) -> None:
@@ -148,20 +161,20 @@ class Enumeration:
             return
         cov = self.system.settings.cov
         work = _LITTLE_WORK / (20 if cov or self._work_per_state > _DEAR_STATE else 1)
-        if not cov and self.census.count[-1] * self._work_per_state <= _AIMS[0][1]:
+        if not cov and self.state_counts.count[-1] * self._work_per_state <= _AIMS[0][1]:
             work = _AIMS[0][1]  # enough for every state
         first = self._depth(0.0, work)
-        self._deepen(max(_THRESHOLD, self.census.threshold[first]), show)
-        ceiling = max(float(np.max(self.pipeline.ceiling("shed_mw"))), 1e-300)
+        self._deepen(max(_THRESHOLD, self.state_counts.threshold[first]), show)
+        upper_bound = max(float(np.max(self.evaluator.upper_bound("shed_mw"))), 1e-300)
         for aim, work in ((cov / 10, _AIMS[-1][1]),) if cov else _AIMS:
-            left_out = aim * self._sums.values["shed_mw"][0] / ceiling
-            self._deepen(self.census.threshold[self._depth(left_out, work)], show)
+            left_out = aim * self._sums.values["shed_mw"][0] / upper_bound
+            self._deepen(self.state_counts.threshold[self._depth(left_out, work)], show)
 
     def _deepen(self, threshold: float, show: Callable[[float], None]) -> None:
         """Evaluate the states between the last threshold and this one."""
         if threshold >= self.threshold:
             return
-        listing = list_states(self.choices, threshold)
+        listing = list_states(self.multi_states, threshold)
         first, last = self._sums.states, len(listing.probability)
         size = int(np.clip(2e6 / self._work_per_state, 1, 2**16))
         for start in range(first, last, size):
@@ -178,33 +191,33 @@ class Enumeration:
                 values[key] = values.get(key, 0.0) + weights[measure.rows] @ measure.values
 
         calendar = self.system.calendar
-        for steps in self.pipeline.period_steps():
+        for steps in self.evaluator.period_steps():
             timed, weights = states.at(steps[0]), probability
             if self._merged:
-                timed = self.pipeline.with_outages(timed)
+                timed = self.evaluator.with_outages(timed)
             else:
-                timed, cyber = self.pipeline.complete(timed)
+                timed, cyber = self.evaluator.complete(timed)
                 add(cyber, weights * calendar.probabilities[steps].sum())
             if len(steps) > 1 and not self._observers:
-                timed, weights = merge_alike(self.system, timed, weights)
+                timed, weights = merge_equivalent(self.system, timed, weights)
             for pieces in self._over_time(timed, steps):
                 seen = states.take(pieces.owner, pieces.steps) if self._observers else states
-                measures = observed(self._observers, self.pipeline, seen, pieces.measures)
+                measures = observed(self._observers, self.evaluator, seen, pieces.measures)
                 add(measures, weights[pieces.owner] * pieces.share)
         # One assignment, so that an interrupt leaves sums and probability in step.
         done = self._sums
         self._sums = _Sums(done.states + len(states), done.probability + probability.sum(), values)
 
-    def variant(self) -> Variant:
+    def variant(self) -> VariantEstimates:
         left_out = max(0.0, 1 - self._sums.probability)
         left_out *= left_out > 1e-14  # less is rounding
         estimates = {}
         for key, value in self._sums.values.items():
-            unseen = left_out * self.pipeline.ceiling(key) if left_out else 0.0  # never 0 × ∞
+            unseen = left_out * self.evaluator.upper_bound(key) if left_out else 0.0  # never 0 × ∞
             estimates[key] = Estimate(value, 0 * value, value, value + unseen)
         if self._merged:
             estimates.pop("out_of_reach")
-        variant = Variant(estimates, self._sums.states)
+        variant = VariantEstimates(estimates, self._sums.states)
         variant.sections = cyber_sections(self.system, self.cyber, estimates)
         variant.assumptions.append(
             f"The states left out have a probability of {left_out:.2g}; the upper bounds count "
@@ -229,7 +242,7 @@ def too_many(cause: str) -> InputError:
     )
 
 
-def finish(enumerations: Sequence[Enumeration], pairs: Pairs) -> Evidence:
+def finish(enumerations: Sequence[Enumeration], pairs: Pairs) -> MethodResult:
     partial = False
     for enumeration in enumerations:
         enumeration.check()
@@ -240,4 +253,4 @@ def finish(enumerations: Sequence[Enumeration], pairs: Pairs) -> Evidence:
         except KeyboardInterrupt:
             partial = True
     variants = [enumeration.variant() for enumeration in enumerations]
-    return Evidence(variants, bounded_differences(variants, pairs), partial)
+    return MethodResult(variants, bounded_differences(variants, pairs), partial)

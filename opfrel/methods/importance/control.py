@@ -8,13 +8,13 @@ import numpy as np
 
 from opfrel.methods.convolution.shares import Means, Shares, add_to, over_steps
 from opfrel.methods.convolution.table import (
-    Table,
+    CapacityOutageTable,
     coarse_step,
     common_step,
     on_lattice,
     without_each,
 )
-from opfrel.methods.core.evaluator import Pipeline
+from opfrel.methods.core.evaluator import StateEvaluator
 from opfrel.methods.importance.stress import Stress
 from opfrel.model.states import States
 from opfrel.model.system import System
@@ -39,16 +39,16 @@ class Control:
         self._event_mw = self._step_mw * np.rint(stress.event_mw / self._step_mw)
 
     @classmethod
-    def of(cls, pipeline: Pipeline, stress: Stress) -> "Control | None":
+    def of(cls, evaluator: StateEvaluator, stress: Stress) -> "Control | None":
         """Return the control, unless the operation sheds by other rules or the mean is costly."""
-        demand, steps = pipeline.system.grid.loads.demand, len(stress.period)
-        if not pipeline.operation.least_curtailment:
+        demand, steps = evaluator.system.grid.loads.demand, len(stress.period)
+        if not evaluator.operation.least_curtailment:
             return None
         shapes = np.broadcast_to(demand.factors, (steps, demand.factors.shape[1]))
         first, kind = distinct_rows(np.column_stack((shapes, stress.supply_mw, stress.period)))
         if len(first) * len(demand.base_mw) > _MOST_LOOKED_UP:
             return None
-        return cls(pipeline.system, stress, first, kind)
+        return cls(evaluator.system, stress, first, kind)
 
     def _demand_mw(self, steps: Ints) -> Floats:
         scale = self._stress.load_scale[self._stress.period[steps]]
@@ -63,7 +63,7 @@ class Control:
         shed_mw = self._shares.shed_mw(self._demand_mw(states.steps[rows]), supply_mw[rows])
         return Outcome.of(rows, shed_mw.T)
 
-    def _periods(self, system: System) -> Iterator[tuple[Ints, dict[int, Table]]]:
+    def _periods(self, system: System) -> Iterator[tuple[Ints, dict[int, CapacityOutageTable]]]:
         """Yield each period's kinds of step, and the supply that each component loses in it."""
         chances = [np.array([x.probability for x in c.levels]) for c in system.components]
         ranges = list(pairwise(system.events.first_event.tolist()))
@@ -71,17 +71,17 @@ class Control:
         for period in np.unique(periods):
             by_component = (self._event_mw[period, start:end] for start, end in ranges)
             parts = {
-                c: Table(np.append(0.0, -event_mw), chances[c])
+                c: CapacityOutageTable(np.append(0.0, -event_mw), chances[c])
                 for c, event_mw in enumerate(by_component)
                 if event_mw.any()
             }
             yield np.flatnonzero(periods == period), parts
 
-    def means(self, pipeline: Pipeline) -> Means:
+    def means(self, evaluator: StateEvaluator) -> Means:
         """Return the expectation of each measure of `outcome`."""
-        weights = sum_by(self._kind, pipeline.system.calendar.probabilities)
+        weights = sum_by(self._kind, evaluator.system.calendar.probabilities)
         risk, means = np.zeros((2, len(self._first))), Means()
-        for own, parts in self._periods(pipeline.system):
+        for own, parts in self._periods(evaluator.system):
             table = on_lattice(list(parts.values()), self._step_mw, np.rint)
             for kinds in np.array_split(own, -(-len(own) // self._shares.cases_at_once)):
                 steps = self._first[kinds]
@@ -89,7 +89,7 @@ class Control:
                     table, self._demand_mw(steps), self._stress.supply_mw[steps], weights[kinds]
                 )
                 add_to(means, more)
-        return means | over_steps(pipeline.operation, risk[:, self._kind])
+        return means | over_steps(evaluator.operation, risk[:, self._kind])
 
     def risk_if_intact(self, system: System) -> Floats:
         """Return a row of LOLP and one of EDNS: with each component intact, then as it is."""
@@ -102,7 +102,7 @@ class Control:
             groups = [[parts[c] for c in members] for members in alike.values()]
             tables = chain(
                 [on_lattice(list(parts.values()), self._step_mw, np.rint)],
-                without_each(Table(np.zeros(1), np.ones(1)), groups, self._step_mw),
+                without_each(CapacityOutageTable(np.zeros(1), np.ones(1)), groups, self._step_mw),
             )
             steps = self._first[kinds]
             case = self._shares.by_rank @ self._demand_mw(steps), self._stress.supply_mw[steps]

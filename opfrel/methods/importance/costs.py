@@ -7,8 +7,8 @@ a crude sample of their own, which can be small.
 from collections.abc import Sequence
 
 from opfrel.methods import importance
-from opfrel.methods.core.base import Evidence, Observer, Pairs
-from opfrel.methods.core.evaluator import Pipeline
+from opfrel.methods.core.base import MethodResult, Observer, Pairs
+from opfrel.methods.core.evaluator import StateEvaluator
 from opfrel.methods.core.stopping import DEFAULT_COV
 from opfrel.methods.monte_carlo import method as sampling
 from opfrel.model.measures import Estimates
@@ -19,15 +19,15 @@ _STATES = 16_384
 
 
 def estimate(
-    pipelines: Sequence[Pipeline], pairs: Pairs, observers: Sequence[Observer] = ()
-) -> Evidence:
-    settings = pipelines[0].system.settings
-    unpriced = [Pipeline(with_settings(each.system, costs=False)) for each in pipelines]
-    for own, given in zip(unpriced, pipelines, strict=True):
-        own.ceilings = given.ceilings
-    evidence = importance.estimate(unpriced, pairs, observers)
-    if evidence.partial:
-        return evidence
+    evaluators: Sequence[StateEvaluator], pairs: Pairs, observers: Sequence[Observer] = ()
+) -> MethodResult:
+    settings = evaluators[0].system.settings
+    unpriced = [StateEvaluator(with_settings(each.system, costs=False)) for each in evaluators]
+    for own, given in zip(unpriced, evaluators, strict=True):
+        own.upper_bounds = given.upper_bounds
+    method_result = importance.estimate(unpriced, pairs, observers)
+    if method_result.partial:
+        return method_result
     scale = max(1.0, (DEFAULT_COV / (settings.cov or DEFAULT_COV)) ** 2)
     options = {
         "samples": settings.samples or round(_STATES * scale),
@@ -35,16 +35,16 @@ def estimate(
         "checkpoint": None,
     }
     priced = sampling.estimate(
-        [Pipeline(with_settings(x.system, **options)) for x in pipelines], pairs
+        [StateEvaluator(with_settings(x.system, **options)) for x in evaluators], pairs
     )
-    for variant, costs in zip(evidence.variants, priced.variants, strict=True):
+    for variant, costs in zip(method_result.variants, priced.variants, strict=True):
         _add(variant.estimates, costs.estimates)
         variant.states += costs.states
         variant.assumptions.append(f"Costs come from a crude sample of {costs.states:,} states.")
-    for pair, estimates in evidence.differences.items():
+    for pair, estimates in method_result.differences.items():
         _add(estimates, priced.differences[pair])
-    evidence.partial = priced.partial
-    return evidence
+    method_result.partial = priced.partial
+    return method_result
 
 
 def _add(estimates: Estimates, more: Estimates) -> None:

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from opfrel.execution.sums import Subject, Tally
-from opfrel.methods.core.evaluator import Pipeline
+from opfrel.execution.sums import RunningSums, Subject
+from opfrel.methods.core.evaluator import StateEvaluator
 from opfrel.model.estimates import Z_95, Estimate
 from opfrel.model.measures import Estimates
 from opfrel.support.arrays import Floats
@@ -27,7 +27,7 @@ _ADDING_UP = ("bus_shed_mw", "load_shed_mw", "when_shed_mw", "when_loss")
 
 
 def residual(subject: Subject, key: Hashable) -> Hashable:
-    """Return the key of a measure less its control. A tally files it under variant 0."""
+    """Return the key of a measure less its control. The running sums file it under variant 0."""
     return (_WORKING, subject, key)
 
 
@@ -51,39 +51,39 @@ def _effective(sums: Floats) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Estimator:
-    pipelines: Sequence[Pipeline]
+    evaluators: Sequence[StateEvaluator]
     means: Sequence[Mapping[Hashable, Floats]]  # of each variant's control
     most_weight: float
 
-    def __call__(self, tally: Tally, subject: Subject, key: Hashable) -> Estimate:
+    def __call__(self, running: RunningSums, subject: Subject, key: Hashable) -> Estimate:
         if _is_working(key):
             return Estimate(*np.zeros((4, 1)))
         variants = (subject,) if isinstance(subject, int) else subject
-        first, last = self.pipelines[variants[0]], self.pipelines[variants[-1]]
-        ceiling = np.maximum(first.ceiling(key), last.ceiling(key))
+        first, last = self.evaluators[variants[0]], self.evaluators[variants[-1]]
+        upper_bound = np.maximum(first.upper_bound(key), last.upper_bound(key))
         # A kind of state that no sample showed has this chance at most, with 95 % confidence.
-        missed = 1 - 0.05 ** (1 / tally.samples)
-        unseen = missed * self._unseen_size(tally, subject, key, ceiling)
+        missed = 1 - 0.05 ** (1 / running.samples)
+        unseen = missed * self._unseen_size(running, subject, key, upper_bound)
         name = (0, residual(subject, key)) if key in self.means[variants[0]] else (subject, key)
-        mean, error = tally.mean_and_error(*name)
+        mean, error = running.mean_and_error(*name)
         for v, sign in zip(variants, (1, -1), strict=False):
             mean = mean + sign * self.means[v].get(key, 0.0)
         # A spread that rests on a few large samples is usually too small, so add some like them.
-        large = _ratio(tally.sums[0, fourth(subject, key)], tally.sums[name][1])
-        half = np.sqrt(Z_95**2 * (error**2 + _MORE_LARGE * large / tally.samples**2) + unseen**2)
+        large = _ratio(running.sums[0, fourth(subject, key)], running.sums[name][1])
+        half = np.sqrt(Z_95**2 * (error**2 + _MORE_LARGE * large / running.samples**2) + unseen**2)
         # With no loss seen at all there is no error to speak of, only a bound.
-        seen = any(tally.sums[v, "loss"][2, 0] for v in variants)
+        seen = any(running.sums[v, "loss"][2, 0] for v in variants)
         error = np.where((error > 0) | (seen & (mean != 0)), half / Z_95, 0.0)
         lower, upper = mean - half, mean + half
         if isinstance(subject, int) and (key in _WHOLE or key in _WHOLE.values()):
-            mean, lower = np.clip(mean, 0.0, ceiling), np.clip(lower, 0.0, ceiling)
-            upper = np.minimum(np.maximum(upper, unseen), ceiling)
+            mean, lower = np.clip(mean, 0.0, upper_bound), np.clip(lower, 0.0, upper_bound)
+            upper = np.minimum(np.maximum(upper, unseen), upper_bound)
         elif isinstance(subject, int):
-            lower, upper = np.maximum(lower, np.minimum(mean, 0)), np.minimum(upper, ceiling)
+            lower, upper = np.maximum(lower, np.minimum(mean, 0)), np.minimum(upper, upper_bound)
         return Estimate(mean, error, np.minimum(lower, mean), np.maximum(upper, mean))
 
     def _unseen_size(
-        self, tally: Tally, subject: Subject, key: Hashable, ceiling: Floats
+        self, running: RunningSums, subject: Subject, key: Hashable, upper_bound: Floats
     ) -> Floats:
         """Return the weighted size that a sample of a kind not yet seen is taken to have.
 
@@ -92,21 +92,21 @@ class Estimator:
         """
         variants = (subject,) if isinstance(subject, int) else subject
         whole = _WHOLE.get(key, key) if isinstance(key, str) else key
-        sums, most = tally.sums[subject, key], ceiling * self.most_weight
-        wholes = [tally.sums[v, whole] for v in variants if (v, whole) in tally.sums]
+        sums, most = running.sums[subject, key], upper_bound * self.most_weight
+        wholes = [running.sums[v, whole] for v in variants if (v, whole) in running.sums]
         size = np.max([_ratio(squares, total) for total, squares, _ in wholes], axis=0)
         size = np.where(size > 0, size, np.where(sums[2] > 0, 0.0, most))
-        seen = _effective(tally.sums.get((0, residual(subject, key)), sums))
+        seen = _effective(running.sums.get((0, residual(subject, key)), sums))
         return np.minimum(size, most) / np.sqrt(1 + seen)
 
-    def diagnostics(self, tally: Tally, variant: int) -> dict[str, float]:
+    def diagnostics(self, running: RunningSums, variant: int) -> dict[str, float]:
         return {
-            "effective_sample_size": float(_effective(tally.sums[0, WEIGHTS])[0]),
-            "effective_losses": float(_effective(tally.sums[variant, "shed_mw"])[0]),
+            "effective_sample_size": float(_effective(running.sums[0, WEIGHTS])[0]),
+            "effective_losses": float(_effective(running.sums[variant, "shed_mw"])[0]),
         }
 
-    def warnings(self, tally: Tally, variant: int) -> list[str]:
-        sums = tally.sums[variant, "shed_mw"]
+    def warnings(self, running: RunningSums, variant: int) -> list[str]:
+        sums = running.sums[variant, "shed_mw"]
         losses, effective = int(sums[2, 0]), _effective(sums)[0]
         if not losses and any(self.means[variant].get("loss", ())):
             return [

@@ -6,14 +6,14 @@ from functools import partial
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
-from opfrel.execution.sums import Subject, Tally, sums_of
-from opfrel.methods.core.base import BEYOND_CONTROL, Evidence, Observer, Pairs, observed
-from opfrel.methods.core.evaluator import Pipeline
+from opfrel.execution.sums import RunningSums, Subject, sums_of
+from opfrel.methods.core.base import BEYOND_CONTROL, MethodResult, Observer, Pairs, observed
+from opfrel.methods.core.evaluator import StateEvaluator
 from opfrel.methods.core.job import Job
 from opfrel.methods.core.stopping import Goal, converge, target_cov
 from opfrel.methods.importance.errors import WEIGHTS, Estimator, fourth, mend_sums, residual
-from opfrel.methods.importance.pilot import MOST_ROUNDS, Plan, plan
-from opfrel.methods.monte_carlo.method import MOST_BATCHES, batch_size
+from opfrel.methods.importance.pilot import MAX_ROUNDS, Plan, plan
+from opfrel.methods.monte_carlo.method import MAX_BATCHES, batch_size
 from opfrel.model.measures import Measure, Measures, weighted
 from opfrel.model.states import States
 from opfrel.support.arrays import LOSS_MW, Floats, sum_by
@@ -58,19 +58,23 @@ def _fourth_powers(variants: Sequence[Measures], subject: Subject, key: Hashable
 
 class ImportanceJob(Job):
     def __init__(
-        self, pipelines: Sequence[Pipeline], pairs: Pairs, observers: Sequence[Observer], plan: Plan
+        self,
+        evaluators: Sequence[StateEvaluator],
+        pairs: Pairs,
+        observers: Sequence[Observer],
+        plan: Plan,
     ) -> None:
-        system = pipelines[0].system
+        system = evaluators[0].system
         settings, largest = system.settings, batch_size(system)
         cov = target_cov(settings, settings.samples)
         wanted = settings.samples or plan.eens_variance / (cov or 1) ** 2
         size = min(largest, max(_LEAST_BATCH, 2 ** (int(wanted / 6) + 1).bit_length()))
-        super().__init__(pipelines, pairs, size, settings.samples or size * MOST_BATCHES)
+        super().__init__(evaluators, pairs, size, settings.samples or size * MAX_BATCHES)
         self.observers, self.mixture, self.controls = observers, plan.mixture, plan.controls
 
-    def tally(self, batch: int, samples: int) -> Tally:
+    def sum_batch(self, batch: int, samples: int) -> RunningSums:
         before = self.lp_states()
-        states = self.mixture.draw(samples, self.settings.seed, MOST_ROUNDS + batch)
+        states = self.mixture.draw(samples, self.settings.seed, MAX_ROUNDS + batch)
         weights = self.mixture.weights(states)
         plain, residuals = zip(
             *(self.measure(v, states, weights) for v in range(len(self.systems))), strict=True
@@ -81,17 +85,19 @@ class ImportanceJob(Job):
         left = [a | b for a, b in zip(plain, residuals, strict=True)]
         sums |= {(0, fourth(*name)): _fourth_powers(left, *name) for name in names}
         sums[0, WEIGHTS] = np.array([[weights.sum()], [(weights**2).sum()], [samples]])
-        return Tally(samples, samples, sums, lp_states=self.lp_states() - before)
+        return RunningSums(samples, samples, sums, lp_states=self.lp_states() - before)
 
     def measure(self, variant: int, joint: States, weights: Floats) -> tuple[Measures, Measures]:
         """Return a variant's weighted measures, and what is left of them after the control."""
-        pipeline, states = self.pipelines[variant], self.mixture.space.states_of(variant, joint)
-        measures, residuals = pipeline.measure(states), Measures()
+        evaluator, states = self.evaluators[variant], self.mixture.space.states_of(variant, joint)
+        measures, residuals = evaluator.measure(states), Measures()
         if self.controls:
-            plate = pipeline.operation.measure(states.steps, self.controls[variant].outcome(states))
+            plate = evaluator.operation.measure(
+                states.steps, self.controls[variant].outcome(states)
+            )
             residuals = {key: _minus(measures[key], each) for key, each in plate.items()}
         beyond: Measures = {x: residuals[key] for key, x in BEYOND_CONTROL.items() if residuals}
-        seen = observed(self.observers, pipeline, states, measures | beyond)
+        seen = observed(self.observers, evaluator, states, measures | beyond)
         measures = {key: each for key, each in seen.items() if key not in beyond}
         return weighted(measures, weights), weighted(residuals, weights)
 
@@ -107,32 +113,32 @@ def _goal(job: Job, pilot: Plan) -> Goal:
 
 
 def estimate(
-    pipelines: Sequence[Pipeline], pairs: Pairs, observers: Sequence[Observer] = ()
-) -> Evidence:
+    evaluators: Sequence[StateEvaluator], pairs: Pairs, observers: Sequence[Observer] = ()
+) -> MethodResult:
     """Run the pilot, then batches from the mixture that it chose."""
-    system = pipelines[0].system
+    system = evaluators[0].system
     samples, cov = system.settings.samples, target_cov(system.settings, system.settings.samples)
     size = int(np.clip(batch_size(system) // 8, *_PILOT_STATES)) * (2 if pairs else 1)
     pilot = plan(
-        pipelines, pairs, size, cov, samples, _BATCHES_FOR_DIFFERENCES * batch_size(system)
+        evaluators, pairs, size, cov, samples, _BATCHES_FOR_DIFFERENCES * batch_size(system)
     )
-    means: list[dict[Hashable, Floats]] = [{} for _ in pipelines]
+    means: list[dict[Hashable, Floats]] = [{} for _ in evaluators]
     if pilot.controls:
-        means = [x.means(each) for x, each in zip(pilot.controls, pipelines, strict=True)]
-    job = ImportanceJob(pipelines, pairs, observers, pilot)
-    estimator = Estimator(pipelines, means, 1 / pilot.mixture.shares[0])
-    evidence, tally = converge(job, _goal(job, pilot), estimator)
-    for pair, estimates in evidence.differences.items():
-        estimates |= {key: estimator(tally, pair, key) for key in estimates}
-    for v, variant in enumerate(evidence.variants):
+        means = [x.means(each) for x, each in zip(pilot.controls, evaluators, strict=True)]
+    job = ImportanceJob(evaluators, pairs, observers, pilot)
+    estimator = Estimator(evaluators, means, 1 / pilot.mixture.shares[0])
+    method_result, running = converge(job, _goal(job, pilot), estimator)
+    for pair, estimates in method_result.differences.items():
+        estimates |= {key: estimator(running, pair, key) for key in estimates}
+    for v, variant in enumerate(method_result.variants):
         variant.estimates = mend_sums(variant.estimates)
         variant.states += pilot.states
-        variant.sections |= estimator.diagnostics(tally, v) | {"pilot_states": pilot.states}
-        variant.warnings += estimator.warnings(tally, v)
+        variant.sections |= estimator.diagnostics(running, v) | {"pilot_states": pilot.states}
+        variant.warnings += estimator.warnings(running, v)
         variant.assumptions.append(_how(pilot))
         if pilot.controls:
             variant.control_if_intact = partial(pilot.controls[v].risk_if_intact, job.systems[v])
-    return evidence
+    return method_result
 
 
 def _how(pilot: Plan) -> str:

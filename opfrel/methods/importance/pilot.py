@@ -12,7 +12,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from opfrel.methods.core.base import Pairs
-from opfrel.methods.core.evaluator import Pipeline
+from opfrel.methods.core.evaluator import StateEvaluator
 from opfrel.methods.importance.aims import aims_of
 from opfrel.methods.importance.contingencies import screened
 from opfrel.methods.importance.control import Control
@@ -32,7 +32,7 @@ from opfrel.methods.importance.tilts import (
 from opfrel.model.states import States
 from opfrel.support.arrays import Floats, Ints
 
-MOST_ROUNDS = 8
+MAX_ROUNDS = 8
 # The least shares of the true distribution, of the explorers together, and of the latest fits.
 _TRUE, _EXPLORING, _FITTED = 0.15, 0.15, 0.1
 _FEW_LOSSES = 20
@@ -104,14 +104,16 @@ def _best_shares(found: Floats, squares: Floats, least: Floats) -> Floats:
 
 
 class _Pilot:
-    def __init__(self, pipelines: Sequence[Pipeline], pairs: Pairs) -> None:
-        self.pipelines = pipelines
-        stresses = [stress_of(pipeline) for pipeline in pipelines]
-        self.space: Space = space_of([pipeline.system for pipeline in pipelines], stresses)
-        controls = [x for each in zip(pipelines, stresses, strict=True) if (x := Control.of(*each))]
-        self.controls = controls if len(controls) == len(pipelines) else None
+    def __init__(self, evaluators: Sequence[StateEvaluator], pairs: Pairs) -> None:
+        self.evaluators = evaluators
+        stresses = [stress_of(evaluator) for evaluator in evaluators]
+        self.space: Space = space_of([evaluator.system for evaluator in evaluators], stresses)
+        controls = [
+            x for each in zip(evaluators, stresses, strict=True) if (x := Control.of(*each))
+        ]
+        self.controls = controls if len(controls) == len(evaluators) else None
         # A reader also compares each variant with the first that has the same ratings.
-        ratings = [pipeline.system.settings.ratings for pipeline in pipelines]
+        ratings = [evaluator.system.settings.ratings for evaluator in evaluators]
         alike = [(v, ratings.index(x)) for v, x in enumerate(ratings) if ratings.index(x) < v]
         self.pairs = list(dict.fromkeys([*pairs, *alike])) if pairs else []
         self.reserve_mw = min(np.quantile(x.supply_mw - x.demand_mw, 0.02) for x in stresses)
@@ -124,16 +126,16 @@ class _Pilot:
 
     def evaluate(self, states: States) -> tuple[Floats, Floats]:
         """Return MW shed on the grid and on its control, by state and variant, and by bus."""
-        shed_mw = np.zeros((2, len(states), len(self.pipelines)))
-        bus_mw = np.zeros((2, len(states), len(self.pipelines[0].system.grid.buses.node)))
-        for v, pipeline in enumerate(self.pipelines):
+        shed_mw = np.zeros((2, len(states), len(self.evaluators)))
+        bus_mw = np.zeros((2, len(states), len(self.evaluators[0].system.grid.buses.node)))
+        for v, evaluator in enumerate(self.evaluators):
             own = self.space.states_of(v, states)
-            outcomes = [pipeline.operation.evaluate(pipeline.complete(own)[0])]
+            outcomes = [evaluator.operation.evaluate(evaluator.complete(own)[0])]
             outcomes += [self.controls[v].outcome(own)] if self.controls else []
             for k, outcome in enumerate(outcomes):
                 shed_mw[k, outcome.rows, v] = outcome.shed_mw.sum(axis=1)
                 if v == 0:
-                    measures = pipeline.operation.measure_curtailment(outcome)
+                    measures = evaluator.operation.measure_curtailment(outcome)
                     bus_mw[k, outcome.rows] = measures["bus_shed_mw"].values
         self.states += len(states)
         return shed_mw, bus_mw
@@ -145,7 +147,7 @@ class _Pilot:
 
     def at_peaks(self, outages: Sequence[Sequence[int]], size: int) -> Floats:
         """Return what each set of events sheds, by variant, summed over the hardest steps."""
-        states, total = States.of(outages), np.zeros((len(outages), len(self.pipelines)))
+        states, total = States.of(outages), np.zeros((len(outages), len(self.evaluators)))
         for step in self.space.peaks if outages else ():
             for rows in np.array_split(np.arange(len(states)), len(states) // size + 1):
                 total[rows] += self.evaluate(states.take(rows, np.full(len(rows), step)))[0][0]
@@ -156,7 +158,7 @@ class _Pilot:
         return Mixture(self.space, [self.tilts[k] for k in used], shares[used])
 
     def sample(self, shares: Floats, size: int, number: int) -> None:
-        states = self.mixture(shares).draw(size, self.pipelines[0].system.settings.seed, number)
+        states = self.mixture(shares).draw(size, self.evaluators[0].system.settings.seed, number)
         shed_mw, bus_mw = self.evaluate(states)
         rows = np.flatnonzero(shed_mw.any(axis=(0, 2)))
         self.drawn += size * shares
@@ -166,7 +168,7 @@ class _Pilot:
 
 
 def plan(
-    pipelines: Sequence[Pipeline],
+    evaluators: Sequence[StateEvaluator],
     pairs: Pairs,
     size: int,
     cov: float | None,
@@ -174,10 +176,10 @@ def plan(
     most_for_differences: int,
 ) -> Plan:
     """Run rounds of `size` states: three, or more where the run that follows looks long."""
-    pilot = _Pilot(pipelines, pairs)
-    space, variants = pilot.space, len(pipelines)
+    pilot = _Pilot(evaluators, pairs)
+    space, variants = pilot.space, len(evaluators)
     exploring = pilot.include(explorers(pilot.fitter, pilot.reserve_mw, 1.0))
-    tried = screened(pipelines[0].system, pilot.fitter, lambda x: pilot.at_peaks(x, size))
+    tried = screened(evaluators[0].system, pilot.fitter, lambda x: pilot.at_peaks(x, size))
     singles, doubles = map(pilot.include, tried)
     exploring = np.append(exploring, singles)
     fitted, fits, variance, differences = exploring[:0], 0, np.zeros(variants), np.zeros(0)
@@ -192,7 +194,7 @@ def plan(
     shares = floors()
     shares[doubles] = min(0.03, 0.25 / max(len(doubles), 1))
     shares[exploring] += (1 - shares.sum()) / len(exploring)
-    for number in range(MOST_ROUNDS):
+    for number in range(MAX_ROUNDS):
         pilot.sample(shares, size, number)
         kept, losses = pilot.kept, np.count_nonzero(pilot.shed_mw[0], axis=0)
         if not fits and losses.min() < _FEW_LOSSES and number < 3:
@@ -216,7 +218,7 @@ def plan(
             resolving = min(0.1 * differences.max(initial=0) / cov**2, most_for_differences)
             wanted = min(wanted, max(variance.max() / cov**2, resolving))
         settled = effective_size(weights * pilot.shed_mw[0].sum(axis=1)) > _FEW_LOSSES
-        last = (fits >= 2 and settled and wanted < 12 * pilot.states) or number == MOST_ROUNDS - 1
+        last = (fits >= 2 and settled and wanted < 12 * pilot.states) or number == MAX_ROUNDS - 1
         if not last and squares.any():
             new = []
             for columns in aims.groups():

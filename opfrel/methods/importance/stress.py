@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from opfrel.methods.core.evaluator import Pipeline
+from opfrel.methods.core.evaluator import StateEvaluator
 from opfrel.model.components import Target
 from opfrel.model.time import Profile
 from opfrel.support.arrays import Floats, Ints, sum_by
@@ -30,10 +30,10 @@ def _total_mw(profile: Profile, base_mw: Floats, period: Ints) -> Floats:
     return np.einsum("ij,ij->i", *np.broadcast_arrays(by_column[period], profile.factors))
 
 
-def stress_of(pipeline: Pipeline) -> Stress:
-    system, (period, outages) = pipeline.system, pipeline.periods
+def stress_of(evaluator: StateEvaluator) -> Stress:
+    system, (period, outages) = evaluator.system, evaluator.periods
     table, supply, demand = system.events, system.grid.units.capacity, system.grid.loads.demand
-    plenty_mw = 2.0 ** np.ceil(np.log2(pipeline.operation.most_demand_mw.sum() + 1e-3))
+    plenty_mw = 2.0 ** np.ceil(np.log2(evaluator.operation.most_demand_mw.sum() + 1e-3))
     unit_mw = np.where(np.isinf(supply.base_mw), plenty_mw, supply.base_mw)
     unit_mw = unit_mw * table.factors(outages, Target.UNIT, len(unit_mw))
     load_scale = table.factors(outages, Target.DEMAND, len(demand.base_mw))

@@ -8,7 +8,7 @@ from itertools import chain
 from math import prod
 
 from opfrel.model.components import Change, Target
-from opfrel.model.state_space import Choice, list_states
+from opfrel.model.state_space import MultiStateComponent, list_states
 from opfrel.model.system import System
 from opfrel.operation.microgrids.layout import Layout
 
@@ -18,9 +18,11 @@ Events = tuple[int, ...]
 
 @dataclass(frozen=True, eq=False)
 class Categories:
-    deciding: list[Choice]  # listed jointly, since they decide the modes or reach across zones
-    breakers: list[Choice]  # do nothing but leave breakers stuck
-    local: list[list[Choice]]  # by zone: change only its own units and loads
+    deciding: list[
+        MultiStateComponent
+    ]  # listed jointly, since they decide the modes or reach across zones
+    breakers: list[MultiStateComponent]  # do nothing but leave breakers stuck
+    local: list[list[MultiStateComponent]]  # by zone: change only its own units and loads
 
 
 def categories(system: System, layout: Layout) -> Categories:
@@ -42,7 +44,7 @@ def categories(system: System, layout: Layout) -> Categories:
             else:
                 options[event,], is_entangled = level.probability, True
         if is_entangled:
-            found.deciding.append(Choice.of(options))
+            found.deciding.append(MultiStateComponent.of(options))
         elif any(options):
             meanings = [layout.meanings[event] for events in options for event in events]
             flags = frozenset(flag for each in meanings for flag in each.flags)
@@ -60,11 +62,11 @@ def categories(system: System, layout: Layout) -> Categories:
             options = {(): 1 - down, max(options): down}
         zones = {layout.zone_of(change) for change in changes}
         if not changes and all(map(layout.is_stuck_flag, flags)):
-            found.breakers.append(Choice.of(options))
+            found.breakers.append(MultiStateComponent.of(options))
         elif flags or len(zones) > 1 or any(change.target == Target.DEMAND for change in changes):
-            found.deciding.append(Choice.of(options))
+            found.deciding.append(MultiStateComponent.of(options))
         else:
-            found.local[zones.pop()].append(Choice.of(options))
+            found.local[zones.pop()].append(MultiStateComponent.of(options))
     return found
 
 
@@ -96,25 +98,31 @@ def _leaves(system: System, layout: Layout) -> dict[Change, list[int]]:
     return leaves
 
 
-def likely_sets(choices: Sequence[Choice], threshold: float) -> Choice:
+def likely_sets(
+    multi_states: Sequence[MultiStateComponent], threshold: float
+) -> MultiStateComponent:
     """Return one choice among the joint options that are this probable, or else the likeliest."""
-    listing = list_states(choices, threshold)
+    listing = list_states(multi_states, threshold)
     sets = listing.states(slice(None))
-    return Choice(
+    return MultiStateComponent(
         listing.probability, [tuple(sets.events_of(k).tolist()) for k in range(len(sets))]
     )
 
 
-def likeliest_first(choices: Sequence[Choice]) -> Iterator[tuple[float, Events]]:
+def likeliest_first(multi_states: Sequence[MultiStateComponent]) -> Iterator[tuple[float, Events]]:
     """Yield every joint option by falling probability, for a caller that decides when to stop."""
-    usual = [choice.events[0] for choice in choices]
-    best = prod(float(choice.probabilities[0]) for choice in choices)
+    usual = [multi_state.events[0] for multi_state in multi_states]
+    best = prod(float(multi_state.probabilities[0]) for multi_state in multi_states)
     yield best, tuple(chain.from_iterable(usual))
     departures = sorted(
         (
-            (float(choice.probabilities[k] / choice.probabilities[0]), c, choice.events[k])
-            for c, choice in enumerate(choices)
-            for k in range(1, len(choice.events))
+            (
+                float(multi_state.probabilities[k] / multi_state.probabilities[0]),
+                c,
+                multi_state.events[k],
+            )
+            for c, multi_state in enumerate(multi_states)
+            for k in range(1, len(multi_state.events))
         ),
         reverse=True,
     )

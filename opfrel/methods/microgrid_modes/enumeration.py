@@ -11,8 +11,8 @@ from heapq import heapify, heappop, heappush
 
 import numpy as np
 
-from opfrel.methods.core.base import Variant
-from opfrel.methods.core.evaluator import Pipeline
+from opfrel.methods.core.base import VariantEstimates
+from opfrel.methods.core.evaluator import StateEvaluator
 from opfrel.methods.enumeration.method import too_many
 from opfrel.methods.microgrid_modes.categories import (
     Events,
@@ -22,7 +22,7 @@ from opfrel.methods.microgrid_modes.categories import (
 )
 from opfrel.methods.microgrid_modes.groups import ROUNDING, Entry, Period, Sums
 from opfrel.model.estimates import Estimate
-from opfrel.model.state_space import Census, census, list_states
+from opfrel.model.state_space import StateCounts, estimate_state_counts, list_states
 from opfrel.model.states import States
 from opfrel.operation.microgrids.modes import Mode
 from opfrel.operation.microgrids.operation import MicrogridOperation
@@ -30,8 +30,8 @@ from opfrel.operation.microgrids.year import Options
 
 # (probability left out, states × zones that it is worth); the second row is for --threshold 0.
 _LISTING_AIMS = (((0.0, 9e4), (1e-7, 2e7)), ((0.0, 5e6), (1e-12, 4e7)))
-_MOST_LISTED = 2e8
-_MOST_LEFT_OUT = 0.01
+_MAX_LISTED = 2e8
+_MAX_LEFT_OUT = 0.01
 # (width of the bounds on EENS, steps × loads that it is worth), with the same two rows.
 _LOCAL_AIMS = (((1e-12, 2e7), (2.5e-3, 2e10)), ((0.0, 1e9), (1e-5, 5e10)))
 # With a threshold above zero, only work that is out of all proportion stops a run early.
@@ -44,46 +44,46 @@ _WIDE = 0.01
 class ModeEnumeration:
     """The states of one network of microgrids, and what those evaluated so far add up to."""
 
-    def __init__(self, pipeline: Pipeline) -> None:
-        assert isinstance(pipeline.operation, MicrogridOperation)
-        self.pipeline, self.operation = pipeline, pipeline.operation
-        self.settings, self.layout = pipeline.system.settings, self.operation.layout
-        found = categories(pipeline.system, self.layout)
+    def __init__(self, evaluator: StateEvaluator) -> None:
+        assert isinstance(evaluator.operation, MicrogridOperation)
+        self.evaluator, self.operation = evaluator, evaluator.operation
+        self.settings, self.layout = evaluator.system.settings, self.operation.layout
+        found = categories(evaluator.system, self.layout)
         self.local, breakers = found.local, found.breakers
         self._breakers_kept = 1.0
         if self.settings.misoperation_threshold and breakers:
             breakers = [likely_sets(breakers, self.settings.misoperation_threshold)]
             self._breakers_kept = float(breakers[0].probabilities.sum())
-        self.choices = [*found.deciding, *breakers]
+        self.multi_states = [*found.deciding, *breakers]
         self._thorough = self.settings.threshold == 0
         self._periods: list[Period] = []
         self._states, self._listed, self._skipped = 0, 0.0, 0.0
 
     @cached_property
-    def census(self) -> Census:
-        return census(self.choices)
+    def state_counts(self) -> StateCounts:
+        return estimate_state_counts(self.multi_states)
 
     @cached_property
     def _depth(self) -> int:
-        """The bin of the census down to which states are listed."""
+        """The bin of the state counts down to which states are listed."""
         if self.settings.threshold:
-            last = len(self.census.count) - 1
-            return min(int((self.census.threshold >= self.settings.threshold).sum()), last)
+            last = len(self.state_counts.count) - 1
+            return min(int((self.state_counts.threshold >= self.settings.threshold).sum()), last)
         return max(
-            self.census.depth(aim, work / self.layout.zones)
+            self.state_counts.depth(aim, work / self.layout.zones)
             for aim, work in _LISTING_AIMS[self._thorough]
         )
 
     def is_quick(self) -> bool:
         """Return whether modest work leaves out next to nothing."""
-        return bool(self.census.rest[self._depth] < 1e-6)
+        return bool(self.state_counts.rest[self._depth] < 1e-6)
 
     def check(self) -> None:
         """Refuse at once what cannot finish."""
-        count, rest = self.census.count[self._depth], self.census.rest[self._depth]
-        if count * self.layout.zones > _MOST_LISTED:
+        count, rest = self.state_counts.count[self._depth], self.state_counts.rest[self._depth]
+        if count * self.layout.zones > _MAX_LISTED:
             raise too_many(f"the modes of about {count:.2g} states would have to be found")
-        if not self.settings.threshold and rest > _MOST_LEFT_OUT:
+        if not self.settings.threshold and rest > _MAX_LEFT_OUT:
             raise too_many(f"the modes would stay unknown for {rest:.0%} of the time")
 
     def run(self, show: Callable[[float], None]) -> None:
@@ -105,38 +105,40 @@ class ModeEnumeration:
         return (entry for period in self._periods for entry in period.entries.values())
 
     def _find_groups(self) -> None:
-        threshold = self.settings.threshold or self.census.threshold[self._depth]
-        # The census rounds, so only no threshold at all is sure to leave out nothing.
-        complete = not self.settings.threshold and self.census.rest[self._depth] == 0
-        listing = list_states(self.choices, 0.0 if complete else threshold)
-        size, period = max(1, 2**19 // self.layout.zones), self.pipeline.periods[0]
+        threshold = self.settings.threshold or self.state_counts.threshold[self._depth]
+        # The counts are rounded, so only no threshold at all is sure to leave out nothing.
+        complete = not self.settings.threshold and self.state_counts.rest[self._depth] == 0
+        listing = list_states(self.multi_states, 0.0 if complete else threshold)
+        size, period = max(1, 2**19 // self.layout.zones), self.evaluator.periods[0]
         periods = [Period(self.operation, np.flatnonzero(period == k)) for k in np.unique(period)]
         for start in range(0, len(listing.probability), size):
             rows = slice(start, start + size)
             states = listing.states(rows)
             for each in periods:
                 timed = States(states.steps + each.year.steps[0], states.starts, states.events)
-                timed = self.pipeline.with_outages(timed)
-                if reach := self.pipeline.reach:
-                    timed = reach.with_effects(timed, reach.judge(timed))
+                timed = self.evaluator.with_outages(timed)
+                if reach := self.evaluator.reach:
+                    timed = reach.with_effects(timed, reach.evaluate(timed))
                 each.add(timed, listing.probability[rows])
         self._periods, self._states = periods, len(listing.probability)
         self._listed = float(listing.probability.sum())
 
     def _options(self, entry: Entry) -> list[Options]:
         meanings, group = self.layout.meanings, entry.group
-        choices = self.local[group.zones[0]] if group.mode == Mode.NORMAL else []
+        multi_states = self.local[group.zones[0]] if group.mode == Mode.NORMAL else []
         return [
             [
                 (p, [change for event in events for change in meanings[event].changes])
-                for p, events in zip(choice.probabilities.tolist(), choice.events, strict=True)
+                for p, events in zip(
+                    multi_state.probabilities.tolist(), multi_state.events, strict=True
+                )
             ]
-            for choice in choices
+            for multi_state in multi_states
         ]
 
     def _local_states(self, entry: Entry) -> Iterator[tuple[float, Events]]:
         return likeliest_first(
-            [choice for zone in entry.group.zones for choice in self.local[zone]]
+            [multi_state for zone in entry.group.zones for multi_state in self.local[zone]]
         )
 
     def _refine(self, entries: list[Entry], show: Callable[[float], None]) -> None:
@@ -170,9 +172,9 @@ class ModeEnumeration:
             if following := next(sources[k], None):
                 heappush(heap, (-stakes[k] * following[0], k, *following))
 
-    def variant(self) -> Variant:
+    def variant(self) -> VariantEstimates:
         left_out = 1 - self._listed if 1 - self._listed > ROUNDING else 0.0
-        shapes = self.pipeline.measure(States.of([]))
+        shapes = self.evaluator.measure(States.of([]))
         shapes.pop("out_of_reach", None)
         totals: list[Sums] = [{key: np.zeros(x.values.shape[1]) for key, x in shapes.items()}] * 3
         for period in self._periods:
@@ -182,11 +184,15 @@ class ModeEnumeration:
             ]
         estimates = {}
         for key, lower in totals[0].items():
-            ceiling = self.operation.upper_bound(key)
-            upper = np.clip(totals[2][key] + left_out * ceiling, lower, np.maximum(ceiling, lower))
+            upper_bound = self.operation.upper_bound(key)
+            upper = np.clip(
+                totals[2][key] + left_out * upper_bound, lower, np.maximum(upper_bound, lower)
+            )
             value = np.clip(totals[1][key] / self._breakers_kept, lower, upper)
             estimates[key] = Estimate(value, 0 * value, lower, upper)
-        variant = Variant(estimates, self._states, assumptions=list(self._omissions(left_out)))
+        variant = VariantEstimates(
+            estimates, self._states, assumptions=list(self._omissions(left_out))
+        )
         shed = estimates["shed_mw"][0]
         if shed.upper - shed.lower > _WIDE * shed.value:
             remedy = "Lower the thresholds, or use --method importance."

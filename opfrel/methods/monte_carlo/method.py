@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from functools import cached_property
 
-from opfrel.execution.sums import Tally, sums_of
-from opfrel.methods.core.base import Evidence, Observer, Pairs, observed
-from opfrel.methods.core.evaluator import Pipeline
+from opfrel.execution.sums import RunningSums, sums_of
+from opfrel.methods.core.base import MethodResult, Observer, Pairs, observed
+from opfrel.methods.core.evaluator import StateEvaluator
 from opfrel.methods.core.job import Job
 from opfrel.methods.core.random_states import Sampler
 from opfrel.methods.core.stopping import Goal, converge, target_cov
@@ -13,7 +13,7 @@ from opfrel.model.measures import Measures
 from opfrel.model.system import System
 
 # Without --samples, a run ends after this many batches, and sooner where it has seen no loss.
-MOST_BATCHES = 20_000
+MAX_BATCHES = 20_000
 _BATCHES_WITHOUT_LOSS = 150
 _PROBES = 32
 
@@ -25,39 +25,41 @@ def batch_size(system: System) -> int:
     return 2 ** min(16, max(6, 21 - items.bit_length()))
 
 
-def mostly_loses(pipeline: Pipeline) -> bool:
+def mostly_loses(evaluator: StateEvaluator) -> bool:
     """Return whether losses vary so little that 1 % takes fewer states than a pilot run would."""
-    states = pipeline.complete(Sampler(pipeline.system).draw(2**62, _PROBES))[0]
-    shed_mw = pipeline.operation.evaluate(states).shed_mw.sum(axis=1)
+    states = evaluator.complete(Sampler(evaluator.system).draw(2**62, _PROBES))[0]
+    shed_mw = evaluator.operation.evaluate(states).shed_mw.sum(axis=1)
     return bool(_PROBES * shed_mw @ shed_mw < 1.5 * shed_mw.sum() ** 2)
 
 
 class SampleJob(Job):
-    def __init__(self, pipelines: Sequence[Pipeline], pairs: Pairs, observers: Sequence[Observer]):
-        system = pipelines[0].system
+    def __init__(
+        self, evaluators: Sequence[StateEvaluator], pairs: Pairs, observers: Sequence[Observer]
+    ):
+        system = evaluators[0].system
         size = batch_size(system)
-        super().__init__(pipelines, pairs, size, system.settings.samples or size * MOST_BATCHES)
+        super().__init__(evaluators, pairs, size, system.settings.samples or size * MAX_BATCHES)
         self.observers = observers
 
     @cached_property
     def samplers(self) -> list[Sampler]:
         return [Sampler(system) for system in self.systems]
 
-    def tally(self, batch: int, samples: int) -> Tally:
+    def sum_batch(self, batch: int, samples: int) -> RunningSums:
         before = self.lp_states()
         sums = sums_of(
             [self.measure(v, batch, samples) for v in range(len(self.systems))], self.pairs
         )
-        return Tally(samples, samples, sums, lp_states=self.lp_states() - before)
+        return RunningSums(samples, samples, sums, lp_states=self.lp_states() - before)
 
     def measure(self, variant: int, batch: int, samples: int) -> Measures:
-        pipeline, states = self.pipelines[variant], self.samplers[variant].draw(batch, samples)
-        return observed(self.observers, pipeline, states, pipeline.measure(states))
+        evaluator, states = self.evaluators[variant], self.samplers[variant].draw(batch, samples)
+        return observed(self.observers, evaluator, states, evaluator.measure(states))
 
 
 def estimate(
-    pipelines: Sequence[Pipeline], pairs: Pairs, observers: Sequence[Observer] = ()
-) -> Evidence:
-    job = SampleJob(pipelines, pairs, observers)
+    evaluators: Sequence[StateEvaluator], pairs: Pairs, observers: Sequence[Observer] = ()
+) -> MethodResult:
+    job = SampleJob(evaluators, pairs, observers)
     cov = target_cov(job.settings, job.settings.samples)
     return converge(job, Goal(cov, "states", job.size * _BATCHES_WITHOUT_LOSS))[0]

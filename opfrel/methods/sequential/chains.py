@@ -38,7 +38,7 @@ class Chains(NamedTuple):
         )
 
 
-# A time, a component and the level that it takes then. Component −1 only ends a spell.
+# A time, a component and the level that it takes then. Component −1 only ends a sojourn.
 Move = tuple[float, int, int]
 
 
@@ -110,12 +110,12 @@ def _moves(chains: Chains, seed: int, year: int, steps: int, h: float, edges: In
 
 
 @numba.njit(cache=True)
-def draw_spells(
+def draw_sojourns(
     chains: Chains, seed: int, years: Ints, steps: int, step_h: float, edges: Ints, exact: bool
 ) -> tuple[Floats, Ints, Ints]:
-    """Return when each spell begins, and its events as `States.starts` and `States.events`.
+    """Return when each sojourn begins, and its events as `States.starts` and `States.events`.
 
-    In a spell no component moves and no edge is passed. Each year opens with a spell from −1 to 0,
+    In a sojourn no component moves and no edge is passed. Each year opens with one from −1 to 0,
     which tells what went before it. Unless times are `exact`, a move waits for the next step.
     """
     begin, starts, events = [0.0][:0], [0], [0][:0]
@@ -150,10 +150,10 @@ def draw_spells(
 
 
 @numba.njit(cache=True)
-def cut_spells(
+def cut_sojourns(
     steps: Ints, starts: Ints, events: Ints, begin: Floats, end: Floats, rows: Ints, stride: int
 ) -> tuple[Ints, Ints, Ints, Floats]:
-    """Cut spell k into `rows[k]` states, one a step. Return their `States` arrays and lengths."""
+    """Cut sojourn k into `rows[k]` states, one a step. Return their `States` arrays and lengths."""
     size = rows.sum()
     new_steps, new_starts = np.empty(size, np.int64), np.empty(size + 1, np.int64)
     new_events = np.empty((rows * (starts[1:] - starts[:-1])).sum(), np.int64)
@@ -180,8 +180,8 @@ def cut_spells(
 def _compile() -> None:
     ints, floats, whole = numba.int64[::1], numba.float64[::1], numba.int64
     chains = numba.types.NamedTuple((ints, ints, floats, ints, floats), Chains)
-    draw_spells.compile((chains, whole, ints, whole, numba.float64, ints, numba.boolean))
-    cut_spells.compile((ints, ints, ints, floats, floats, ints, whole))
+    draw_sojourns.compile((chains, whole, ints, whole, numba.float64, ints, numba.boolean))
+    cut_sojourns.compile((ints, ints, ints, floats, floats, ints, whole))
 
 
 _compile()

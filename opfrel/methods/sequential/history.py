@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csc_array, csr_array
 
-from opfrel.methods.core.evaluator import Pipeline
-from opfrel.methods.sequential.chains import Chains, cut_spells, draw_spells
+from opfrel.methods.core.evaluator import StateEvaluator
+from opfrel.methods.sequential.chains import Chains, cut_sojourns, draw_sojourns
 from opfrel.methods.sequential.sieve import Sieve
 from opfrel.model.measures import Measure, Measures
 from opfrel.model.states import States
@@ -18,28 +18,28 @@ from opfrel.support.arrays import Floats, Ints, offsets
 class History:
     """Whole years. A state lasts one step, or the part of one up to the next failure or repair.
 
-    Where the operation has no past, one state may stand for a spell whose steps all measure alike.
+    Where the operation has no past, one state may stand for a sojourn whose steps measure alike.
     """
 
     numbers: Ints  # of the years, in the whole run
-    size: int  # the states, if every spell were cut into steps
+    size: int  # the states, if every sojourn were cut into steps
     states: States
     years: Years
-    eves: States  # for each year, the step before its first
+    initial_states: States  # for each year, the step before its first
     cyber: Measures  # yearly means
     step_h: float
     year_h: float
-    spell_rows: Ints  # the first state of each spell
-    spell_begin: Floats  # in steps
+    sojourn_rows: Ints  # the first state of each sojourn
+    sojourn_begin: Floats  # in steps
 
     def year_of(self, rows: Ints) -> Ints:
         return np.searchsorted(self.years.starts, rows, "right") - 1
 
     def begin_h(self, rows: Ints) -> Floats:
         """Return when each of the states begins, from the start of its year."""
-        spell = np.searchsorted(self.spell_rows, rows, "right") - 1
-        begin = self.spell_begin[spell]
-        return np.maximum(begin, np.floor(begin) + rows - self.spell_rows[spell]) * self.step_h
+        sojourn = np.searchsorted(self.sojourn_rows, rows, "right") - 1
+        begin = self.sojourn_begin[sojourn]
+        return np.maximum(begin, np.floor(begin) + rows - self.sojourn_rows[sojourn]) * self.step_h
 
     def means(self, measures: Measures) -> Measures:
         """Turn measures of the states into their means over each year."""
@@ -56,55 +56,55 @@ def by_year(values: Floats | csr_array, year: Ints, weights: Floats, years: int)
     return Measure(np.arange(years), sums if isinstance(sums, np.ndarray) else sums.tocsr())
 
 
-class Chronicler:
+class YearSampler:
     """Draws the years of one system, with their certain outages and cyber effects."""
 
-    def __init__(self, pipeline: Pipeline, observed: bool = False) -> None:
-        self._pipeline, self._chains = pipeline, Chains.of(pipeline.system)
-        period = pipeline.periods[0][: pipeline.system.calendar.steps_per_year]
+    def __init__(self, evaluator: StateEvaluator, observed: bool = False) -> None:
+        self._evaluator, self._chains = evaluator, Chains.of(evaluator.system)
+        period = evaluator.periods[0][: evaluator.system.calendar.steps_per_year]
         self._edges = np.flatnonzero(np.diff(period)) + 1
-        varies = pipeline.system.calendar.steps > 1
-        self._sieve = Sieve.of(pipeline.operation) if varies and not observed else None
+        varies = evaluator.system.calendar.steps > 1
+        self._sieve = Sieve.of(evaluator.operation) if varies and not observed else None
 
     def draw(self, numbers: Ints) -> History:
-        system, operation = self._pipeline.system, self._pipeline.operation
+        system, operation = self._evaluator.system, self._evaluator.operation
         calendar, seed = system.calendar, system.settings.seed
         steps, step_h, year_h = calendar.steps_per_year, float(calendar.step_h), calendar.year_h
-        begin, starts, events = draw_spells(
+        begin, starts, events = draw_sojourns(
             self._chains, seed, numbers, steps, step_h, self._edges, operation.splits_steps
         )
-        is_eve = begin < 0
-        year = np.cumsum(is_eve) - 1
+        is_initial = begin < 0
+        year = np.cumsum(is_initial) - 1
         end = np.append(begin[1:], -1.0)
         end[end < 0] = steps
         # The years of the series take turns.
         first = (numbers[year] * steps + np.floor(begin).astype(np.int64)) % calendar.steps
-        spells, cyber = self._pipeline.complete(States(first, starts, events))
-        rows = (np.ceil(end) - np.floor(begin)).astype(np.int64) * ~is_eve
+        sojourns, cyber = self._evaluator.complete(States(first, starts, events))
+        rows = (np.ceil(end) - np.floor(begin)).astype(np.int64) * ~is_initial
         size = int(rows.sum())
         if self._sieve:
-            rows[self._sieve.safe(spells, rows)] = 1
+            rows[self._sieve.safe(sojourns, rows)] = 1
         elif calendar.steps == 1 and not operation.has_past:
-            rows[~is_eve] = 1
+            rows[~is_initial] = 1
         arrays = (
-            np.require(x, np.int64, ["C", "W"]) for x in (first, spells.starts, spells.events)
+            np.require(x, np.int64, ["C", "W"]) for x in (first, sojourns.starts, sojourns.events)
         )
-        new_steps, starts, events, hours = cut_spells(
+        new_steps, starts, events, hours = cut_sojourns(
             *arrays, begin, end, rows, int(calendar.steps > 1)
         )
         hours *= step_h
-        spell_rows, shares = offsets(rows), (end - begin) * ~is_eve / steps
+        sojourn_rows, shares = offsets(rows), (end - begin) * ~is_initial / steps
         for key, each in cyber.items():
             cyber[key] = by_year(each.values, year[each.rows], shares[each.rows], len(numbers))
         return History(
             numbers,
             size,
             States(new_steps, starts, events),
-            Years(spell_rows[np.append(is_eve, True)], hours),
-            spells.take(np.flatnonzero(is_eve)),
+            Years(sojourn_rows[np.append(is_initial, True)], hours),
+            sojourns.take(np.flatnonzero(is_initial)),
             cyber,
             step_h,
             year_h,
-            spell_rows,
+            sojourn_rows,
             begin,
         )

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import stdtrit
 
-from opfrel.execution.sums import Subject, Tally
-from opfrel.methods.core.evaluator import Pipeline
+from opfrel.execution.sums import RunningSums, Subject
+from opfrel.methods.core.evaluator import StateEvaluator
 from opfrel.methods.sequential.losses import Total
 from opfrel.model.components import Target
 from opfrel.model.estimates import Index
@@ -38,18 +38,18 @@ class Scores:
             return Scores(change, most, min(self.basis, other.basis))._ratio_index(signed=True)
         return Scores(change, most)._mean_index((0, 1))
 
-    def _tally(self, subject: Subject) -> Tally:
+    def _running(self, subject: Subject) -> RunningSums:
         x = self.by_year
         sums = np.array([[x.sum()], [(x * x).sum()], [np.count_nonzero(x)]])
-        return Tally(len(x), sums={(subject, None): sums})
+        return RunningSums(len(x), sums={(subject, None): sums})
 
     def _mean_index(self, subject: Subject) -> Index:
-        tally = self._tally(subject)
-        most = self.most if np.isfinite(self.most) else most_count(tally, subject, None)
-        return tally.estimate(subject, None, most)[0]
+        running = self._running(subject)
+        most = self.most if np.isfinite(self.most) else most_count(running, subject, None)
+        return running.estimate(subject, None, most)[0]
 
     def _ratio_index(self, signed: bool) -> Index:
-        value, error = (float(x[0]) for x in self._tally(0).mean_and_error(0, None))
+        value, error = (float(x[0]) for x in self._running(0).mean_and_error(0, None))
         if not self.basis or self.basis < 2:
             return Index(value, error, -self.most if signed else 0.0, max(self.most, value))
         half = float(stdtrit(self.basis - 1, 0.975)) * error
@@ -60,18 +60,18 @@ class Scores:
         return Index(value, error, value / factor, min(value * factor, max(self.most, value)))
 
 
-def most_count(tally: Tally, subject: Subject, key: object) -> Floats:
-    """Return the ceiling of a count: none where it varies, and else one event or what was seen."""
-    mean, error = tally.mean_and_error(subject, key)
+def most_count(running: RunningSums, subject: Subject, key: object) -> Floats:
+    """Return a count's upper bound: none where it varies, else one event or what was seen."""
+    mean, error = running.mean_and_error(subject, key)
     return np.where(error > 0, np.inf, np.maximum(abs(mean), 1.0))
 
 
-def scores_of(pipeline: Pipeline, totals: Floats) -> dict[str, Scores]:
+def scores_of(evaluator: StateEvaluator, totals: Floats) -> dict[str, Scores]:
     """Return the indices that only a chronology gives, from totals by year and by `Total`."""
-    year_h, most_mwh = pipeline.system.calendar.year_h, most_energy_mwh(pipeline)
+    year_h, most_mwh = evaluator.system.calendar.year_h, most_energy_mwh(evaluator)
     hours, events, energy = (totals[:, k] for k in (Total.HOURS, Total.EVENTS, Total.ENERGY_MWH))
     saifi, saidi = totals[:, Total.INTERRUPTIONS], totals[:, Total.CUSTOMER_HOURS]
-    per_mwh = 1e6 / (yearly_demand_mwh(pipeline.system) or 1.0)
+    per_mwh = 1e6 / (yearly_demand_mwh(evaluator.system) or 1.0)
     threshold = np.quantile(energy, 1 - TAIL, method="inverted_cdf")
     scores = {
         "lolf_per_year": Scores(events, np.inf),
@@ -86,37 +86,39 @@ def scores_of(pipeline: Pipeline, totals: Floats) -> dict[str, Scores]:
     return {name: each for name, each in scores.items() if each is not None}
 
 
-def indices_of(pipeline: Pipeline, totals: Floats) -> dict[str, Index]:
-    indices = {name: each.index() for name, each in scores_of(pipeline, totals).items()}
-    indices["asai"] = indices["saidi_h"].scaled(1 / pipeline.system.calendar.year_h).complement()
+def indices_of(evaluator: StateEvaluator, totals: Floats) -> dict[str, Index]:
+    indices = {name: each.index() for name, each in scores_of(evaluator, totals).items()}
+    indices["asai"] = indices["saidi_h"].scaled(1 / evaluator.system.calendar.year_h).complement()
     return indices
 
 
-def differences_of(pipelines: tuple[Pipeline, Pipeline], a: Floats, b: Floats) -> dict[str, Index]:
+def differences_of(
+    evaluators: tuple[StateEvaluator, StateEvaluator], a: Floats, b: Floats
+) -> dict[str, Index]:
     """Return the indices of one variant minus those of another that ran the same years."""
-    first, second = scores_of(pipelines[0], a), scores_of(pipelines[1], b)
+    first, second = scores_of(evaluators[0], a), scores_of(evaluators[1], b)
     changes = {name: each.minus(second[name]) for name, each in first.items() if name in second}
-    changes["asai"] = changes["saidi_h"].scaled(-1 / pipelines[0].system.calendar.year_h)
+    changes["asai"] = changes["saidi_h"].scaled(-1 / evaluators[0].system.calendar.year_h)
     return changes
 
 
-def part_indices(pipeline: Pipeline, totals: Floats) -> dict[str, Index]:
+def part_indices(evaluator: StateEvaluator, totals: Floats) -> dict[str, Index]:
     """Return all the usual indices for a part of the loss, such as that of one cause."""
-    year_h = pipeline.system.calendar.year_h
+    year_h = evaluator.system.calendar.year_h
 
     def mean(total: Total, key: str) -> Index:
-        return Scores(totals[:, total] / year_h, float(np.max(pipeline.ceiling(key)))).index()
+        return Scores(totals[:, total] / year_h, float(np.max(evaluator.upper_bound(key)))).index()
 
     loss = mean(Total.HOURS, "loss")
     indices = loss_indices(loss, mean(Total.ENERGY_MWH, "shed_mw"), year_h)
     indices["availability"] = loss.complement()
-    if pipeline.system.grid.loads.voll_per_mwh.any():
+    if evaluator.system.grid.loads.voll_per_mwh.any():
         indices["interruption_cost_per_year"] = mean(Total.COST, "cost_per_h").scaled(year_h)
-    return indices | indices_of(pipeline, totals)
+    return indices | indices_of(evaluator, totals)
 
 
-def most_energy_mwh(pipeline: Pipeline) -> float:
-    return float(np.max(pipeline.ceiling("shed_mw"))) * pipeline.system.calendar.year_h
+def most_energy_mwh(evaluator: StateEvaluator) -> float:
+    return float(np.max(evaluator.upper_bound("shed_mw"))) * evaluator.system.calendar.year_h
 
 
 def yearly_demand_mwh(system: System) -> float:

@@ -12,8 +12,8 @@ from opfrel.model.measures import Measures
 from opfrel.operation.core.base import Operation, Outcome
 from opfrel.support.arrays import Bools, Floats, Ints, spans
 
-MOST_EVENTS = 500
-MOST_OUTAGES_NAMED = 8
+MAX_EVENTS = 500
+MAX_OUTAGES_NAMED = 8
 EVENT = np.dtype(
     [
         ("year", np.int64),
@@ -24,7 +24,7 @@ EVENT = np.dtype(
         ("cut_short", bool),
         ("cause", np.int32),
         ("outage_count", np.int32),
-        ("outages", np.int32, MOST_OUTAGES_NAMED),
+        ("outages", np.int32, MAX_OUTAGES_NAMED),
     ]
 )
 
@@ -62,8 +62,8 @@ class Losses:
     hours: Floats
     follows: Bools  # whether the state before, in the same year, is a loss too
     now: Measures
-    opening: Ints  # the losses that are the first state of their year and were there on its eve
-    eve: Measures  # of those
+    opening: Ints  # the losses that are the first state of their year and were there before it
+    before_year: Measures  # of those
 
     @classmethod
     def of(
@@ -71,9 +71,9 @@ class Losses:
     ) -> "Losses":
         rows, year = outcome.rows, history.year_of(outcome.rows)
         is_first = rows == history.years.starts[year]
-        eve = Outcome(rows[:0], outcome.shed_mw[:0])
+        before_year = Outcome(rows[:0], outcome.shed_mw[:0])
         if is_first.any():
-            eve = operation.evaluate(history.eves.take(year[is_first]))
+            before_year = operation.evaluate(history.initial_states.take(year[is_first]))
         return cls(
             history,
             operation,
@@ -84,15 +84,15 @@ class Losses:
             history.years.hours[rows],
             (np.diff(rows, prepend=-2) == 1) & ~is_first,
             now,
-            np.flatnonzero(is_first)[eve.rows],
-            operation.measure_curtailment(eve),
+            np.flatnonzero(is_first)[before_year.rows],
+            operation.measure_curtailment(before_year),
         )
 
     def onsets(self, key: str) -> Floats:
         """Return 1 where the loss that `key` measures begins, and 0 where it goes on or is not."""
         lost = self.now[key].values > 0
         before = np.roll(lost, 1, axis=0) & self.follows[:, None]
-        before[self.opening] = self.eve[key].values > 0
+        before[self.opening] = self.before_year[key].values > 0
         return 1.0 * (lost & ~before)
 
     def frequencies(self) -> Measures:
@@ -137,7 +137,7 @@ class Losses:
         events["cause"] = self.cause[first]
         states = history.states.take(self.rows[first])
         events["outage_count"] = np.diff(states.starts)
-        named = np.minimum(events["outage_count"], MOST_OUTAGES_NAMED).astype(np.int64)
+        named = np.minimum(events["outage_count"], MAX_OUTAGES_NAMED).astype(np.int64)
         cells = np.repeat(np.arange(len(first)), named), spans(0 * named, named)
         events["outages"][cells] = states.events[spans(states.starts[:-1], named)]
         return largest(events), len(first)
@@ -160,4 +160,4 @@ class Losses:
 
 def largest(events: np.ndarray) -> np.ndarray:
     """Return the events that lose most energy. Among equals the earlier comes first."""
-    return events[np.argsort(-events["energy_mwh"].round(6), kind="stable")[:MOST_EVENTS]]
+    return events[np.argsort(-events["energy_mwh"].round(6), kind="stable")[:MAX_EVENTS]]

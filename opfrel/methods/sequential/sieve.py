@@ -1,7 +1,7 @@
-"""Find the spells that are safe at every one of their steps, so that these need not be listed.
+"""Find the sojourns that are safe at every one of their steps, so that these need not be listed.
 
 The loads that can be served form a convex set, which grows with every limit. So where one factor
-drives all loads, a spell is safe throughout if it is safe at its highest and its lowest load, with
+drives all loads, a sojourn is safe throughout if it is safe at its highest and lowest load, with
 each capacity and rating at the least that it ever has.
 """
 
@@ -18,8 +18,8 @@ from opfrel.operation.opf.operation import Opf
 from opfrel.operation.opf.safe_states import load_level
 from opfrel.support.arrays import Bools, Floats, Ints
 
-# A shorter spell costs as much to test as to run.
-_LEAST_STEPS = 4
+# A shorter sojourn costs as much to test as to run.
+_MIN_STEPS = 4
 
 
 class Sieve:
@@ -52,12 +52,12 @@ class Sieve:
         level = load_level(Shape.of(system.grid.loads.demand), system.calendar.steps)
         return None if level is None else cls(operation, level)
 
-    def safe(self, spells: States, steps: Ints) -> Bools:
-        """Return which spells are sure to lose nothing, given how many steps each touches."""
-        safe = steps >= _LEAST_STEPS
-        for ends in _extremes(self._level, np.array(spells.steps), steps):
+    def safe(self, sojourns: States, steps: Ints) -> Bools:
+        """Return which sojourns are sure to lose nothing, given how many steps each touches."""
+        safe = steps >= _MIN_STEPS
+        for ends in _extremes(self._level, np.array(sojourns.steps), steps):
             rows = np.flatnonzero(safe)
-            safe[rows[self._floor.evaluate(spells.take(rows, ends[rows])).rows]] = False
+            safe[rows[self._floor.evaluate(sojourns.take(rows, ends[rows])).rows]] = False
         return safe
 
 

@@ -5,13 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
-from opfrel.execution.sums import Tally, sums_of
-from opfrel.methods.core.base import Evidence, Observer, Pairs, observed
-from opfrel.methods.core.evaluator import Pipeline
+from opfrel.execution.sums import RunningSums, sums_of
+from opfrel.methods.core.base import MethodResult, Observer, Pairs, observed
+from opfrel.methods.core.evaluator import StateEvaluator
 from opfrel.methods.core.job import Job
 from opfrel.methods.core.stopping import Goal, converge, target_cov
-from opfrel.methods.monte_carlo.method import MOST_BATCHES, batch_size
-from opfrel.methods.sequential.history import Chronicler
+from opfrel.methods.monte_carlo.method import MAX_BATCHES, batch_size
+from opfrel.methods.sequential.history import YearSampler
 from opfrel.methods.sequential.indices import differences_of, most_count
 from opfrel.methods.sequential.losses import Losses, largest
 from opfrel.methods.sequential.tables import describe
@@ -22,48 +22,50 @@ from opfrel.support.errors import refusal
 
 # Without --years, a run that has seen no loss ends after this share of its most years.
 _SHARE_WITHOUT_LOSS = 1 / 30
-_LEAST_YEARS = 100
+_MIN_YEARS = 100
 _DEAR = 10  # an effort beyond which a batch has fewer years
 
 
 class YearJob(Job):
-    def __init__(self, pipelines: Sequence[Pipeline], pairs: Pairs, observers: Sequence[Observer]):
-        calendars = [pipeline.system.calendar for pipeline in pipelines]
+    def __init__(
+        self, evaluators: Sequence[StateEvaluator], pairs: Pairs, observers: Sequence[Observer]
+    ):
+        calendars = [evaluator.system.calendar for evaluator in evaluators]
         steps = max(calendar.steps_per_year for calendar in calendars)
-        effort = max(pipeline.operation.year_effort for pipeline in pipelines)
-        system = pipelines[0].system
+        effort = max(evaluator.operation.year_effort for evaluator in evaluators)
+        system = evaluators[0].system
         years = batch_size(system) / steps
         # Years that are held in memory together.
         self.at_once = max(1, round(4 * years / max(1, effort / _DEAR)))
         # A batch gives each year of the series the same number of turns, so a run may end on any.
         turns = max(1, *(calendar.steps // calendar.steps_per_year for calendar in calendars))
         size = -(-self.at_once // turns) * turns
-        self.give_up = max(_LEAST_YEARS, MOST_BATCHES * years / effort * _SHARE_WITHOUT_LOSS)
+        self.give_up = max(_MIN_YEARS, MAX_BATCHES * years / effort * _SHARE_WITHOUT_LOSS)
         # Only a run that was given no aim of its own is cut short for its cost.
-        limit = MOST_BATCHES * years / (1 if system.settings.cov else effort)
-        most = -(-max(_LEAST_YEARS, round(limit)) // size) * size
-        super().__init__(pipelines, pairs, size, system.settings.years or most)
+        limit = MAX_BATCHES * years / (1 if system.settings.cov else effort)
+        most = -(-max(_MIN_YEARS, round(limit)) // size) * size
+        super().__init__(evaluators, pairs, size, system.settings.years or most)
         self.observers = observers
 
     @cached_property
-    def chroniclers(self) -> list[Chronicler]:
-        return [Chronicler(pipeline, bool(self.observers)) for pipeline in self.pipelines]
+    def samplers(self) -> list[YearSampler]:
+        return [YearSampler(evaluator, bool(self.observers)) for evaluator in self.evaluators]
 
-    def tally(self, batch: int, samples: int) -> Tally:
+    def sum_batch(self, batch: int, samples: int) -> RunningSums:
         numbers = batch * self.size + np.arange(samples)
         parts = np.array_split(numbers, -(-samples // self.at_once))
-        return sum(map(self._tally_years, parts), Tally())
+        return sum(map(self._sum_years, parts), RunningSums())
 
-    def _tally_years(self, numbers: Ints) -> Tally:
+    def _sum_years(self, numbers: Ints) -> RunningSums:
         means: list[Measures] = []
         records: dict[Hashable, tuple[np.ndarray, ...]] = {}
         states = lp_states = 0
-        for variant, chronicler in enumerate(self.chroniclers):
-            operation, history = self.pipelines[variant].operation, chronicler.draw(numbers)
+        for variant, sampler in enumerate(self.samplers):
+            operation, history = self.evaluators[variant].operation, sampler.draw(numbers)
             before = operation.lp_states
             outcome = operation.simulate(history.states, history.years)
             measures = operation.measure(history.states.steps, outcome)
-            measures = observed(self.observers, self.pipelines[variant], history.states, measures)
+            measures = observed(self.observers, self.evaluators[variant], history.states, measures)
             losses = Losses.of(history, operation, outcome, measures)
             means.append(history.means(measures) | history.cyber | losses.frequencies())
             events, seen = losses.events()
@@ -72,22 +74,22 @@ class YearJob(Job):
             records[variant, "seen"] = (np.array([seen]),)
             states = max(states, history.size)
             lp_states += operation.lp_states - before
-        return Tally(len(numbers), states, sums_of(means, self.pairs), records, lp_states)
+        return RunningSums(len(numbers), states, sums_of(means, self.pairs), records, lp_states)
 
-    def estimate(self, tally: Tally, variant: int, key: Hashable) -> Estimate:
+    def estimate(self, running: RunningSums, variant: int, key: Hashable) -> Estimate:
         if key in (("onsets", "bus"), ("onsets", "load")):
-            return tally.estimate(variant, key, most_count(tally, variant, key))
-        return tally.estimate(variant, key, self.pipelines[variant].ceiling(key))
+            return running.estimate(variant, key, most_count(running, variant, key))
+        return running.estimate(variant, key, self.evaluators[variant].upper_bound(key))
 
 
-def _check(pipeline: Pipeline) -> None:
-    if pipeline.system.calendar.weights is not None:
+def _check(evaluator: StateEvaluator) -> None:
+    if evaluator.system.calendar.weights is not None:
         raise refusal(
             "option method",
             "this study's steps are scenarios in no order of time, so years cannot be simulated.",
             "Leave out --segments, or use --method enumerate or sample.",
         )
-    if len(pipeline.system.grid.stores.unit) and not pipeline.operation.has_past:
+    if len(evaluator.system.grid.stores.unit) and not evaluator.operation.has_past:
         raise refusal(
             "option method",
             "the way in which this grid is operated does not follow the charge of its stores.",
@@ -96,19 +98,21 @@ def _check(pipeline: Pipeline) -> None:
 
 
 def estimate(
-    pipelines: Sequence[Pipeline], pairs: Pairs, observers: Sequence[Observer] = ()
-) -> Evidence:
-    for pipeline in pipelines:
-        _check(pipeline)
-    job = YearJob(pipelines, pairs, observers)
+    evaluators: Sequence[StateEvaluator], pairs: Pairs, observers: Sequence[Observer] = ()
+) -> MethodResult:
+    for evaluator in evaluators:
+        _check(evaluator)
+    job = YearJob(evaluators, pairs, observers)
     cov = target_cov(job.settings, job.settings.years)
     give_up = np.inf if job.settings.years else job.give_up
-    evidence, tally = converge(job, Goal(cov, "years", give_up), job.estimate)
-    records = {name: np.concatenate(pieces) for name, pieces in tally.records.items()}
-    for k, variant in enumerate(evidence.variants):
+    method_result, running = converge(job, Goal(cov, "years", give_up), job.estimate)
+    records = {name: np.concatenate(pieces) for name, pieces in running.records.items()}
+    for k, variant in enumerate(method_result.variants):
         events, seen = largest(records[k, "events"]), int(records[k, "seen"].sum())
-        describe(variant, pipelines[k], records[k, "totals"], events, seen)
+        describe(variant, evaluators[k], records[k, "totals"], events, seen)
     for a, b in pairs:
         totals = (records[k, "totals"].sum(axis=1) for k in (a, b))
-        evidence.index_differences[a, b] = differences_of((pipelines[a], pipelines[b]), *totals)
-    return evidence
+        method_result.index_differences[a, b] = differences_of(
+            (evaluators[a], evaluators[b]), *totals
+        )
+    return method_result

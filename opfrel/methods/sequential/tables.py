@@ -5,17 +5,17 @@ from typing import Any
 import numpy as np
 from scipy.stats import binom
 
-from opfrel.methods.core.base import Variant
-from opfrel.methods.core.evaluator import Pipeline
+from opfrel.methods.core.base import VariantEstimates
+from opfrel.methods.core.evaluator import StateEvaluator
 from opfrel.methods.sequential.indices import indices_of, most_energy_mwh, part_indices
-from opfrel.methods.sequential.losses import MOST_OUTAGES_NAMED, Total
+from opfrel.methods.sequential.losses import MAX_OUTAGES_NAMED, Total
 from opfrel.model.estimates import Index
 from opfrel.model.grid import Element
 from opfrel.results.indices import element_rows
 from opfrel.support.arrays import Floats
 from opfrel.support.errors import listed
 
-MOST_YEARS_LISTED = 1000
+MAX_YEARS_LISTED = 1000
 _QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99, 0.999)
 # Parts that have no memory by nature. Any other without rates lacks a repair time.
 _MESSAGES = ("delay", "header", "payload")
@@ -24,27 +24,31 @@ Rows = list[dict[str, Any]]
 
 
 def describe(
-    variant: Variant, pipeline: Pipeline, by_cause: Floats, events: np.ndarray, seen: int
+    variant: VariantEstimates,
+    evaluator: StateEvaluator,
+    by_cause: Floats,
+    events: np.ndarray,
+    seen: int,
 ) -> None:
     """Add the indices, tables and notes, given totals by year, cause and `Total`."""
-    totals, causes = by_cause.sum(axis=1), pipeline.operation.causes
-    variant.indices |= indices_of(pipeline, totals)
-    variant.sections |= _with_frequencies(pipeline, variant) | {
+    totals, causes = by_cause.sum(axis=1), evaluator.operation.causes
+    variant.indices |= indices_of(evaluator, totals)
+    variant.sections |= _with_frequencies(evaluator, variant) | {
         "years": len(totals),
-        "yearly_eens": _quantile_rows(totals[:, Total.ENERGY_MWH], most_energy_mwh(pipeline)),
+        "yearly_eens": _quantile_rows(totals[:, Total.ENERGY_MWH], most_energy_mwh(evaluator)),
         "yearly_totals": _year_rows(totals),
-        "events": _event_rows(pipeline, events),
+        "events": _event_rows(evaluator, events),
         "events_seen": seen,
     }
     if causes:
-        parts = {name: part_indices(pipeline, by_cause[:, k]) for k, name in enumerate(causes)}
+        parts = {name: part_indices(evaluator, by_cause[:, k]) for k, name in enumerate(causes)}
         variant.sections["causes"] = parts
-    variant.assumptions += _assumptions(pipeline, len(totals), len(events), seen)
-    variant.warnings += _warnings(pipeline, totals)
+    variant.assumptions += _assumptions(evaluator, len(totals), len(events), seen)
+    variant.warnings += _warnings(evaluator, totals)
 
 
-def _with_frequencies(pipeline: Pipeline, variant: Variant) -> dict[str, Rows]:
-    grid, tables = pipeline.system.grid, element_rows(pipeline.system, variant.estimates)
+def _with_frequencies(evaluator: StateEvaluator, variant: VariantEstimates) -> dict[str, Rows]:
+    grid, tables = evaluator.system.grid, element_rows(evaluator.system, variant.estimates)
     columns = {
         "buses": ("bus", np.arange(len(grid.buses.node))),
         "loads": ("load", np.flatnonzero(~grid.loads.is_shunt)),
@@ -82,15 +86,15 @@ def _year_rows(totals: Floats) -> Rows:
             "events": round(row[Total.EVENTS]),
             "loss_days": round(row[Total.DAYS]),
         }
-        for year, row in enumerate(totals[:MOST_YEARS_LISTED].tolist())
+        for year, row in enumerate(totals[:MAX_YEARS_LISTED].tolist())
     ]
 
 
-def _event_rows(pipeline: Pipeline, events: np.ndarray) -> Rows:
-    labels, causes, rows = pipeline.system.event_labels(), pipeline.operation.causes, []
+def _event_rows(evaluator: StateEvaluator, events: np.ndarray) -> Rows:
+    labels, causes, rows = evaluator.system.event_labels(), evaluator.operation.causes, []
     for year, start_h, hours, mwh, peak_mw, cut_short, cause, count, outages in events.tolist():
         named = [labels[event] for event in sorted(outages[:count])]
-        more = [f"{count - MOST_OUTAGES_NAMED} more"] if count > MOST_OUTAGES_NAMED else []
+        more = [f"{count - MAX_OUTAGES_NAMED} more"] if count > MAX_OUTAGES_NAMED else []
         rows.append(
             {
                 "year": year + 1,
@@ -106,25 +110,25 @@ def _event_rows(pipeline: Pipeline, events: np.ndarray) -> Rows:
     return rows
 
 
-def _memoryless(pipeline: Pipeline, messages: bool) -> list[Element]:
+def _memoryless(evaluator: StateEvaluator, messages: bool) -> list[Element]:
     return [
         component.element
-        for component in pipeline.system.components
+        for component in evaluator.system.components
         if component.rates_per_h is None
         and sum(level.probability > 0 for level in component.levels) > 1
         and (component.element.element_type in _MESSAGES) == messages
     ]
 
 
-def _assumptions(pipeline: Pipeline, years: int, shown: int, seen: int) -> list[str]:
-    loads = pipeline.system.grid.loads
+def _assumptions(evaluator: StateEvaluator, years: int, shown: int, seen: int) -> list[str]:
+    loads = evaluator.system.grid.loads
     notes = ["Each year starts from the steady state; up and down times are exponential."]
-    if not pipeline.operation.splits_steps:
+    if not evaluator.operation.splits_steps:
         notes.append(
             "Components are read at the start of each step, so frequency misses outages that "
             "begin and end within one."
         )
-    if _memoryless(pipeline, messages=True):
+    if _memoryless(evaluator, messages=True):
         notes.append("Message errors are drawn afresh at each step.")
     same = len(np.unique(loads.customers[~loads.is_shunt])) < 2
     notes.append(
@@ -133,14 +137,14 @@ def _assumptions(pipeline: Pipeline, years: int, shown: int, seen: int) -> list[
     )
     if shown < seen:
         notes.append(f"The table of events lists the {shown} largest of {seen:,}, by energy.")
-    if years > MOST_YEARS_LISTED:
-        notes.append(f"The yearly totals list the first {MOST_YEARS_LISTED:,} of {years:,} years.")
+    if years > MAX_YEARS_LISTED:
+        notes.append(f"The yearly totals list the first {MAX_YEARS_LISTED:,} of {years:,} years.")
     return notes
 
 
-def _warnings(pipeline: Pipeline, totals: Floats) -> list[str]:
-    calendar, notes = pipeline.system.calendar, []
-    if timeless := _memoryless(pipeline, messages=False):
+def _warnings(evaluator: StateEvaluator, totals: Floats) -> list[str]:
+    calendar, notes = evaluator.system.calendar, []
+    if timeless := _memoryless(evaluator, messages=False):
         notes.append(
             f"No repair time is given for {listed(timeless)}, so these outages are drawn afresh "
             f"every {calendar.step_h:g} h. Frequency comes out too high, durations too short and "

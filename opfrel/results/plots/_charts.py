@@ -86,7 +86,7 @@ def differences(result: Answer) -> Figure:
 
 def month_hour(result: Answer) -> Figure:
     """EENS by month and hour of the day, on one scale for all variants."""
-    runs = style.having(result, "month_hours")[: style.MOST_PANELS]
+    runs = style.having(result, "month_hours")[: style.MAX_PANELS]
     energy_mwh = np.zeros((len(runs), 12, 24))
     for table, (_, run) in zip(energy_mwh, runs, strict=True):
         for row in run.sections["month_hours"]:

@@ -36,7 +36,7 @@ class _Map:
 
 def grid(result: Answer) -> Figure:
     """The grid, with each bus coloured by its EENS. Buses joined by closed switches are one dot."""
-    runs = style.having(result, "buses", "layout")[: style.MOST_PANELS]
+    runs = style.having(result, "buses", "layout")[: style.MAX_PANELS]
     runs = [(name, run) for name, run in runs if not run.settings.get("copper_plate")]
     if not runs:
         raise style.lacking("grid to draw", "Run the case without --copper-plate.")
@@ -68,7 +68,7 @@ def cyber(result: Answer) -> Figure:
         )
     if not firsts:
         raise style.lacking("cyber network", "Run the case with --cyber.")
-    maps = [_cyber_map(*named) for named in list(firsts.values())[: style.MOST_PANELS]]
+    maps = [_cyber_map(*named) for named in list(firsts.values())[: style.MAX_PANELS]]
     figure = _drawn(maps, label("out_of_reach"))
     roles = [role for role in _MARKERS if any(role in each.roles for each in maps)]
     keys = [Line2D([], [], ls="", marker=_MARKERS[x], mfc="white", mec=style.INK) for x in roles]

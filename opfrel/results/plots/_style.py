@@ -23,7 +23,7 @@ INK, MUTED, FAINT = "#1d2733", "#8a96a3", "#e3e8ed"
 BLUE, GREEN, SLATE = "#2a6fb0", "#1c9479", "#7f93a8"
 RISK = ListedColormap(colormaps["YlOrRd"](np.linspace(0.08, 1, 256)))
 TICKS = FuncFormatter(lambda value, _: number(float(value), 9))
-MOST_PANELS = 12
+MAX_PANELS = 12
 
 
 class _Shown(Figure):

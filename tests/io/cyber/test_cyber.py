@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import opfrel
 from opfrel.cyber.connectivity import Reach
-from opfrel.cyber.state_reduction import streamline
+from opfrel.cyber.state_reduction import reduce_cyber_states
 from support.cyber_systems import chain_net, described, read, refused
 
 NODES = [
@@ -275,4 +275,6 @@ def test_any_cells_end_in_a_sound_system_or_our_own_error(data):
             assert sum(chances) == pytest.approx(1)
             assert np.isfinite(component.rates_per_h or 0).all()
         assert np.isfinite(system.events.value).all()
-        assert sum(streamline(system, Reach(system), 0).effects.values()) == pytest.approx(1)
+        assert sum(reduce_cyber_states(system, Reach(system), 0).effects.values()) == pytest.approx(
+            1
+        )

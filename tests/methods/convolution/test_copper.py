@@ -9,8 +9,8 @@ from scipy.stats import binom
 import opfrel
 from opfrel.methods import convolution
 from opfrel.methods.convolution import copper
-from opfrel.methods.convolution.table import Table, common_step, convolve, down, up
-from opfrel.methods.core.evaluator import Pipeline
+from opfrel.methods.convolution.table import CapacityOutageTable, common_step, convolve, down, up
+from opfrel.methods.core.evaluator import StateEvaluator
 from opfrel.model.components import Change, Target
 from opfrel.model.system import System
 from opfrel.model.time import Calendar, Profile
@@ -21,7 +21,7 @@ SEEDS = st.integers(0, 10**6)
 
 
 def convolved(system):
-    return convolution.estimate([Pipeline(system)], ()).variants[0]
+    return convolution.estimate([StateEvaluator(system)], ()).variants[0]
 
 
 def plate(units_mw, load_mw, down=0.1):
@@ -126,11 +126,14 @@ def test_incommensurate_units_get_close_and_certain_bounds():
 @given(SEEDS)
 def test_rounded_tables_enclose_the_exact_one(seed):
     rng = np.random.default_rng(seed)
-    parts = [Table(np.r_[0, rng.uniform(1, 9, 2)], rng.dirichlet([1, 1, 1])) for _ in range(5)]
+    parts = [
+        CapacityOutageTable(np.r_[0, rng.uniform(1, 9, 2)], rng.dirichlet([1, 1, 1]))
+        for _ in range(5)
+    ]
     exact, need_mw = convolve(parts, 2**14, down, True), rng.uniform(0, 45, 50)
     low, high = (convolve(parts, 32, rounding, True) for rounding in (down, up))
     assert low.rounded and not exact.rounded
-    for measure in (Table.below, Table.short_mw):
+    for measure in (CapacityOutageTable.below, CapacityOutageTable.short_mw):
         assert (measure(high, need_mw) <= measure(exact, need_mw) + 1e-12).all()
         assert (measure(exact, need_mw) <= measure(low, need_mw) + 1e-12).all()
 

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import opfrel
 from opfrel.methods import convolution
-from opfrel.methods.core.evaluator import Pipeline
+from opfrel.methods.core.evaluator import StateEvaluator
 from opfrel.model.components import Target
 from opfrel.model.system import System
 from support.radial_systems import brute_force, every_state, random_tree
@@ -17,7 +17,7 @@ SEEDS = st.integers(0, 10**6)
 
 
 def convolved(system):
-    return convolution.estimate([Pipeline(system)], ()).variants[0]
+    return convolution.estimate([StateEvaluator(system)], ()).variants[0]
 
 
 @given(SEEDS, st.integers(2, 9), st.sampled_from([1, 4]), st.booleans(), st.booleans())
@@ -40,7 +40,7 @@ def test_each_state_gets_the_verdict_of_the_plain_lp(seed):
             for c, at in zip(system.components, levels[row], strict=True)
         )
         found = convolved(replace(system, components=certain)).estimates
-        measures = Pipeline(system).measure(states.take(np.array([row])))
+        measures = StateEvaluator(system).measure(states.take(np.array([row])))
         assert found["loss"][0].value == len(measures["loss"].rows)
         assert found["shed_mw"][0].value == pytest.approx(
             measures["shed_mw"].values.sum(), abs=1e-7
@@ -51,7 +51,7 @@ def test_each_state_gets_the_verdict_of_the_plain_lp(seed):
 def test_posteriors_follow_bayes_over_every_state(seed, steps, feeder):
     system = random_tree(seed, 5, steps, feeder=feeder)
     levels, states, chance = every_state(system)
-    lost = Pipeline(system).measure(states)["loss"].rows
+    lost = StateEvaluator(system).measure(states)["loss"].rows
     expected = [
         chance[lost] @ (levels[lost, c] == k) / chance[lost].sum()
         for c, component in enumerate(system.components)

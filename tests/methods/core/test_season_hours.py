@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from opfrel.methods.core.season_hours import season_hours
-from opfrel.model.components import Outage
+from opfrel.model.components import PlannedOutage
 from opfrel.model.system import System
 from opfrel.model.time import Calendar, Profile
 from opfrel.support.errors import InputError
@@ -70,6 +70,8 @@ def test_the_discretisation_error_is_stated():
 
 
 def test_maintenance_is_refused():
-    system = replace(system_of(HOUR, HOUR, HOUR), outages=(Outage("G1 maintained", (), 0, 100),))
+    system = replace(
+        system_of(HOUR, HOUR, HOUR), outages=(PlannedOutage("G1 maintained", (), 0, 100),)
+    )
     with pytest.raises(InputError, match="G1 maintained"):
         season_hours(system, 5)

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import opfrel
-from opfrel.model.state_space import Choice, census, list_states
+from opfrel.model.state_space import MultiStateComponent, estimate_state_counts, list_states
 from opfrel.operation.opf.operation import Opf
 from support.nets import brute_force, net_of, random_study
 
@@ -62,8 +62,8 @@ def test_the_listing_holds_just_the_states_above_the_threshold(odds, threshold, 
         sum(state, ()): np.prod([x[k] for x, k in zip(options, state, strict=True)])
         for state in product(*options)
     }
-    choices = list(map(Choice.of, options))
-    listing = list_states(choices, threshold, most)
+    multi_states = list(map(MultiStateComponent.of, options))
+    listing = list_states(multi_states, threshold, most)
     assert len(listing.probability) <= most
     assert listing.threshold == threshold or sum(p >= threshold for p in every.values()) > most
     assert (listing.probability[1:] >= listing.threshold).all()
@@ -74,7 +74,7 @@ def test_the_listing_holds_just_the_states_above_the_threshold(odds, threshold, 
     assert all(
         p <= listing.threshold * (1 + 1e-9) for state, p in every.items() if state not in found
     )
-    assert census(choices).count[-1] == len(every)
+    assert estimate_state_counts(multi_states).count[-1] == len(every)
 
 
 def test_maintenance_counts_under_constant_load():

@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 from scipy.stats import binom
 
 import opfrel
-from opfrel.execution.sums import Tally
+from opfrel.execution.sums import RunningSums
 from opfrel.methods import importance
-from opfrel.methods.core.evaluator import Pipeline
+from opfrel.methods.core.evaluator import StateEvaluator
 from opfrel.methods.importance.control import Control
 from opfrel.methods.importance.errors import Estimator
 from opfrel.methods.importance.job import ImportanceJob
@@ -27,8 +27,8 @@ SEEDS = st.integers(0, 10**6)
 
 
 def estimated(*systems, observers=(), **options):
-    pipelines = [Pipeline(with_options(system, **options)) for system in systems]
-    return importance.estimate(pipelines, [(k, 0) for k in range(1, len(systems))], observers)
+    evaluators = [StateEvaluator(with_options(system, **options)) for system in systems]
+    return importance.estimate(evaluators, [(k, 0) for k in range(1, len(systems))], observers)
 
 
 def assert_near(index, exact):
@@ -55,11 +55,11 @@ def rescaled(system, factor):
 @settings(max_examples=25)
 @given(SEEDS, st.sampled_from([random_plate, random_tree]), st.sampled_from([1, 4]), st.booleans())
 def test_the_mean_of_the_control_is_exact_whatever_it_rounds(seed, build, steps, whole):
-    pipeline = Pipeline(build(seed, steps=steps, whole=whole))
-    control = Control.of(pipeline, stress_of(pipeline))
-    _, states, chance = every_state(pipeline.system)
-    measures = pipeline.operation.measure(states.steps, control.outcome(states))
-    means = control.means(pipeline)
+    evaluator = StateEvaluator(build(seed, steps=steps, whole=whole))
+    control = Control.of(evaluator, stress_of(evaluator))
+    _, states, chance = every_state(evaluator.system)
+    measures = evaluator.operation.measure(states.steps, control.outcome(states))
+    means = control.means(evaluator)
     assert means.keys() == measures.keys()
     for key, each in measures.items():
         assert means[key] == pytest.approx(chance[each.rows] @ each.values, abs=1e-9), key
@@ -162,29 +162,33 @@ def test_variants_with_other_rates_parts_and_steps_share_one_sample():
     hourly = replace(hourly, grid=replace(hourly.grid, loads=loads))
     weighted = replace(hourly, calendar=Calendar(3, weights=np.array([0.7, 0.1, 0.2])))
     systems = [first, rescaled(first, 1.05), hourly, weighted, first]
-    evidence = estimated(*systems, samples=8000)
+    method_result = estimated(*systems, samples=8000)
     exact = [brute_force(system)["shed_mw"][0] for system in systems]
     for k in range(1, len(systems)):
-        assert_near(evidence.variants[k].estimates["shed_mw"][0], exact[k])
-        assert_near(evidence.differences[k, 0]["shed_mw"][0], exact[k] - exact[0])
-    assert evidence.differences[4, 0]["shed_mw"][0].value == 0
+        assert_near(method_result.variants[k].estimates["shed_mw"][0], exact[k])
+        assert_near(method_result.differences[k, 0]["shed_mw"][0], exact[k] - exact[0])
+    assert method_result.differences[4, 0]["shed_mw"][0].value == 0
 
 
 def test_observers_are_weighted_like_the_rest():
-    def first_unit_down(pipeline, states, measures):
+    def first_unit_down(evaluator, states, measures):
         rows = states.owners()[states.events == 0]
-        pipeline.operation._ceilings["down"] = np.ones(1)
+        evaluator.operation._upper_bounds["down"] = np.ones(1)
         return {"down": Measure(rows, np.ones((len(rows), 1)))}
 
-    evidence = estimated(supplied([10] * 4, 25, 0.01), observers=[first_unit_down], samples=8000)
-    index = evidence.variants[0].estimates["down"][0]
+    method_result = estimated(
+        supplied([10] * 4, 25, 0.01), observers=[first_unit_down], samples=8000
+    )
+    index = method_result.variants[0].estimates["down"][0]
     assert_near(index, 0.01)
     assert index.stderr < 0.002
 
 
 def test_one_seed_gives_one_result_wherever_a_batch_runs():
-    pipelines = [Pipeline(random_system(1, steps=5, down=0.02))]
-    jobs = [ImportanceJob(pipelines, (), (), plan(pipelines, (), 512, None, 4000, 0)) for _ in "ab"]
+    evaluators = [StateEvaluator(random_system(1, steps=5, down=0.02))]
+    jobs = [
+        ImportanceJob(evaluators, (), (), plan(evaluators, (), 512, None, 4000, 0)) for _ in "ab"
+    ]
     here, there = jobs[0].run(1), pickle.loads(pickle.dumps(jobs[1])).run(1)
     assert all(np.array_equal(each, there.sums[name]) for name, each in here.sums.items())
 
@@ -198,7 +202,7 @@ def test_a_checkpoint_resumes_to_the_same_result(tmp_path):
 def test_degenerate_weights_are_reported():
     def warnings(weights):
         sums = np.array([[weights.sum()], [weights @ weights], [len(weights)]])
-        return Estimator([], [{}], 5.0).warnings(Tally(5000, 5000, {(0, "shed_mw"): sums}), 0)
+        return Estimator([], [{}], 5.0).warnings(RunningSums(5000, 5000, {(0, "shed_mw"): sums}), 0)
 
     assert not warnings(np.ones(1000))
     assert "degenerated" in warnings(np.r_[500.0, np.ones(999)])[0]

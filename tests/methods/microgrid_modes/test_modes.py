@@ -12,13 +12,13 @@ import opfrel
 from opfrel.io.build import build_system, settings_for
 from opfrel.io.files import read_case
 from opfrel.methods.auto import prepared
-from opfrel.methods.core.evaluator import Pipeline
+from opfrel.methods.core.evaluator import StateEvaluator
 from opfrel.methods.enumeration.method import Enumeration
 from opfrel.methods.microgrid_modes.categories import likeliest_first
 from opfrel.methods.microgrid_modes.enumeration import ModeEnumeration
 from opfrel.model.components import Change, Target, two_state
 from opfrel.model.grid import Element
-from opfrel.model.state_space import Choice
+from opfrel.model.state_space import MultiStateComponent
 from support.microgrid_nets import brute_force, figures, net_of, random_plan
 
 RULES = (None, "es", "esod", "ps")
@@ -38,7 +38,7 @@ def test_enumeration_matches_brute_force(seed):
 
 
 def estimates(system, kind):
-    enumeration = kind(Pipeline(prepared(system, "enumerate")))
+    enumeration = kind(StateEvaluator(prepared(system, "enumerate")))
     enumeration.run(lambda share: None)
     return enumeration.variant().estimates
 
@@ -114,7 +114,7 @@ def test_local_states_come_once_each_by_falling_probability(weights):
     options = [
         {(10 * c + k,): x / sum(row) for k, x in enumerate(row)} for c, row in enumerate(weights)
     ]
-    found = list(likeliest_first([Choice.of(each) for each in options]))
+    found = list(likeliest_first([MultiStateComponent.of(each) for each in options]))
     expected = {
         sum((events for events, _ in picked), ()): prod(p for _, p in picked)
         for picked in product(*(each.items() for each in options))

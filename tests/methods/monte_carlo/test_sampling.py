@@ -54,14 +54,14 @@ def test_plain_solves_the_same_states_by_lp():
 
 
 def test_an_interrupt_gives_the_estimate_so_far(monkeypatch):
-    so_far, tally = opfrel.assess("rbts", samples=2 * 2**16), SampleJob.tally
+    so_far, running = opfrel.assess("rbts", samples=2 * 2**16), SampleJob.sum_batch
 
     def interrupted(job, batch, samples):
         if batch == 2:
             raise KeyboardInterrupt
-        return tally(job, batch, samples)
+        return running(job, batch, samples)
 
-    monkeypatch.setattr(SampleJob, "tally", interrupted)
+    monkeypatch.setattr(SampleJob, "sum_batch", interrupted)
     result = opfrel.assess("rbts", samples=10**7)
     assert result.partial
     assert result.indices == so_far.indices

@@ -10,7 +10,7 @@ import opfrel
 from opfrel.methods.run import run
 from opfrel.methods.sequential import simulation
 from opfrel.methods.sequential.sieve import Sieve
-from opfrel.model.components import Change, Component, Level, Outage, Target
+from opfrel.model.components import Change, Component, Level, PlannedOutage, Target
 from opfrel.model.system import System
 from opfrel.model.time import Calendar
 from opfrel.operation.opf.operation import Opf
@@ -133,7 +133,7 @@ def test_years_of_the_series_take_turns():
 
 
 def test_maintenance_begins_and_ends_on_time():
-    outage = Outage("G1 maintained", (Change(Target.UNIT, 0),), 30, 50)
+    outage = PlannedOutage("G1 maintained", (Change(Target.UNIT, 0),), 30, 50)
     result = simulated(replace(short_year([5] * 72), outages=(outage,)), years=2)
     event = result.sections["events"][0]
     assert (event["start_h"], event["duration_h"], event["outages"]) == (30, 20, "G1 maintained")
@@ -154,7 +154,7 @@ def test_a_loss_without_end_has_no_duration():
 
 
 def test_a_run_that_sees_no_loss_ends_with_upper_bounds(monkeypatch):
-    monkeypatch.setattr(simulation, "MOST_BATCHES", 100)
+    monkeypatch.setattr(simulation, "MAX_BATCHES", 100)
     result = simulated(one_bus([60], 1e-12, 10.0))
     years = result.sections["years"]
     assert result.indices["lolf_per_year"].upper == pytest.approx(3 / years, rel=0.05)
@@ -165,7 +165,7 @@ def test_a_run_that_sees_no_loss_ends_with_upper_bounds(monkeypatch):
 def test_a_run_stops_at_its_cov_or_says_that_it_did_not(monkeypatch):
     eens = simulated(one_bus([60], 0.002, 10.0), cov=0.05).indices["eens_mwh"]
     assert 0.04 < eens.stderr / eens.value <= 0.05
-    monkeypatch.setattr(simulation, "MOST_BATCHES", 20)
+    monkeypatch.setattr(simulation, "MAX_BATCHES", 20)
     assert "and not 1.0 %" in " ".join(simulated(one_bus([60], 0.002, 10.0)).warnings)
 
 

@@ -12,7 +12,7 @@ from pytest import approx
 
 import opfrel
 from opfrel.methods.auto import prepared
-from opfrel.methods.core.evaluator import Pipeline
+from opfrel.methods.core.evaluator import StateEvaluator
 from opfrel.methods.core.random_states import Sampler
 from opfrel.model.components import Change, Target, two_state
 from opfrel.model.droop import Droop
@@ -49,10 +49,10 @@ def hours(net, *down, **options):
     system = prepared(built(net, **options), "sequential")
     system = replace(system, calendar=Calendar(24, 24))
     event = {x.element.name: k for k, x in enumerate(system.components)}
-    pipeline, count = Pipeline(system), len(down)
+    evaluator, count = StateEvaluator(system), len(down)
     states = States.of([[event[name] for name in x.split()] for x in down], np.arange(count))
     years = Years(np.array([0, count]), np.ones(count))
-    outcome = pipeline.operation.simulate(pipeline.complete(states)[0], years)
+    outcome = evaluator.operation.simulate(evaluator.complete(states)[0], years)
     shed_mw = np.zeros((count, len(net.load)))
     shed_mw[outcome.rows] = outcome.shed_mw
     return shed_mw, outcome

@@ -13,7 +13,7 @@ from pytest import approx
 import opfrel
 from opfrel.analysis.dispatch import dispatch
 from opfrel.methods.core.random_states import Sampler
-from opfrel.model.components import Outage, Target
+from opfrel.model.components import PlannedOutage, Target
 from opfrel.model.grid import Cost
 from opfrel.model.states import States
 from opfrel.model.system import System
@@ -103,7 +103,9 @@ def test_shortcuts_give_the_plain_paths_cost_and_that_of_dispatch(seed, curved, 
     operation = operation_for(system)
     assert abs(cost).max() <= operation.upper_bound(COST) + 1e-6
     assert spilled_mw.max() <= operation.upper_bound(SPILL) + 1e-6
-    down = tuple(Outage("", system.components[k].levels[1].changes) for k in states.events_of(0))
+    down = tuple(
+        PlannedOutage("", system.components[k].levels[1].changes) for k in states.events_of(0)
+    )
     one = dispatch(replace(system, components=(), outages=down), int(states.steps[0]))
     assert cost[0] == approx(one.cost_per_h, abs=1e-4)
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from opfrel.analysis.core.variants import with_rates_scaled
 from opfrel.io.starter import write_starter
 from opfrel.methods.core.random_states import Sampler
-from opfrel.model.components import Change, Outage, Target
+from opfrel.model.components import Change, PlannedOutage, Target
 from opfrel.model.settings import Settings
 from opfrel.model.states import States
 from opfrel.model.system import System
@@ -34,7 +34,7 @@ def dense(system, states):
 def shed(request):
     def solve(grid, *changes, **options):
         options = Settings(plain=request.param, **options)
-        system = System("test", grid, outages=(Outage("test", changes),), settings=options)
+        system = System("test", grid, outages=(PlannedOutage("test", changes),), settings=options)
         return dense(system, States.of([[0]]))[0]
 
     return solve
@@ -189,7 +189,7 @@ def test_one_node_over_a_year_equals_its_single_hours(seed):
     units = replace(grid.units, capacity=Profile(grid.units.capacity.base_mw, np.arange(3), shapes))
     changes = [(Target.UNIT, 0, 0), (Target.UNIT_ERROR, 1, 0.1), (Target.UNIT_ERROR, 2, -0.5)]
     changes += [(Target.LOAD, 0, 0), (Target.DEMAND, 1, 1.5), (Target.LOAD, 3, 0)]
-    outages = tuple(Outage("test", (Change(*change),)) for change in changes)
+    outages = tuple(PlannedOutage("test", (Change(*change),)) for change in changes)
     system = System("plate", replace(grid, units=units), Calendar(30), outages=outages)
     states = States.of([np.flatnonzero(rng.random(6) < 0.4) for _ in range(3)])
     plain = integral(with_options(system, plain=True), states)

@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from opfrel.methods.core.evaluator import Pipeline
-from opfrel.methods.sequential.history import Chronicler
-from opfrel.model.components import Change, Outage, Target
+from opfrel.methods.core.evaluator import StateEvaluator
+from opfrel.methods.sequential.history import YearSampler
+from opfrel.model.components import Change, PlannedOutage, Target
 from opfrel.model.states import States
 from opfrel.model.system import System
 from opfrel.model.time import Calendar
@@ -38,7 +38,7 @@ def followed(system, states, years):
 def day(grid, plain, out=None, step_h=1.0):
     """Run the series once. `out` gives the changes in force at some steps."""
     steps, out = len(grid.loads.demand.factors), out or {}
-    outages = tuple(Outage("out", (change,)) for change in out.values())
+    outages = tuple(PlannedOutage("out", (change,)) for change in out.values())
     system = with_options(System("day", grid, Calendar(steps), outages=outages), plain=plain)
     events = [[list(out).index(step)] if step in out else [] for step in range(steps)]
     years = Years(np.array([0, steps]), np.full(steps, step_h))
@@ -127,7 +127,7 @@ def random_years(seed, steps):
     outages = failing(grid.units.elements, Target.UNIT, 0.2, 3.0)[-3:]
     components = system.components + outages
     system = replace(system, grid=grid, calendar=Calendar(steps, steps), components=components)
-    history = Chronicler(Pipeline(system)).draw(np.arange(2))
+    history = YearSampler(StateEvaluator(system)).draw(np.arange(2))
     return system, history.states, history.years
 
 
