@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from opfrel.analysis.dispatch_tables import tables_of
-from opfrel.methods.auto import prepared
 from opfrel.methods.core.evaluator import StateEvaluator
+from opfrel.methods.selection import prepared
 from opfrel.model.components import Target
 from opfrel.model.states import States
 from opfrel.model.system import System

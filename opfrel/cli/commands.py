@@ -173,8 +173,8 @@ def check(case: CaseArgument, **settings: Any) -> None:
         from opfrel.io.build import build_system, settings_for
         from opfrel.io.check import summary
         from opfrel.io.files import read_case
-        from opfrel.methods.auto import choose
         from opfrel.methods.run import intact_warnings
+        from opfrel.methods.selection import choose
         from opfrel.results.terminal import print_list, print_notes, print_text
 
         read = read_case(case)

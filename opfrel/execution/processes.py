@@ -35,7 +35,7 @@ def _end_with(caller: int) -> None:
 def _prepare() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_end_with, args=(os.getppid(),), daemon=True).start()
-    import_module("opfrel.methods.auto")
+    import_module("opfrel.methods")  # the slow imports, while the caller is still reading
 
 
 def _executor(count: int) -> Any:

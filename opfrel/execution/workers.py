@@ -22,6 +22,14 @@ _held: dict[str, Any] = {}
 _turn = threading.Lock()
 
 
+class Batches(Protocol):
+    """Numbered batches that can be pickled, each a function of its number alone."""
+
+    @property
+    def batches(self) -> int: ...
+    def run(self, batch: int) -> RunningSums: ...
+
+
 class Pool(Protocol):
     """Somewhere to run tasks. A task's result is its sums and the seconds that they took."""
 
@@ -46,12 +54,12 @@ def run_task(token: str, payload: bytes | Path, batches: range) -> tuple[list[Ru
         return _timed(_held[token], batches)
 
 
-def _timed(job: Any, batches: range) -> tuple[list[RunningSums], float]:
+def _timed(job: Batches, batches: range) -> tuple[list[RunningSums], float]:
     start = time.perf_counter()
     return [job.run(batch) for batch in batches], time.perf_counter() - start
 
 
-def spread(job: Any, first: int, pool: Pool) -> Generator[RunningSums, None, None]:
+def spread(job: Batches, first: int, pool: Pool) -> Generator[RunningSums, None, None]:
     """Yield the sums from batch `first` on. Timing decides only who runs a batch."""
     queue: deque[tuple[Any, range, Any]] = deque()  # a task, its batches, and a result of our own
     size = 1

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from opfrel.methods.auto import choose
 from opfrel.methods.core.base import MethodResult, Observer, Pairs, VariantEstimates
 from opfrel.methods.core.cyber_states import REPORT_THRESHOLD, cyber_sections, merged_cyber_states
 from opfrel.methods.core.evaluator import StateEvaluator
+from opfrel.methods.selection import choose
 from opfrel.model.estimates import Index
 from opfrel.model.states import States
 from opfrel.model.system import System

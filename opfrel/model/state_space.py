@@ -1,7 +1,9 @@
-"""List the states of independent choices down to a probability, and foresee how many there are."""
+"""State enumeration: the likeliest joint states of independent components, and their number."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from heapq import heappop, heappush
+from itertools import chain
 from math import prod
 
 import numpy as np
@@ -41,9 +43,13 @@ class StateCounts:
         """Return the bin that leaves out this little, or the last within `most` states."""
         return min(max(int((self.count <= most).sum()) - 1, 0), int((self.rest > left_out).sum()))
 
+    def depth_at(self, threshold: float) -> int:
+        """Return the first bin that holds every state this probable."""
+        return min(int((self.threshold >= threshold).sum()), len(self.count) - 1)
+
 
 def estimate_state_counts(multi_states: Sequence[MultiStateComponent]) -> StateCounts:
-    """Convolve the choices on a logarithmic scale, which is far cheaper than listing states."""
+    """Convolve the components on a logarithmic scale, which is far cheaper than listing states."""
     found, beyond, best = np.zeros((2, _BINS)), 0.0, 1.0
     found[:, 0] = 1.0
     for multi_state in multi_states:
@@ -90,7 +96,7 @@ class Listing:
 
 
 class _Departures:
-    """Every option but each choice's likeliest. Choices stand by the falling odds of their next."""
+    """Every option but each component's likeliest, in falling order of their next odds."""
 
     def __init__(self, multi_states: Sequence[MultiStateComponent]) -> None:
         self.multi_states = sorted(
@@ -105,11 +111,11 @@ class _Departures:
 
     @staticmethod
     def _key(multi_state: Ints, odds: Floats) -> Floats:
-        """Return a number that rises with the choice, and within it with falling odds."""
+        """Return a number that rises with the component, and within it with falling odds."""
         return multi_state - np.log(np.clip(odds, 5e-324, 1.0)) / 1000
 
     def components_after(self, last: Ints, floor: Floats) -> Ints:
-        """Return how many choices after each `last` have an option with odds of `floor` or more."""
+        """Return how many components after each `last` have an option with odds from `floor` up."""
         return np.maximum(np.searchsorted(-self._best, -floor, "right") - last - 1, 0)
 
     def after(self, last: Ints, floor: Floats) -> tuple[Ints, Ints]:
@@ -175,3 +181,42 @@ def likeliest_states(
     depth = min(int((counts.count < most).sum()) + 1, _BINS - 1)
     listing = list_states(multi_states, counts.threshold[depth])
     return listing.states(slice(2 * most)), listing.probability[: 2 * most]
+
+
+def likeliest_first(
+    multi_states: Sequence[MultiStateComponent],
+) -> Iterator[tuple[float, tuple[int, ...]]]:
+    """Yield every joint option by falling probability, for a caller that decides when to stop."""
+    usual = [multi_state.events[0] for multi_state in multi_states]
+    best = prod(float(multi_state.probabilities[0]) for multi_state in multi_states)
+    yield best, tuple(chain.from_iterable(usual))
+    departures = sorted(
+        (
+            (
+                float(multi_state.probabilities[k] / multi_state.probabilities[0]),
+                c,
+                multi_state.events[k],
+            )
+            for c, multi_state in enumerate(multi_states)
+            for k in range(1, len(multi_state.events))
+        ),
+        reverse=True,
+    )
+    # Each set of departures leads to two less likely ones: one more, or a later last one.
+    heap: list[tuple[float, float, tuple[int, ...]]] = []
+
+    def push(before: float, picked: tuple[int, ...], first: int) -> None:
+        used = {departures[k][1] for k in picked}
+        k = next((k for k in range(first, len(departures)) if departures[k][1] not in used), None)
+        if k is not None:
+            heappush(heap, (-before * departures[k][0], before, (*picked, k)))
+
+    push(best, (), 0)
+    while heap:
+        negated, before, picked = heappop(heap)
+        events = usual.copy()
+        for k in picked:
+            events[departures[k][1]] = departures[k][2]
+        yield -negated, tuple(chain.from_iterable(events))
+        push(before, picked[:-1], picked[-1] + 1)
+        push(-negated, picked, picked[-1] + 1)

@@ -129,7 +129,7 @@ def test_a_killed_run_resumes_to_the_same_result(options, tmp_path, monkeypatch)
         return run(self, batch)
 
     whole = opfrel.assess("rbts", **options)
-    monkeypatch.setattr("opfrel.methods.core.checkpoint._EVERY_S", 0)
+    monkeypatch.setattr("opfrel.execution.checkpoint._EVERY_S", 0)
     monkeypatch.setattr(job, "run", dying)
     with pytest.raises(SystemExit):
         opfrel.assess("rbts", checkpoint=path, **options)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from opfrel.methods.auto import choose
+from opfrel.methods.selection import choose
 from opfrel_networks import rbts
 from support.plain_nets import built
 from support.systems import with_options

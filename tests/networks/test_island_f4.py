@@ -7,8 +7,8 @@ import pytest
 from pytest import approx
 
 import opfrel
-from opfrel.methods.auto import prepared
 from opfrel.methods.core.evaluator import StateEvaluator
+from opfrel.methods.selection import prepared
 from opfrel.model.components import Target
 from opfrel.model.states import States
 from opfrel.model.time import Calendar

@@ -5,7 +5,7 @@ from functools import cache
 import pytest
 
 import opfrel
-from opfrel.methods.convolution.transient import transition
+from opfrel.failures.markov import transition
 from opfrel_networks import radial9
 
 NET = radial9()

@@ -12,10 +12,10 @@ from opfrel.analysis.planning.out_of_sample import Proposal, judge
 from opfrel.analysis.planning.search import Chosen, Search
 from opfrel.analysis.planning.search_states import shared_states
 from opfrel.cyber.connectivity import CYBER_TARGETS, Reach
-from opfrel.methods.auto import prepared
 from opfrel.methods.core.evaluator import StateEvaluator
 from opfrel.methods.enumeration.equivalent_states import multi_state_components
 from opfrel.methods.run import run
+from opfrel.methods.selection import prepared
 from opfrel.model.components import Target
 from opfrel.model.cyber import CyberNetwork, NewLink
 from opfrel.model.state_space import likeliest_states

@@ -8,8 +8,8 @@ from opfrel.analysis.core.variants import with_search_seed, with_sensors
 from opfrel.analysis.planning.out_of_sample import Proposal, judge
 from opfrel.analysis.planning.search import Chosen, Search
 from opfrel.analysis.planning.search_states import evaluations, shared_states, total_mw
-from opfrel.methods.auto import prepared
 from opfrel.methods.core.evaluator import StateEvaluator
+from opfrel.methods.selection import prepared
 from opfrel.model.grid import Branches
 from opfrel.model.states import States
 from opfrel.model.system import System

@@ -9,10 +9,11 @@ from opfrel.analysis.core.variants import with_perfect_cyber
 from opfrel.analysis.sensitivity.critical_states import worst_states
 from opfrel.analysis.sensitivity.importance_measures import Blame, branch_rows, component_rows
 from opfrel.analysis.sensitivity.sweeps import parse_sweep, sweep_sections
-from opfrel.methods import convolution
-from opfrel.methods.auto import prepared, required_method
+from opfrel.methods.auto import required_method
+from opfrel.methods.convolution import method as convolution
 from opfrel.methods.core.evaluator import StateEvaluator
 from opfrel.methods.run import Runs, run
+from opfrel.methods.selection import prepared
 from opfrel.model.digits import in_words
 from opfrel.model.estimates import Index
 from opfrel.model.system import System
@@ -71,10 +72,8 @@ def sensitivity(build: Builder, sweeps: Sequence[str], cec_min: float) -> Result
 def _convolved(plate: System) -> Index | None:
     """Return the exact EENS of generation alone, where that comes quickly."""
     system = prepared(plate, "convolution")
-    if not convolution.applies(system):
-        return None
-    estimates = convolution.estimate([StateEvaluator(system)], ()).variants[0].estimates
-    return estimates["shed_mw"][0].scaled(system.calendar.year_h)
+    found = convolution.if_quick(StateEvaluator(system))
+    return found.estimates["shed_mw"][0].scaled(system.calendar.year_h) if found else None
 
 
 def _causes(runs: Runs, physical: int, generation: Index | None) -> list[dict[str, Any]]:

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from functools import cache
 from math import isclose
 
-import networkx as nx
 import numpy as np
 
+from opfrel.failures.markov import closed_classes, steady_state
 from opfrel.io.core.case import Case, Findings
 from opfrel.io.grid.grid import read_grid
 from opfrel.io.grid.positions import Positions
@@ -249,25 +249,15 @@ def _rates(element: Element, rows: Sequence[_Row], transitions: Sequence[_Transi
 def _steady_state(
     element: Element, rows: Sequence[_Row], rates: Floats, findings: Findings
 ) -> Floats:
-    """Solve pQ = 0 by folding one level at a time into the others, which never subtracts."""
-    ends = sorted(map(sorted, nx.attracting_components(nx.DiGraph(rates))))
+    ends = closed_classes(rates)
     if len(ends) > 1:
         a, b = rows[ends[0][0]], rows[ends[1][0]]
         cause = f'no transitions lead between the levels "{a.key}" and "{b.key}" of {element}.'
         raise refusal(b.place, cause, f"Add the missing rates to the table {_TRANSITIONS}.")
-    folded = rates[np.ix_(ends[0], ends[0])]
-    weights = np.ones(len(folded))
-    with np.errstate(all="ignore"):
-        for k in range(len(folded) - 1, 0, -1):
-            folded[:k, k] /= folded[k, :k].sum()
-            folded[:k, :k] += np.outer(folded[:k, k], folded[k, :k])
-        for k in range(1, len(folded)):
-            weights[k] = weights[:k] @ folded[:k, k]
-    if not np.isfinite(weights.sum()):
+    steady = steady_state(rates, ends[0])
+    if np.isnan(steady).any():
         remedy = "Check their unit, and leave out the transitions that never happen."
         raise refusal(rows[0].place, f"the rates of {element} are too far apart.", remedy)
-    steady = np.zeros(len(rows))
-    steady[ends[0]] = weights / weights.sum()
     if len(ends[0]) < len(rows):
         left = listed(f'"{row.key}"' for k, row in enumerate(rows) if k not in ends[0])
         findings.warn(f"{element} never returns to {left}, which in the long run it is never at.")

@@ -1,35 +1,43 @@
-"""Which convolution a system gets."""
+"""Convolution as a method: of a copper plate, or along a radial grid."""
 
 from collections.abc import Sequence
 from contextlib import suppress
-from weakref import WeakKeyDictionary
 
 from opfrel.methods.convolution.copper import convolve_copper_plate, is_simple_copper_plate
 from opfrel.methods.convolution.levels import cannot
-from opfrel.methods.convolution.radial import convolve_radial
-from opfrel.methods.convolution.tree import tree_of
-from opfrel.methods.core.base import MethodResult, Pairs, VariantEstimates, bounded_differences
+from opfrel.methods.convolution.radial import MAX_PAIRS, convolve_radial
+from opfrel.methods.core.base import (
+    SNAPSHOT_OPTIONS,
+    Method,
+    MethodResult,
+    Observer,
+    Pairs,
+    VariantEstimates,
+)
+from opfrel.methods.core.bounds import bounded_result
 from opfrel.methods.core.evaluator import StateEvaluator
-from opfrel.model.system import System
-from opfrel.support.errors import InputError
+from opfrel.support.errors import InputError, Problem
 
 # Pairs of states that take about half a second to join.
 _QUICK_PAIRS = 1e7
-# What `applies` had to work out anyway, for the run that follows it.
-_FOUND: WeakKeyDictionary[System, VariantEstimates] = WeakKeyDictionary()
 
 
-def _check(evaluator: StateEvaluator) -> None:
+def _obstacle(evaluator: StateEvaluator) -> Problem | None:
     if evaluator.system.settings.costs:
-        raise cannot("--costs needs a dispatch of every state")
+        return cannot("--costs needs a dispatch of every state").problems[0]
     if not evaluator.operation.least_curtailment:
-        raise cannot("its operating modes do not follow the least curtailment")
+        return cannot("its operating modes do not follow the least curtailment").problems[0]
+    return None
 
 
-def _convolve(evaluator: StateEvaluator) -> VariantEstimates:
-    _check(evaluator)
+def _convolve(evaluator: StateEvaluator, max_pairs: float = MAX_PAIRS) -> VariantEstimates:
     if not is_simple_copper_plate(evaluator.system):
-        return _explained(convolve_radial(evaluator))
+        variant = convolve_radial(evaluator, max_pairs)
+        variant.assumptions.append(
+            "Every state is accounted for, by convolution along the radial grid. That gives no "
+            "indices by bus or load: use --method importance or enumerate for them."
+        )
+        return variant
     variant = convolve_copper_plate(evaluator)
     if not evaluator.system.settings.copper_plate:
         # One bus is a tree too, and so has posteriors where they come cheap.
@@ -38,29 +46,17 @@ def _convolve(evaluator: StateEvaluator) -> VariantEstimates:
     return variant
 
 
-def _explained(variant: VariantEstimates) -> VariantEstimates:
-    variant.assumptions.append(
-        "Every state is accounted for, by convolution along the radial grid. That gives no indices "
-        "by bus or load: use --method importance or enumerate for them."
-    )
-    return variant
+def if_quick(evaluator: StateEvaluator) -> VariantEstimates | None:
+    """Return the estimates where convolution gives them quickly."""
+    with suppress(InputError):
+        return None if _obstacle(evaluator) else _convolve(evaluator, _QUICK_PAIRS)
+    return None
 
 
-def applies(system: System) -> bool:
-    """Return whether convolution is quick here, and exact or within certain bounds."""
-    try:
-        if is_simple_copper_plate(system):
-            _FOUND[system] = _convolve(StateEvaluator(system))
-            return True
-        tree_of(system)
-        evaluator = StateEvaluator(system)
-        _check(evaluator)
-        _FOUND[system] = _explained(convolve_radial(evaluator, _QUICK_PAIRS))
-    except InputError:
-        return False
-    return True
+def estimate(
+    evaluators: Sequence[StateEvaluator], pairs: Pairs, observers: Sequence[Observer] = ()
+) -> MethodResult:
+    return bounded_result([_convolve(each) for each in evaluators], pairs)
 
 
-def estimate(evaluators: Sequence[StateEvaluator], pairs: Pairs) -> MethodResult:
-    variants = [_FOUND.pop(x.system) if x.system in _FOUND else _convolve(x) for x in evaluators]
-    return MethodResult(variants, bounded_differences(variants, pairs))
+METHOD = Method(estimate, SNAPSHOT_OPTIONS, _obstacle, runs_in_batches=False)

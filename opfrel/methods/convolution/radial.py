@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from opfrel.failures.markov import CURVE_DAYS, curve, is_chain
 from opfrel.methods.convolution.levels import cannot, count_levels, joint_levels
 from opfrel.methods.convolution.messages import QUANTUM_MW, Message, MessagePassing, OverBudgetError
 from opfrel.methods.convolution.shares import over_steps
 from opfrel.methods.convolution.sites import JointLevels, Sites
-from opfrel.methods.convolution.transient import CURVE_DAYS, curve, is_chain
 from opfrel.methods.convolution.tree import EDGE, LOAD, NODE, UNIT, RadialTree, tree_of
 from opfrel.methods.core.base import VariantEstimates
 from opfrel.methods.core.evaluator import StateEvaluator

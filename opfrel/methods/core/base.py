@@ -1,14 +1,15 @@
-"""What a method hands back."""
+"""The interface of a method, and what it hands back."""
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 from opfrel.methods.core.evaluator import StateEvaluator
-from opfrel.model.estimates import Estimate, Index
+from opfrel.model.estimates import Index
 from opfrel.model.measures import Estimates, Measures
 from opfrel.model.states import States
 from opfrel.support.arrays import Floats
+from opfrel.support.errors import Problem
 
 Pairs = Sequence[tuple[int, int]]
 # Where a run has a control variate, an observer also finds these measures less the control's.
@@ -57,13 +58,19 @@ class MethodResult:
     index_differences: dict[tuple[int, int], dict[str, Index]] = field(default_factory=dict)
 
 
-def bounded_differences(variants: Sequence[VariantEstimates], pairs: Pairs) -> dict[Any, Estimates]:
-    """Return the differences of estimates whose bounds are certain."""
-    return {
-        (a, b): {
-            key: Estimate(x.value - y.value, 0 * x.stderr, x.lower - y.upper, x.upper - y.lower)
-            for key, x in variants[a].estimates.items()
-            if (y := variants[b].estimates.get(key)) and len(x.value) == len(y.value) == 1
-        }
-        for a, b in pairs
-    }
+@dataclass(frozen=True)
+class Method:
+    """A way to choose states and weigh them. `methods.METHODS` lists every one."""
+
+    # Evaluates the variants on shared states, with the differences of the given pairs of them.
+    estimate: Callable[[Sequence[StateEvaluator], Pairs, Sequence[Observer]], MethodResult]
+    # Of the options that only some methods have a use for, those that this one takes.
+    options: frozenset[str]
+    # Why it cannot run a system, if that can be told before it starts.
+    obstacle: Callable[[StateEvaluator], Problem | None] = lambda _: None
+    is_chronological: bool = False  # it follows the steps in their order
+    runs_in_batches: bool = True  # so that workers and checkpoints serve it
+
+
+# The options of every method whose states have no past.
+SNAPSHOT_OPTIONS = frozenset({"segments", "at_days"})

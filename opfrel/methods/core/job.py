@@ -1,14 +1,17 @@
-"""Where batches run. Wherever that is, their sums come back in the order of their numbers."""
+"""What a sampling method hands to `execution`: batches of states on the variants of a study."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Generator, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
+from opfrel.execution.batches import execute
+from opfrel.execution.checkpoint import Checkpoint
 from opfrel.execution.sums import RunningSums
-from opfrel.execution.workers import spread
 from opfrel.methods.core.base import Pairs
 from opfrel.methods.core.evaluator import StateEvaluator
+from opfrel.model.settings import parse_settings
 
 
 class Job(ABC):
@@ -54,16 +57,16 @@ class Job(ABC):
             if not isinstance(getattr(kind, name, None), cached_property)
         }
 
+    def checkpoint(self) -> Checkpoint:
+        observers = [type(each).__name__ for each in getattr(self, "observers", ())]
+        # Where a run happens does not change its result.
+        anywhere = dict.fromkeys(("workers", "scheduler", "checkpoint"))
+        systems = [
+            (replace(each, settings=parse_settings({})), each.settings.record() | anywhere)
+            for each in self.systems
+        ]
+        study = [type(self).__name__, observers, self.size, self.pairs, systems]
+        return Checkpoint(self.settings.checkpoint, study)
 
-def execute(job: Job, first: int = 0) -> Generator[RunningSums, None, None]:
-    """Yield the sums of each batch from `first` on. Closing the generator stops the work."""
-    if job.settings.scheduler is not None:
-        from opfrel.execution.cluster import Cluster
-
-        yield from spread(job, first, Cluster(job.settings.scheduler))
-    elif job.settings.workers > 1:
-        from opfrel.execution.processes import Processes
-
-        yield from spread(job, first, Processes(job.settings.workers - 1))
-    else:
-        yield from map(job.run, range(first, job.batches))
+    def execute(self, first: int = 0) -> Generator[RunningSums, None, None]:
+        return execute(self, first, self.settings.workers, self.settings.scheduler)

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from opfrel.execution.checkpoint import RunState
 from opfrel.execution.sums import RunningSums
 from opfrel.methods.core.base import MethodResult, VariantEstimates
-from opfrel.methods.core.checkpoint import Checkpoint, RunState
-from opfrel.methods.core.job import Job, execute
+from opfrel.methods.core.job import Job
 from opfrel.model.digits import percent
 from opfrel.model.estimates import Estimate
 from opfrel.model.settings import Settings
@@ -48,7 +48,7 @@ def converge(
 
     estimator = estimator or plain
     variants = range(len(job.systems))
-    checkpoint = Checkpoint(job)
+    checkpoint = job.checkpoint()
     state, partial = checkpoint.load(), False
 
     def shed(running: RunningSums) -> list[Estimate]:
@@ -60,7 +60,7 @@ def converge(
         aimed = (v for v in variants if not job.systems[v].is_reference)
         return min(_share_done(running, v, estimator(running, v, "shed_mw"), goal) for v in aimed)
 
-    with progress("Sampling") as show, closing(execute(job, state.batches)) as batches:
+    with progress("Sampling") as show, closing(job.execute(state.batches)) as batches:
         try:
             while (share := done(state.running)) < 1 and (batch := next(batches, None)):
                 running, trace = state.running + batch, state.trace

@@ -1,11 +1,9 @@
 """Split the components into those that decide the modes, and those that act within one zone."""
 
 from collections import Counter, defaultdict
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from heapq import heappop, heappush
 from itertools import chain
-from math import prod
 
 from opfrel.model.components import Change, Target
 from opfrel.model.state_space import MultiStateComponent, list_states
@@ -107,40 +105,3 @@ def likely_sets(
     return MultiStateComponent(
         listing.probability, [tuple(sets.events_of(k).tolist()) for k in range(len(sets))]
     )
-
-
-def likeliest_first(multi_states: Sequence[MultiStateComponent]) -> Iterator[tuple[float, Events]]:
-    """Yield every joint option by falling probability, for a caller that decides when to stop."""
-    usual = [multi_state.events[0] for multi_state in multi_states]
-    best = prod(float(multi_state.probabilities[0]) for multi_state in multi_states)
-    yield best, tuple(chain.from_iterable(usual))
-    departures = sorted(
-        (
-            (
-                float(multi_state.probabilities[k] / multi_state.probabilities[0]),
-                c,
-                multi_state.events[k],
-            )
-            for c, multi_state in enumerate(multi_states)
-            for k in range(1, len(multi_state.events))
-        ),
-        reverse=True,
-    )
-    # Each set of departures leads to two less likely ones: one more, or a later last one.
-    heap: list[tuple[float, float, tuple[int, ...]]] = []
-
-    def push(before: float, picked: tuple[int, ...], first: int) -> None:
-        used = {departures[k][1] for k in picked}
-        k = next((k for k in range(first, len(departures)) if departures[k][1] not in used), None)
-        if k is not None:
-            heappush(heap, (-before * departures[k][0], before, (*picked, k)))
-
-    push(best, (), 0)
-    while heap:
-        negated, before, picked = heappop(heap)
-        events = usual.copy()
-        for k in picked:
-            events[departures[k][1]] = departures[k][2]
-        yield -negated, tuple(chain.from_iterable(events))
-        push(before, picked[:-1], picked[-1] + 1)
-        push(-negated, picked, picked[-1] + 1)

@@ -12,17 +12,21 @@ from heapq import heapify, heappop, heappush
 import numpy as np
 
 from opfrel.methods.core.base import VariantEstimates
+from opfrel.methods.core.bounds import MAX_LEFT_OUT, has_wide_bounds, too_many
 from opfrel.methods.core.evaluator import StateEvaluator
-from opfrel.methods.enumeration.method import too_many
 from opfrel.methods.microgrid_modes.categories import (
     Events,
     categories,
-    likeliest_first,
     likely_sets,
 )
 from opfrel.methods.microgrid_modes.groups import ROUNDING, Entry, Period, Sums
 from opfrel.model.estimates import Estimate
-from opfrel.model.state_space import StateCounts, estimate_state_counts, list_states
+from opfrel.model.state_space import (
+    StateCounts,
+    estimate_state_counts,
+    likeliest_first,
+    list_states,
+)
 from opfrel.model.states import States
 from opfrel.operation.microgrids.modes import Mode
 from opfrel.operation.microgrids.operation import MicrogridOperation
@@ -31,14 +35,12 @@ from opfrel.operation.microgrids.year import Options
 # (probability left out, states × zones that it is worth); the second row is for --threshold 0.
 _LISTING_AIMS = (((0.0, 9e4), (1e-7, 2e7)), ((0.0, 5e6), (1e-12, 4e7)))
 _MAX_LISTED = 2e8
-_MAX_LEFT_OUT = 0.01
 # (width of the bounds on EENS, steps × loads that it is worth), with the same two rows.
 _LOCAL_AIMS = (((1e-12, 2e7), (2.5e-3, 2e10)), ((0.0, 1e9), (1e-5, 5e10)))
 # With a threshold above zero, only work that is out of all proportion stops a run early.
 _THRESHOLD_AIMS = ((0.0, 5e10),)
 _CALL_WORK = 2e4
 _TRADE_WORK = 10
-_WIDE = 0.01
 
 
 class ModeEnumeration:
@@ -67,8 +69,7 @@ class ModeEnumeration:
     def _depth(self) -> int:
         """The bin of the state counts down to which states are listed."""
         if self.settings.threshold:
-            last = len(self.state_counts.count) - 1
-            return min(int((self.state_counts.threshold >= self.settings.threshold).sum()), last)
+            return self.state_counts.depth_at(self.settings.threshold)
         return max(
             self.state_counts.depth(aim, work / self.layout.zones)
             for aim, work in _LISTING_AIMS[self._thorough]
@@ -83,7 +84,7 @@ class ModeEnumeration:
         count, rest = self.state_counts.count[self._depth], self.state_counts.rest[self._depth]
         if count * self.layout.zones > _MAX_LISTED:
             raise too_many(f"the modes of about {count:.2g} states would have to be found")
-        if not self.settings.threshold and rest > _MAX_LEFT_OUT:
+        if not self.settings.threshold and rest > MAX_LEFT_OUT:
             raise too_many(f"the modes would stay unknown for {rest:.0%} of the time")
 
     def run(self, show: Callable[[float], None]) -> None:
@@ -193,8 +194,7 @@ class ModeEnumeration:
         variant = VariantEstimates(
             estimates, self._states, assumptions=list(self._omissions(left_out))
         )
-        shed = estimates["shed_mw"][0]
-        if shed.upper - shed.lower > _WIDE * shed.value:
+        if has_wide_bounds(estimates):
             remedy = "Lower the thresholds, or use --method importance."
             variant.warnings.append(f"The bounds on EENS are wide. {remedy}")
         return variant

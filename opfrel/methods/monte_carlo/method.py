@@ -4,7 +4,14 @@ from collections.abc import Sequence
 from functools import cached_property
 
 from opfrel.execution.sums import RunningSums, sums_of
-from opfrel.methods.core.base import MethodResult, Observer, Pairs, observed
+from opfrel.methods.core.base import (
+    SNAPSHOT_OPTIONS,
+    Method,
+    MethodResult,
+    Observer,
+    Pairs,
+    observed,
+)
 from opfrel.methods.core.evaluator import StateEvaluator
 from opfrel.methods.core.job import Job
 from opfrel.methods.core.random_states import Sampler
@@ -63,3 +70,6 @@ def estimate(
     job = SampleJob(evaluators, pairs, observers)
     cov = target_cov(job.settings, job.settings.samples)
     return converge(job, Goal(cov, "states", job.size * _BATCHES_WITHOUT_LOSS))[0]
+
+
+METHOD = Method(estimate, SNAPSHOT_OPTIONS | {"samples"})

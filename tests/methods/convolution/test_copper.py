@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from scipy.stats import binom
 
 import opfrel
-from opfrel.methods import convolution
 from opfrel.methods.convolution import copper
+from opfrel.methods.convolution import method as convolution
 from opfrel.methods.convolution.table import CapacityOutageTable, common_step, convolve, down, up
 from opfrel.methods.core.evaluator import StateEvaluator
 from opfrel.model.components import Change, Target

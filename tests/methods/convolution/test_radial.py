@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import opfrel
-from opfrel.methods import convolution
+from opfrel.methods.convolution import method as convolution
 from opfrel.methods.core.evaluator import StateEvaluator
 from opfrel.model.components import Target
 from opfrel.model.system import System
@@ -107,15 +107,17 @@ def test_what_cannot_be_exact_is_refused_with_the_way_out(case, cause, way_out):
 )
 def test_shunts_and_dc_links_are_refused(more, cause):
     system = System("radial", grid_of(2, [(0, 1, 1e-3, 9)], [(0, 5)], [(1, 4, 1)], **more))
-    assert not convolution.applies(system)
+    assert not convolution.if_quick(StateEvaluator(system))
     with pytest.raises(opfrel.InputError, match=cause):
         convolved(system)
 
 
 def test_it_applies_to_trees_whose_sums_stay_few():
-    assert convolution.applies(random_tree(0))
-    assert not convolution.applies(random_system(0, extras=False))
+    assert convolution.if_quick(StateEvaluator(random_tree(0)))
+    assert not convolution.if_quick(StateEvaluator(random_system(0, extras=False)))
     units = [(0, mw) for mw in np.random.default_rng(0).uniform(1, 2, 40)]
     grid = grid_of(2, [(0, 1, 1e-3, 99)], units, [(1, 50, 1)])
     components = failing(grid.units.elements, Target.UNIT, 0.1)
-    assert not convolution.applies(System("many sums", grid, components=components))
+    assert not convolution.if_quick(
+        StateEvaluator(System("many sums", grid, components=components))
+    )

@@ -9,8 +9,8 @@ from scipy.stats import binom
 
 import opfrel
 from opfrel.execution.sums import RunningSums
-from opfrel.methods import importance
 from opfrel.methods.core.evaluator import StateEvaluator
+from opfrel.methods.importance import method as importance
 from opfrel.methods.importance.control import Control
 from opfrel.methods.importance.errors import Estimator
 from opfrel.methods.importance.job import ImportanceJob

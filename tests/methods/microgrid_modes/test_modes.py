@@ -11,14 +11,13 @@ from hypothesis import strategies as st
 import opfrel
 from opfrel.io.build import build_system, settings_for
 from opfrel.io.files import read_case
-from opfrel.methods.auto import prepared
 from opfrel.methods.core.evaluator import StateEvaluator
-from opfrel.methods.enumeration.method import Enumeration
-from opfrel.methods.microgrid_modes.categories import likeliest_first
+from opfrel.methods.enumeration.states import Enumeration
 from opfrel.methods.microgrid_modes.enumeration import ModeEnumeration
+from opfrel.methods.selection import prepared
 from opfrel.model.components import Change, Target, two_state
 from opfrel.model.grid import Element
-from opfrel.model.state_space import MultiStateComponent
+from opfrel.model.state_space import MultiStateComponent, likeliest_first
 from support.microgrid_nets import brute_force, figures, net_of, random_plan
 
 RULES = (None, "es", "esod", "ps")

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import opfrel
 from opfrel.methods.run import run
-from opfrel.methods.sequential import simulation
+from opfrel.methods.sequential import method as simulation
 from opfrel.methods.sequential.sieve import Sieve
 from opfrel.model.components import Change, Component, Level, PlannedOutage, Target
 from opfrel.model.system import System

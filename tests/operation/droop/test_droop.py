@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 from pytest import approx
 
 import opfrel
-from opfrel.methods.auto import prepared
 from opfrel.methods.core.evaluator import StateEvaluator
 from opfrel.methods.core.random_states import Sampler
+from opfrel.methods.selection import prepared
 from opfrel.model.components import Change, Target, two_state
 from opfrel.model.droop import Droop
 from opfrel.model.grid import Element

@@ -1,4 +1,4 @@
-"""Operating costs beside an importance run.
+"""Importance sampling as a method, with operating costs beside it.
 
 Every state has a cost, and a tilt towards losses would only add variance to it. So costs come from
 a crude sample of their own, which can be small.
@@ -6,10 +6,10 @@ a crude sample of their own, which can be small.
 
 from collections.abc import Sequence
 
-from opfrel.methods import importance
-from opfrel.methods.core.base import MethodResult, Observer, Pairs
+from opfrel.methods.core.base import SNAPSHOT_OPTIONS, Method, MethodResult, Observer, Pairs
 from opfrel.methods.core.evaluator import StateEvaluator
 from opfrel.methods.core.stopping import DEFAULT_COV
+from opfrel.methods.importance import job as importance
 from opfrel.methods.monte_carlo import method as sampling
 from opfrel.model.measures import Estimates
 from opfrel.model.variants import with_settings
@@ -21,6 +21,8 @@ _STATES = 16_384
 def estimate(
     evaluators: Sequence[StateEvaluator], pairs: Pairs, observers: Sequence[Observer] = ()
 ) -> MethodResult:
+    if not any(each.system.settings.costs for each in evaluators):
+        return importance.estimate(evaluators, pairs, observers)
     settings = evaluators[0].system.settings
     unpriced = [StateEvaluator(with_settings(each.system, costs=False)) for each in evaluators]
     for own, given in zip(unpriced, evaluators, strict=True):
@@ -49,3 +51,6 @@ def estimate(
 
 def _add(estimates: Estimates, more: Estimates) -> None:
     estimates |= {key: each for key, each in more.items() if key not in estimates}
+
+
+METHOD = Method(estimate, SNAPSHOT_OPTIONS | {"samples"})

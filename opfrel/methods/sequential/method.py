@@ -1,4 +1,4 @@
-"""The job whose samples are years."""
+"""Sequential Monte Carlo as a method: the job whose samples are years."""
 
 from collections.abc import Hashable, Sequence
 from functools import cached_property
@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from opfrel.execution.sums import RunningSums, sums_of
-from opfrel.methods.core.base import MethodResult, Observer, Pairs, observed
+from opfrel.methods.core.base import Method, MethodResult, Observer, Pairs, observed
 from opfrel.methods.core.evaluator import StateEvaluator
 from opfrel.methods.core.job import Job
 from opfrel.methods.core.stopping import Goal, converge, target_cov
@@ -18,7 +18,7 @@ from opfrel.methods.sequential.tables import describe
 from opfrel.model.estimates import Estimate
 from opfrel.model.measures import Measures
 from opfrel.support.arrays import Ints
-from opfrel.support.errors import refusal
+from opfrel.support.errors import Problem
 
 # Without --years, a run that has seen no loss ends after this share of its most years.
 _SHARE_WITHOUT_LOSS = 1 / 30
@@ -82,26 +82,25 @@ class YearJob(Job):
         return running.estimate(variant, key, self.evaluators[variant].upper_bound(key))
 
 
-def _check(evaluator: StateEvaluator) -> None:
+def _obstacle(evaluator: StateEvaluator) -> Problem | None:
     if evaluator.system.calendar.weights is not None:
-        raise refusal(
+        return Problem(
             "option method",
             "this study's steps are scenarios in no order of time, so years cannot be simulated.",
             "Leave out --segments, or use --method enumerate or sample.",
         )
     if len(evaluator.system.grid.stores.unit) and not evaluator.operation.has_past:
-        raise refusal(
+        return Problem(
             "option method",
             "the way in which this grid is operated does not follow the charge of its stores.",
             "Give each store a firm_probability, and use --method enumerate or sample.",
         )
+    return None
 
 
 def estimate(
     evaluators: Sequence[StateEvaluator], pairs: Pairs, observers: Sequence[Observer] = ()
 ) -> MethodResult:
-    for evaluator in evaluators:
-        _check(evaluator)
     job = YearJob(evaluators, pairs, observers)
     cov = target_cov(job.settings, job.settings.years)
     give_up = np.inf if job.settings.years else job.give_up
@@ -116,3 +115,6 @@ def estimate(
             (evaluators[a], evaluators[b]), *totals
         )
     return method_result
+
+
+METHOD = Method(estimate, frozenset({"years"}), _obstacle, is_chronological=True)

@@ -16,16 +16,12 @@ from zipfile import BadZipFile
 import numpy as np
 
 from opfrel.execution.sums import RunningSums
-from opfrel.methods.core.job import Job
 from opfrel.model.estimates import Index
-from opfrel.model.settings import Settings
 from opfrel.support.errors import refusal
 from opfrel.support.writing import write_whole
 
 _FORMAT = 1
 _EVERY_S = 2.0
-# Where a run happens does not change its result.
-_PLACES = ("workers", "scheduler", "checkpoint")
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,12 +33,11 @@ class RunState:
 
 
 class Checkpoint:
-    """Does nothing where the job names no file."""
+    """Does nothing where no file is named. A file is resumed only by an equal `study`."""
 
-    def __init__(self, job: Job) -> None:
-        name = job.settings.checkpoint
+    def __init__(self, name: str | None, study: object) -> None:
         self._path = Path(name) if name else None
-        self._study = _fingerprint(job) if name else ""
+        self._study = _fingerprint([version("opfrel"), study]) if name else ""
         self._due = 0.0
 
     def load(self) -> RunState:
@@ -98,14 +93,12 @@ def _key(value: Any) -> Any:
     return tuple(map(_key, value)) if isinstance(value, list) else value
 
 
-def _fingerprint(job: Job) -> str:
+def _fingerprint(study: object) -> str:
     digest = sha256()
 
     def feed(value: Any) -> None:
         if isinstance(value, np.ndarray):
             digest.update(repr(value.shape).encode() + value.tobytes())
-        elif isinstance(value, Settings):
-            feed([item for item in value.record().items() if item[0] not in _PLACES])
         elif is_dataclass(value):
             feed([getattr(value, each.name) for each in fields(value)])
         elif isinstance(value, list | tuple):
@@ -115,6 +108,5 @@ def _fingerprint(job: Job) -> str:
         else:
             digest.update(repr(value).encode())
 
-    observers = [type(each).__name__ for each in getattr(job, "observers", ())]
-    feed([version("opfrel"), type(job).__name__, observers, job.size, job.pairs, job.systems])
+    feed(study)
     return digest.hexdigest()

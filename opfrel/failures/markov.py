@@ -1,8 +1,9 @@
-"""Level probabilities some time after a known start: p(t) = p(0) exp(Qt)."""
+"""Continuous-time Markov chains: the steady state pQ = 0, and the transient p(0) exp(Qt)."""
 
 from dataclasses import replace
 from functools import lru_cache
 
+import networkx as nx
 import numpy as np
 from scipy.linalg import expm
 
@@ -14,6 +15,28 @@ from opfrel.support.errors import listed
 CURVE_DAYS = (0.0, *(k * 10.0**power for power in range(-1, 4) for k in (1, 2, 5)), 1e4)
 
 Rates = tuple[tuple[float, ...], ...]
+
+
+def closed_classes(rates: Floats) -> list[list[int]]:
+    """Return the sets of levels that a chain never leaves. One such set means one steady state."""
+    return sorted(map(sorted, nx.attracting_components(nx.DiGraph(rates))))
+
+
+def steady_state(rates: Floats, closed: list[int]) -> Floats:
+    """Solve pQ = 0 by the algorithm of Grassmann, Taksar and Heyman, which never subtracts.
+
+    The result is not finite where the rates are too far apart.
+    """
+    folded = rates[np.ix_(closed, closed)]
+    weights, steady = np.ones(len(folded)), np.zeros(len(rates))
+    with np.errstate(all="ignore"):
+        for k in range(len(folded) - 1, 0, -1):
+            folded[:k, k] /= folded[k, :k].sum()
+            folded[:k, :k] += np.outer(folded[:k, k], folded[k, :k])
+        for k in range(1, len(folded)):
+            weights[k] = weights[:k] @ folded[:k, k]
+        steady[closed] = weights / weights.sum() if np.isfinite(weights.sum()) else np.nan
+    return steady
 
 
 def _normal(moves: Floats) -> Floats:
@@ -58,11 +81,8 @@ def is_chain(component: Component) -> bool:
     return component.rates_per_h is not None and not plain
 
 
-def at_days(system: System) -> System:
-    """Return the system as it is `settings.at_days` after each component was at its start level."""
-    days = system.settings.at_days
-    if days is None:
-        return system
+def at_days(system: System, days: float) -> System:
+    """Return the system as it is some days after each component was at its start level."""
 
     def later(component: Component) -> Component:
         if component.rates_per_h is None:

@@ -1,0 +1,1 @@
+"""How components fail and are repaired, as Markov chains."""

@@ -1,0 +1,227 @@
+"""Enumeration: every state down to a probability, over all time steps, with certain bounds."""
+
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from opfrel.methods.core.base import (
+    Observer,
+    VariantEstimates,
+    observed,
+)
+from opfrel.methods.core.bounds import MAX_LEFT_OUT, has_wide_bounds, too_many
+from opfrel.methods.core.cyber_states import (
+    ENUMERATION_THRESHOLD,
+    cyber_sections,
+    merged_cyber_states,
+)
+from opfrel.methods.core.evaluator import StateEvaluator
+from opfrel.methods.enumeration.equivalent_states import merge_equivalent, multi_state_components
+from opfrel.model.estimates import Estimate
+from opfrel.model.measures import Measures
+from opfrel.model.state_space import (
+    MultiStateComponent,
+    StateCounts,
+    estimate_state_counts,
+    likeliest_states,
+    list_states,
+)
+from opfrel.model.states import States
+from opfrel.model.variants import with_settings
+from opfrel.support.arrays import Floats
+
+# Work is counted in evaluations on a grid of this many nodes and loads.
+_UNIT_SIZE = 40
+# Without --threshold, go down to this as far as little work allows. Then go on as far as each aim
+# needs: (the width of the bounds on EENS, the work that it is worth).
+_THRESHOLD, _LITTLE_WORK = 1e-12, 3e5
+_AIMS = ((1e-4, 2e6), (1e-3, 1.5e7))
+_MAX_WORK = 1e9
+_MAX_STATES = 2e7
+_MAX_PLAIN_LPS = 1e7
+_NEXT_TO_NOTHING = 1e-8
+_DEAR_STATE, _WORTH_PROBING = 100, 500
+# Probes are rounds of a few states, picked among the likeliest, until the work for them is spent.
+_PROBES, _PROBE_ROUNDS, _PROBED_STATES, _PROBE_WORK = 16, 16, 30_000, 3e4
+
+
+@dataclass(frozen=True)
+class _Sums:
+    states: int = 0
+    probability: float = 0.0
+    values: dict[Hashable, Floats] = field(default_factory=dict)
+
+
+class Enumeration:
+    """The states of one system, and what those evaluated so far add up to."""
+
+    def __init__(self, evaluator: StateEvaluator, observers: Sequence[Observer] = ()) -> None:
+        self.evaluator, self.system, self._observers = evaluator, evaluator.system, observers
+        # Observers see every component and every step, so nothing is merged for them.
+        operation = evaluator.operation
+        self._over_time = operation.at_each_step if observers else operation.over_time
+        asked = self.system.settings.threshold
+        self.cyber = merged_cyber_states(
+            evaluator, ENUMERATION_THRESHOLD if asked is None else asked
+        )
+        self._merged = self.cyber is not None and self.cyber.complete and not observers
+        skip = self.cyber.components if self.cyber and self._merged else ()
+        self.multi_states = multi_state_components(
+            self.system, skip, operation.pools_units and not observers
+        )
+        if self.cyber and self._merged:
+            self.multi_states.append(MultiStateComponent.of(self.cyber.effects))
+        self.threshold = np.inf
+        self._total = float(
+            np.prod([multi_state.probabilities.sum() for multi_state in self.multi_states])
+        )
+        # With no state at all, every measure still gets its shape.
+        nothing = observed(observers, evaluator, States.of([]), evaluator.measure(States.of([])))
+        self._sums = _Sums(values={key: np.zeros(x.values.shape[1]) for key, x in nothing.items()})
+
+    @cached_property
+    def state_counts(self) -> StateCounts:
+        return estimate_state_counts(self.multi_states)
+
+    @cached_property
+    def _work_per_state(self) -> float:
+        grid = self.system.grid
+        size = max(1.0, (len(grid.nodes.names) + len(grid.loads.node)) / _UNIT_SIZE)
+        operation = self.evaluator.operation
+        effort = operation.step_kind.max() + 1.0 if self._observers else operation.effort()
+        if effort > _WORTH_PROBING and not self._observers:
+            effort = self._probed_effort() or effort
+        return (effort + 5) * size
+
+    def _probed_effort(self) -> float:
+        """Try some states: where limits seldom bind, most hours cost nothing.
+
+        The likeliest states are the cheapest, so the probes reach well down the list.
+        """
+        tuned = self.evaluator
+        if self.system.settings.plain:  # so that both paths list the same states
+            tuned = StateEvaluator(with_settings(self.system, plain=False))
+        needed = self.state_counts.count[self.state_counts.depth(_NEXT_TO_NOTHING)]
+        listed = likeliest_states(self.multi_states, int(min(needed, _PROBED_STATES)))[0]
+        rows = np.unique(np.linspace(0, len(listed) - 1, _PROBES * _PROBE_ROUNDS).astype(int))
+        operation, before, tried = tuned.operation, tuned.operation.solved, 0
+        steps = np.arange(self.system.calendar.steps)
+        for first in range(min(_PROBE_ROUNDS, len(rows))):
+            states = listed.take(rows[first::_PROBE_ROUNDS])
+            list(operation.over_time(states if self._merged else tuned.complete(states)[0], steps))
+            tried += len(states)
+            if operation.solved - before > _PROBE_WORK:
+                break
+        return (operation.solved - before) / tried
+
+    def _depth(self, left_out: float, work: float) -> int:
+        """Return the bin that leaves out this little, or the last that the work allows."""
+        return self.state_counts.depth(left_out, min(work / self._work_per_state, _MAX_STATES))
+
+    def is_quick(self) -> bool:
+        """Return whether modest work leaves out next to nothing."""
+        depth = self._depth(_NEXT_TO_NOTHING, _AIMS[0][1])
+        left_out = self.state_counts.rest[depth] + 1 - self._total
+        return left_out < 1e-7 and self._plain_lps(self.state_counts.count[depth]) <= _LITTLE_WORK
+
+    def _plain_lps(self, states: float) -> float:
+        return self.system.settings.plain * states * (self.evaluator.operation.step_kind.max() + 1)
+
+    def check(self) -> None:
+        """Refuse at once what cannot finish."""
+        settings = self.system.settings
+        if settings.threshold is None:
+            depth = self._depth(1e-7, _AIMS[-1][1])
+            count, rest = (
+                self.state_counts.count[depth],
+                self.state_counts.rest[depth] + 1 - self._total,
+            )
+            if rest > MAX_LEFT_OUT:
+                raise too_many(
+                    f"its {count:,.0f} likeliest states leave out {rest:.0%} of the time"
+                )
+        else:
+            count = self.state_counts.count[self.state_counts.depth_at(settings.threshold)]
+            if count > _MAX_STATES or count * self._work_per_state > _MAX_WORK:
+                raise too_many(f"about {count:.2g} states are as probable as the threshold")
+        if (solves := self._plain_lps(count)) > _MAX_PLAIN_LPS:
+            raise too_many(f"--plain would solve about {solves:.2g} LPs")
+
+    def run(self, show: Callable[[float], None]) -> None:
+        if self.system.settings.threshold is not None:
+            self._deepen(self.system.settings.threshold, show)
+            return
+        cov = self.system.settings.cov
+        work = _LITTLE_WORK / (20 if cov or self._work_per_state > _DEAR_STATE else 1)
+        if not cov and self.state_counts.count[-1] * self._work_per_state <= _AIMS[0][1]:
+            work = _AIMS[0][1]  # enough for every state
+        first = self._depth(0.0, work)
+        self._deepen(max(_THRESHOLD, self.state_counts.threshold[first]), show)
+        upper_bound = max(float(np.max(self.evaluator.upper_bound("shed_mw"))), 1e-300)
+        for aim, work in ((cov / 10, _AIMS[-1][1]),) if cov else _AIMS:
+            left_out = aim * self._sums.values["shed_mw"][0] / upper_bound
+            self._deepen(self.state_counts.threshold[self._depth(left_out, work)], show)
+
+    def _deepen(self, threshold: float, show: Callable[[float], None]) -> None:
+        """Evaluate the states between the last threshold and this one."""
+        if threshold >= self.threshold:
+            return
+        listing = list_states(self.multi_states, threshold)
+        first, last = self._sums.states, len(listing.probability)
+        size = int(np.clip(2e6 / self._work_per_state, 1, 2**16))
+        for start in range(first, last, size):
+            rows = slice(start, start + size)
+            self._add(listing.states(rows), listing.probability[rows])
+            show((start + size - first) / (last - first))
+        self.threshold = threshold
+
+    def _add(self, states: States, probability: Floats) -> None:
+        values = dict(self._sums.values)
+
+        def add(measures: Measures, weights: Floats) -> None:
+            for key, measure in measures.items():
+                values[key] = values.get(key, 0.0) + weights[measure.rows] @ measure.values
+
+        calendar = self.system.calendar
+        for steps in self.evaluator.period_steps():
+            timed, weights = states.at(steps[0]), probability
+            if self._merged:
+                timed = self.evaluator.with_outages(timed)
+            else:
+                timed, cyber = self.evaluator.complete(timed)
+                add(cyber, weights * calendar.probabilities[steps].sum())
+            if len(steps) > 1 and not self._observers:
+                timed, weights = merge_equivalent(self.system, timed, weights)
+            for pieces in self._over_time(timed, steps):
+                seen = states.take(pieces.owner, pieces.steps) if self._observers else states
+                measures = observed(self._observers, self.evaluator, seen, pieces.measures)
+                add(measures, weights[pieces.owner] * pieces.share)
+        # One assignment, so that an interrupt leaves sums and probability in step.
+        done = self._sums
+        self._sums = _Sums(done.states + len(states), done.probability + probability.sum(), values)
+
+    def variant(self) -> VariantEstimates:
+        left_out = max(0.0, 1 - self._sums.probability)
+        left_out *= left_out > 1e-14  # less is rounding
+        estimates = {}
+        for key, value in self._sums.values.items():
+            unseen = left_out * self.evaluator.upper_bound(key) if left_out else 0.0  # never 0 × ∞
+            estimates[key] = Estimate(value, 0 * value, value, value + unseen)
+        if self._merged:
+            estimates.pop("out_of_reach")
+        variant = VariantEstimates(estimates, self._sums.states)
+        variant.sections = cyber_sections(self.system, self.cyber, estimates)
+        variant.assumptions.append(
+            f"The states left out have a probability of {left_out:.2g}; the upper bounds count "
+            "them as a loss of all load."
+            if left_out
+            else "Every state was evaluated."
+        )
+        if has_wide_bounds(estimates):
+            variant.warnings.append(
+                "The bounds on EENS are wide, and the values are the lower bounds. "
+                "Lower --threshold, or use --method importance."
+            )
+        return variant
