@@ -1,6 +1,5 @@
 """The public functions: thin fronts over the pipeline."""
 
-import gc
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from itertools import product
@@ -19,6 +18,7 @@ from opfrel.methods.run import run
 from opfrel.model.settings import CASE_OPTIONS, LIST_OPTIONS
 from opfrel.results.result import Comparison, Result, runs_of
 from opfrel.support.errors import refusal
+from opfrel.support.garbage import seldom_collecting
 from opfrel.support.stopwatch import now_s
 
 if TYPE_CHECKING:
@@ -35,15 +35,9 @@ def _builder(case: Any, options: Mapping[str, Any]) -> comparing.Builder:
 
 def _timed(work: Callable[[], Answer]) -> Answer:
     """Return the answer, with the seconds that all the work took."""
-    # A full collection would walk every object of pandapower and Pyomo, longer than a short run.
-    freezing, start_s = not gc.get_freeze_count(), now_s()
-    if freezing:
-        gc.freeze()
-    try:
+    start_s = now_s()
+    with seldom_collecting():
         answer = work()
-    finally:
-        if freezing:
-            gc.unfreeze()
     seconds = now_s() - start_s
     runs = tuple(replace(each, seconds=seconds) for each in runs_of(answer))
     return cast(Answer, Comparison(runs) if isinstance(answer, Comparison) else runs[0])

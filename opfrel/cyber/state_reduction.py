@@ -13,8 +13,8 @@ import networkx as nx
 import numpy as np
 
 from opfrel.cyber import kernels
+from opfrel.cyber.components import CyberComponent, cyber_components, every_state
 from opfrel.cyber.connectivity import CYBER_TARGETS, Connectivity, Reach
-from opfrel.cyber.options import CyberComponent, cyber_components, every_state
 from opfrel.model.components import Target
 from opfrel.model.cyber import CyberNetwork
 from opfrel.model.estimates import Estimate

@@ -1,15 +1,14 @@
 """From a case and its settings to a checked System."""
 
-import gc
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from opfrel.io.core.case import Case, Findings
-from opfrel.io.cyber.cyber import read_cyber, with_topology
+from opfrel.io.cyber.cyber import read_cyber
+from opfrel.io.cyber.topology import with_topology
 from opfrel.io.grid.buses import named_parts
 from opfrel.io.grid.droop import read_droop
 from opfrel.io.grid.grid import read_grid
@@ -23,6 +22,7 @@ from opfrel.model.settings import Settings, parse_settings
 from opfrel.model.system import System
 from opfrel.model.time import Calendar
 from opfrel.support.errors import InputError
+from opfrel.support.garbage import seldom_collecting
 
 _STOPPING_RULES = frozenset({"samples", "years", "cov"})
 _CACHED_GRIDS = 4
@@ -37,25 +37,13 @@ def settings_for(case: Case, options: Mapping[str, Any]) -> Settings:
     return parse_settings({**own, **given})
 
 
-@contextmanager
-def _no_collection() -> Iterator[None]:
-    """Hold off the garbage collector. It would walk a large net's objects again and again."""
-    was_on = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_on:
-            gc.enable()
-
-
-@_no_collection()
+@seldom_collecting()
 def build_system(case: Case, settings: Settings) -> System:
     """Run every input check, and return the system or refuse all its problems at once."""
     findings = case.findings.copy()
     try:
         check_shape(case.net, case.source)
-        variant = with_overrides(with_topology(case, settings, findings), settings, findings)
+        variant = with_overrides(with_topology(case, settings.cyber, findings), settings, findings)
         hint_at_misspellings(variant, findings)
         grid = _grid(variant, settings, findings)
         grid, calendar = apply_series(variant, grid, settings, findings)

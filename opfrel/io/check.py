@@ -4,14 +4,13 @@ from collections import Counter
 from collections.abc import Iterable
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from opfrel.io.core.case import Case
 from opfrel.io.cyber.topology import named_topologies
-from opfrel.io.net.columns import GRID_TABLES, Lookup, frame
-from opfrel.model.grid import Element, Grid
+from opfrel.io.net.columns import Lookup, frame
+from opfrel.model.grid import GRID_TABLES, Element, Grid
 from opfrel.model.system import System
+from opfrel.support.arrays import connected_parts
 from opfrel.support.errors import listed
 
 
@@ -58,8 +57,7 @@ def _counted(elements: Iterable[Element]) -> str:
 def _islands(grid: Grid) -> int:
     start = np.append(grid.branches.from_node, grid.dc_links.from_node)
     end = np.append(grid.branches.to_node, grid.dc_links.to_node)
-    links = coo_array((np.ones(len(start)), (start, end)), (len(grid.nodes.names),) * 2)
-    return connected_components(links, directed=False)[0]
+    return len(np.unique(connected_parts(len(grid.nodes.names), start, end)))
 
 
 def _unused(case: Case, grid: Grid) -> str:

@@ -12,6 +12,12 @@ import numpy as np
 from opfrel.model.time import Profile
 from opfrel.support.arrays import Bools, Floats, Ints, sum_by
 
+# The user's tables that make up a grid.
+UNIT_TABLES = ("gen", "sgen", "ext_grid", "asymmetric_sgen", "storage")
+LOAD_TABLES = ("load", "motor", "ward", "xward", "asymmetric_load", "shunt")
+BRANCH_TABLES = ("line", "trafo", "trafo3w", "impedance", "switch")
+GRID_TABLES = ("bus", *UNIT_TABLES, *LOAD_TABLES, *BRANCH_TABLES, "dcline")
+
 
 @dataclass(frozen=True, slots=True)
 class Element:

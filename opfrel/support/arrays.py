@@ -2,6 +2,7 @@
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.sparse import coo_array, csgraph
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -36,3 +37,9 @@ def distinct_rows(table: Floats) -> tuple[Ints, Ints]:
     else:
         rows = table.sum(axis=1)
     return np.unique(rows, return_index=True, return_inverse=True)[1:]
+
+
+def connected_parts(size: int, start: Ints, end: Ints) -> Ints:
+    """Number the connected components of a graph in the order of their first points."""
+    edges = coo_array((np.ones(len(start)), (start, end)), (size, size))
+    return csgraph.connected_components(edges, directed=False)[1].astype(np.int64)

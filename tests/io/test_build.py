@@ -226,7 +226,9 @@ def test_a_misnamed_table_gets_a_hint(written, meant):
 
 
 def test_a_refusal_leaves_the_garbage_collector_on():
-    assert refused(triangle(), down=["nothing"]) and gc.isenabled()
+    before = gc.get_threshold()
+    assert refused(triangle(), down=["nothing"])
+    assert gc.isenabled() and gc.get_threshold() == before
 
 
 def test_a_list_where_one_name_belongs():

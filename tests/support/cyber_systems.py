@@ -10,7 +10,8 @@ import pandas as pd
 import pytest
 
 from opfrel.io.core.case import Case, Findings
-from opfrel.io.cyber.cyber import read_cyber, with_topology
+from opfrel.io.cyber.cyber import read_cyber
+from opfrel.io.cyber.topology import with_topology
 from opfrel.io.grid.grid import read_grid
 from opfrel.io.outages.outages import read_outages
 from opfrel.model.components import Change, Component, Level, Target, two_state
@@ -47,7 +48,7 @@ def chain_net(**tables):
 def read(net, **options):
     """Return the system that the outage and cyber readers make of a net, with no series."""
     settings, findings = Settings(**options), Findings()
-    case = with_topology(Case("test", net, "grid.json"), settings, findings)
+    case = with_topology(Case("test", net, "grid.json"), settings.cyber, findings)
     grid = read_grid(case, Findings(), settings.down)
     if settings.ratings == "dtr":
         grid.branches.has_sensor[:] = [e.element_type == "line" for e in grid.branches.elements]

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
+from opfrel.cyber.effects import EFFECTS
 from opfrel.io.core.case import Findings
 from opfrel.io.cyber.cyber import ROLES
-from opfrel.io.cyber.effects import EFFECTS
 from opfrel.io.net.columns import frame
 from opfrel.io.net.references import choice
 from opfrel.io.tables.cells import text_of

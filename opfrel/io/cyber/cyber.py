@@ -6,7 +6,7 @@ from opfrel.cyber.connectivity import always_out
 from opfrel.io.core.case import Case, Findings
 from opfrel.io.cyber.effects import read_effects
 from opfrel.io.cyber.message_errors import read_message_errors
-from opfrel.io.cyber.topology import OWN, with_topology
+from opfrel.io.cyber.topology import OWN
 from opfrel.io.grid.positions import Positions, in_service
 from opfrel.io.net.columns import elements, flags, frame, refuse_rows, texts
 from opfrel.io.net.references import CYBER_PARTS, References, choice
@@ -17,8 +17,6 @@ from opfrel.model.grid import Element, Grid
 from opfrel.model.settings import Settings
 from opfrel.support.arrays import Ints
 from opfrel.support.errors import listed
-
-__all__ = ["ROLES", "read_cyber", "with_topology"]
 
 ROLES = ("server", "switch", "terminal")
 
@@ -45,7 +43,11 @@ def read_cyber(
     forwards = flags(case, "cyber_node", "forwards", findings, roles == "switch")
     positions, references = Positions(net, grid), References(case, findings)
     links, ends = _links(case, nodes, references, findings)
-    effects, controlled = read_effects(case, settings, is_server, positions, references, findings)
+    if len(frame(net, "cyber_effect")) and "on_loss" in settings.model_fields_set:
+        findings.assume("The cyber network lists its own effects, so on_loss does not apply.")
+    effects, controlled = read_effects(
+        case, settings.on_loss, is_server, positions, references, findings
+    )
     components = [
         component
         for table in CYBER_PARTS

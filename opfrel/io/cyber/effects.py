@@ -1,44 +1,22 @@
-"""What happens to the grid while cyber nodes are out of reach."""
+"""The table cyber_effect, or the effects that the option on_loss gives to each terminal."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import compress
 
+from opfrel.cyber.effects import EFFECTS, ON_LOSS
 from opfrel.io.core.case import Case, Findings
 from opfrel.io.grid.positions import Positions, united
-from opfrel.io.net.columns import (
-    BRANCH_TABLES,
-    GRID_TABLES,
-    LOAD_TABLES,
-    elements,
-    flags,
-    frame,
-    texts,
-)
+from opfrel.io.net.columns import elements, flags, frame, texts
 from opfrel.io.net.references import References, cells, choice
 from opfrel.model.components import Change, Target
 from opfrel.model.cyber import Effect
 from opfrel.model.grid import Element
-from opfrel.model.settings import Settings
 from opfrel.support.arrays import Bools
 from opfrel.support.errors import listed
 
 _TABLE = "cyber_effect"
-# The element types that each effect acts on.
-EFFECTS: dict[str, tuple[str, ...]] = {
-    "trip": GRID_TABLES,
-    "static_rating": ("line", "bus"),
-    "island": ("bus",),
-    "shutdown": ("bus",),
-    "stuck_breaker": BRANCH_TABLES,
-    "uncontrolled_load": (*LOAD_TABLES, "bus"),
-    "secondary_control": (),
-}
-_ON_BUSES = {"island": Target.ISLAND, "shutdown": Target.SHUTDOWN}
-_MICROGRID_TARGETS = (*_ON_BUSES.values(), Target.STUCK_BREAKER, Target.UNCONTROLLED_LOAD)
-_IMPLIED_TYPE = {"static_rating": "line", "island": "bus", "shutdown": "bus"}
-_ON_LOSS = {"generation": Target.UNIT, "load": Target.LOAD, "ratings": Target.SENSOR}
 
 # The nodes that must all be out of reach, and the servers that count.
 _Trigger = tuple[tuple[int, ...], tuple[int, ...]]
@@ -46,7 +24,7 @@ _Trigger = tuple[tuple[int, ...], tuple[int, ...]]
 
 def read_effects(
     case: Case,
-    settings: Settings,
+    on_loss: Sequence[str],
     is_server: Bools,
     positions: Positions,
     references: References,
@@ -57,16 +35,17 @@ def read_effects(
     if len(frame(case.net, _TABLE)):
         found = list(_of_table(case, nodes, is_server, positions, references, findings))
         commands = found
-        if "on_loss" in settings.model_fields_set:
-            findings.assume("The cyber network lists its own effects, so on_loss does not apply.")
     else:
         by_bus = _terminals(case, nodes, references)
-        targets = [_ON_LOSS[word] for word in settings.on_loss]
-        found = [((each, ()), positions.at_bus(bus, *targets)) for bus, each in by_bus.items()]
-        commands = [
-            ((each, ()), positions.at_bus(bus, Target.UNIT)) for bus, each in by_bus.items()
+        found = [
+            ((each, ()), EFFECTS[effect].changes(positions.at_bus(bus, part)))
+            for bus, each in by_bus.items()
+            for effect, part, _ in map(ON_LOSS.__getitem__, on_loss)
         ]
-        _describe_on_loss(settings, bool(by_bus), findings)
+        commands = [
+            ((each, ()), [*positions.at_bus(bus, Target.UNIT)]) for bus, each in by_bus.items()
+        ]
+        _describe_on_loss(on_loss, bool(by_bus), findings)
 
     by_trigger: dict[_Trigger, list[Change]] = defaultdict(list)
     controlled: dict[int, list[int]] = defaultdict(list)
@@ -81,7 +60,11 @@ def read_effects(
         if changes
     )
     used = {change.target for effect in effects for change in effect.changes}
-    idle = [target.name.lower() for target in _MICROGRID_TARGETS if target in used]
+    idle = [
+        name
+        for name, x in EFFECTS.items()
+        if x.needs_microgrids and used & {x.whole, *x.parts.values()}
+    ]
     if idle and not any(texts(case.net, "bus", "microgrid")):
         findings.warn(
             f"The cyber effect {listed(idle)} changes nothing, since it acts on microgrids. "
@@ -107,18 +90,17 @@ def _terminals(
     return found
 
 
-def _describe_on_loss(settings: Settings, has_terminals: bool, findings: Findings) -> None:
+def _describe_on_loss(on_loss: Sequence[str], has_terminals: bool, findings: Findings) -> None:
     if not has_terminals:
         findings.warn(
             "The cyber network has no effects, so its faults change nothing. Add rows to the "
             "table cyber_effect, or give terminals a bus."
         )
         return
-    words = {"generation": "generation", "load": "load", "ratings": "dynamic ratings"}
-    taken = listed(words[word] for word in _ON_LOSS if word in settings.on_loss)
+    taken = listed(each.words for word, each in ON_LOSS.items() if word in on_loss)
     findings.assume(
         f"A terminal that is out of reach takes {f'the {taken}' if taken else 'nothing'} at its "
-        f"bus with it (on_loss = {','.join(settings.on_loss) or 'none'})."
+        f"bus with it (on_loss = {','.join(on_loss) or 'none'})."
     )
 
 
@@ -129,7 +111,7 @@ def _of_table(
     positions: Positions,
     references: References,
     findings: Findings,
-) -> Iterator[tuple[_Trigger, tuple[Change, ...]]]:
+) -> Iterator[tuple[_Trigger, list[Change]]]:
     position = {node: k for k, node in enumerate(nodes)}
     roles = texts(case.net, "cyber_node", "role")
 
@@ -153,32 +135,24 @@ def _of_table(
             findings.refuse(place, f"{nodes[other]} is no server.", "Name a server, or nothing.")
 
         place = case.place(_TABLE, index, "effect")
-        effect = choice(word, list(EFFECTS), "effect", place, findings)
-        if effect == "secondary_control":
-            yield (members, servers), (Change(Target.SECONDARY_CONTROL, 0),)
-        elif effect in _ON_BUSES and not number and not name:
-            changes = tuple(Change(_ON_BUSES[effect], bus) for bus in positions.buses.values())
-            yield (members, servers), changes
-        elif effect:
-            kind = kind or _IMPLIED_TYPE.get(effect, "")
-            if element := references.of_row(_TABLE, index, kind, number, name, EFFECTS[effect]):
-                yield (members, servers), _changes(effect, element, positions)
+        if not (
+            effect := EFFECTS.get(choice(word, list(EFFECTS), "effect", place, findings) or "")
+        ):
+            continue
+        kind, types = kind or effect.default_type, effect.element_types
+        if not types or (effect.whole is not None and not number and not name):
+            yield (members, servers), effect.changes(buses=positions.buses.values())
+        elif element := references.of_row(_TABLE, index, kind, number, name, types):
+            bus = positions.buses.get(element.index)
+            parts = _parts(element, positions)
+            yield (members, servers), effect.changes(parts, () if bus is None else [bus])
 
 
-def _changes(effect: str, element: Element, positions: Positions) -> tuple[Change, ...]:
-    if effect in _ON_BUSES:
-        bus = positions.buses.get(element.index)
-        return () if bus is None else (Change(_ON_BUSES[effect], bus),)
-    if effect == "static_rating":
-        if element.element_type == "bus":
-            return positions.at_bus(element.index, Target.SENSOR)
-        return positions.outage(replace(element, element_type="sensor"))
-    outage = positions.outage(element)
-    if effect == "trip":
-        return outage
-    lost, target = (
-        (Target.BRANCH, Target.STUCK_BREAKER)
-        if effect == "stuck_breaker"
-        else (Target.LOAD, Target.UNCONTROLLED_LOAD)
-    )
-    return tuple(Change(target, change.position) for change in outage if change.target == lost)
+def _parts(element: Element, positions: Positions) -> tuple[Change, ...]:
+    """Return what an element is made of or carries, its rating sensors included."""
+    sensors: tuple[Change, ...] = ()
+    if element.element_type == "bus":
+        sensors = positions.at_bus(element.index, Target.SENSOR)
+    elif element.element_type == "line":
+        sensors = positions.outage(replace(element, element_type="sensor"))
+    return (*positions.outage(element), *sensors)

@@ -14,19 +14,18 @@ from opfrel.io.core.case import Case, Findings
 from opfrel.io.grid.positions import ENDS, in_service
 from opfrel.io.net.columns import CYBER_TABLES, flag_of, frame, texts
 from opfrel.io.tables.cells import text_of
-from opfrel.model.settings import Settings
 from opfrel.support.errors import closest, listed
 
 OWN = "own"
 _Tables = dict[str, pd.DataFrame]
 
 
-def with_topology(case: Case, settings: Settings, findings: Findings) -> Case:
+def with_topology(case: Case, chosen: Any, findings: Findings) -> Case:
     """Return the case with the chosen topology as the only rows of its cyber tables.
 
     Their `topology` column holds its name. The other tables are shared with `case`.
     """
-    chosen, named = settings.cyber, named_topologies(case.net)
+    named = named_topologies(case.net)
     if isinstance(chosen, nx.Graph):
         tables = _of_graph(chosen)
         if not len(chosen):

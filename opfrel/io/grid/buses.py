@@ -7,15 +7,13 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from opfrel.io.core.case import Case, Findings
 from opfrel.io.net import columns
 from opfrel.io.net.rows import Rows
 from opfrel.io.tables.cells import key_of
 from opfrel.model.grid import Buses, Element
-from opfrel.support.arrays import Bools, Floats, Ints
+from opfrel.support.arrays import Bools, Floats, Ints, connected_parts
 
 SWITCHED = {"b": "bus", "l": "line", "t": "trafo", "t3": "trafo3w"}
 # Tables whose rows can act on a bus or a switch.
@@ -75,8 +73,7 @@ def read_wiring(case: Case, down: Sequence[str], findings: Findings) -> Wiring:
         stays = apart[start] | apart[end] | (microgrid[start] != microgrid[end])
         stays |= _acted_on(switches, named) | (switches.numbers("z_ohm", 0, least=0) > 0)
         switches.keep(stays)
-    links = coo_array((np.ones((~stays).sum()), (start[~stays], end[~stays])), (len(buses),) * 2)
-    node = connected_components(links, directed=False)[1].astype(np.int64)
+    node = connected_parts(len(buses), start[~stays], end[~stays])
 
     elements, first = buses.elements(), np.unique(node, return_index=True)[1]
     if len(first) < len(buses):

@@ -10,9 +10,9 @@ import numpy as np
 from opfrel.io.core.case import Case, Findings
 from opfrel.io.grid.buses import Wiring
 from opfrel.io.grid.costs import read_costs
-from opfrel.io.net.columns import LOAD_TABLES, UNIT_TABLES, Lookup, frame
+from opfrel.io.net.columns import Lookup, frame
 from opfrel.io.net.rows import Rows, joined
-from opfrel.model.grid import Loads, Stores, Units
+from opfrel.model.grid import LOAD_TABLES, UNIT_TABLES, Loads, Stores, Units
 from opfrel.model.time import Profile
 from opfrel.support.arrays import Bools, Floats, Ints
 from opfrel.support.errors import listed

@@ -1,8 +1,6 @@
 """The `microgrid` column of the buses, and whether the microgrid model runs the case."""
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from opfrel.io.core.case import Case, Findings
 from opfrel.io.net.columns import frame, texts
@@ -10,7 +8,7 @@ from opfrel.io.tables.cells import EMPTY_WORDS
 from opfrel.model.grid import Grid
 from opfrel.model.microgrids import UPSTREAM, Microgrids
 from opfrel.model.settings import Settings
-from opfrel.support.arrays import Ints
+from opfrel.support.arrays import Ints, connected_parts
 from opfrel.support.errors import listed
 
 _OWN_OPTIONS = ("sharing", "mode_threshold", "misoperation_threshold")
@@ -94,8 +92,7 @@ def _check_switches(
 def _check_pieces(case: Case, grid: Grid, microgrids: Microgrids, findings: Findings) -> None:
     of_node, start, end = microgrids.of_node, grid.branches.from_node, grid.branches.to_node
     inner = of_node[start] == of_node[end]
-    graph = coo_array((np.ones(inner.sum()), (start[inner], end[inner])), (len(of_node),) * 2)
-    piece = connected_components(graph, directed=False)[1]
+    piece = connected_parts(len(of_node), start[inner], end[inner])
     used = np.r_[grid.units.node, grid.loads.node, start[~inner], end[~inner]]
     firsts = used[np.unique(piece[used], return_index=True)[1]]
     for m, name in enumerate(microgrids.names):

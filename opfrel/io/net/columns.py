@@ -10,14 +10,10 @@ from pandapower import pandapowerNet
 
 from opfrel.io.core.case import Case, Findings
 from opfrel.io.tables.cells import EMPTY_WORDS, number_of, text_of
-from opfrel.model.grid import Element
+from opfrel.model.grid import GRID_TABLES, LOAD_TABLES, UNIT_TABLES, Element
 from opfrel.support.arrays import Bools, Floats
 from opfrel.support.errors import MAX_NAMED, closest, listed
 
-UNIT_TABLES = ("gen", "sgen", "ext_grid", "asymmetric_sgen", "storage")
-LOAD_TABLES = ("load", "motor", "ward", "xward", "asymmetric_load", "shunt")
-BRANCH_TABLES = ("line", "trafo", "trafo3w", "impedance", "switch")
-GRID_TABLES = ("bus", *UNIT_TABLES, *LOAD_TABLES, *BRANCH_TABLES, "dcline")
 OUTAGE_TABLES = ("common_mode", "maintenance", "outage_level", "outage_transition")
 CYBER_TABLES = ("cyber_node", "cyber_link", "cyber_effect")
 

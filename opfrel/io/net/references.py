@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from opfrel.io.core.case import Case, Findings
-from opfrel.io.net.columns import GRID_TABLES, Lookup, elements, frame, texts
+from opfrel.io.net.columns import Lookup, elements, frame, texts
 from opfrel.io.tables.cells import key_of, text_of
-from opfrel.model.grid import Element
+from opfrel.model.grid import GRID_TABLES, Element
 from opfrel.support.errors import closest, listed
 
 CYBER_PARTS = ("cyber_node", "cyber_link")

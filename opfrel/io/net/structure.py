@@ -8,9 +8,10 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from opfrel.io.core.case import Case, Findings
-from opfrel.io.net.columns import CYBER_TABLES, GRID_TABLES, OUR_COLUMNS, OUTAGE_TABLES, frame
+from opfrel.io.net.columns import CYBER_TABLES, OUR_COLUMNS, OUTAGE_TABLES, frame
 from opfrel.io.net.rows import Rows
 from opfrel.io.tables.cells import key_of
+from opfrel.model.grid import GRID_TABLES
 from opfrel.support.errors import InputError, Problem, listed
 
 MAX_BUSES = 100_000

@@ -12,12 +12,12 @@ from opfrel.failures.markov import closed_classes, steady_state
 from opfrel.io.core.case import Case, Findings
 from opfrel.io.grid.grid import read_grid
 from opfrel.io.grid.positions import Positions
-from opfrel.io.net.columns import GRID_TABLES, flags, frame, numbers, texts
+from opfrel.io.net.columns import flags, frame, numbers, texts
 from opfrel.io.net.references import References
 from opfrel.io.outages.failures import AGREEMENT
 from opfrel.io.tables.cells import text_of
 from opfrel.model.components import Change, Component, Level, Target
-from opfrel.model.grid import Element, Grid
+from opfrel.model.grid import GRID_TABLES, Element, Grid
 from opfrel.support.arrays import HOURS_PER_YEAR, Floats
 from opfrel.support.errors import InputError, closest, listed, refusal
 

@@ -1,5 +1,6 @@
 """What can fail in the grid, and what is held out for certain."""
 
+from collections.abc import Sequence
 from itertools import compress
 
 import numpy as np
@@ -8,7 +9,6 @@ from opfrel.io.core.case import Case, Findings
 from opfrel.io.grid.positions import Positions, united
 from opfrel.io.net.columns import (
     FAILURE_COLUMNS,
-    GRID_TABLES,
     elements,
     flags,
     frame,
@@ -21,7 +21,7 @@ from opfrel.io.net.references import ELEMENT_TYPES, References, cells
 from opfrel.io.outages.failures import failing_components
 from opfrel.io.outages.levels import read_levels
 from opfrel.model.components import Change, Component, PlannedOutage
-from opfrel.model.grid import Grid
+from opfrel.model.grid import GRID_TABLES, Grid
 from opfrel.model.settings import Settings
 from opfrel.support.errors import listed
 
@@ -48,9 +48,10 @@ def read_outages(
     if grid.branches.has_sensor.any() and not sensors:
         findings.assume("Rating sensors have no failure data, so they never fail by themselves.")
     components += sensors + _common_modes(case, positions, references, findings)
-    _note_missing_durations(components, settings, findings)
+    if settings.at_days is not None:
+        _note_missing_durations(components, findings)
     components += read_levels(case, positions, references, components, findings)
-    outages = _held_out(case, settings, positions, references, findings)
+    outages = _held_out(case, settings.down, settings.islanded, positions, references, findings)
     return tuple(components), (
         *outages,
         *_maintenance(case, year_h, positions, references, findings),
@@ -72,11 +73,9 @@ def _note_parallel(case: Case, components: list[Component], findings: Findings) 
         )
 
 
-def _note_missing_durations(
-    components: list[Component], settings: Settings, findings: Findings
-) -> None:
+def _note_missing_durations(components: list[Component], findings: Findings) -> None:
     found = [c.element for c in components if c.rates_per_h is None and c.levels[0].probability > 0]
-    if found and settings.at_days is not None:
+    if found:
         findings.warn(
             f"With no repair time, the state of {listed(found)} does not depend on the start: "
             "it is the long-run one at any time. Give a repair_time_h."
@@ -104,16 +103,21 @@ def _common_modes(
 
 
 def _held_out(
-    case: Case, settings: Settings, positions: Positions, references: References, findings: Findings
+    case: Case,
+    down: Sequence[str],
+    islanded: bool,
+    positions: Positions,
+    references: References,
+    findings: Findings,
 ) -> list[PlannedOutage]:
     outages = []
-    named = [references.named(name, "option down") for name in settings.down]
+    named = [references.named(name, "option down") for name in down]
     for element in dict.fromkeys(filter(None, named)):
         if changes := positions.outage(element):
             outages.append(PlannedOutage(f"{element} held out", changes))
         else:
             findings.warn(f"Holding {element} out changes nothing, since it is not in use.")
-    if settings.islanded:
+    if islanded:
         if changes := united(map(positions.outage, elements(case.net, "ext_grid"))):
             outages.append(PlannedOutage("every ext_grid held out", changes))
         else:

@@ -5,10 +5,10 @@ from dataclasses import fields
 import numpy as np
 
 from opfrel.io.core.case import Case, Findings
-from opfrel.io.net.columns import UNIT_TABLES, elements, numbers, refuse_rows, texts
+from opfrel.io.net.columns import elements, numbers, refuse_rows, texts
 from opfrel.io.series.profiles import Shapes, positions_of
 from opfrel.io.series.sources import Sources
-from opfrel.model.grid import Element, Units
+from opfrel.model.grid import UNIT_TABLES, Element, Units
 from opfrel.support.arrays import Floats
 from opfrel.support.errors import listed
 from opfrel.weather.renewables import Panel, Turbine, output_factors

@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from opfrel.io.core.case import Case
-from opfrel.io.net.columns import GRID_TABLES, OUR_COLUMNS, Lookup, frame, texts
+from opfrel.io.net.columns import OUR_COLUMNS, Lookup, frame, texts
 from opfrel.io.study.records import read_records
 from opfrel.io.tables.cells import key_of, text_of
+from opfrel.model.grid import GRID_TABLES
 from opfrel.support.errors import closest
 
 _KEYS = ("element_type", "name", "index")

@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from opfrel.io.core.case import Case
-from opfrel.io.net.columns import FAILURE_COLUMNS, GRID_TABLES, OUR_COLUMNS, Lookup, frame, texts
+from opfrel.io.net.columns import FAILURE_COLUMNS, OUR_COLUMNS, Lookup, frame, texts
 from opfrel.io.series.profiles import dated_frame, read_series
 from opfrel.io.series.sources import (
     DEFAULT_SITE,
@@ -25,6 +25,7 @@ from opfrel.io.study.study_file import StudyFile, parse_study
 from opfrel.io.tables.reader import read_table
 from opfrel.io.tables.timestamps import TIME_KEYS
 from opfrel.io.weather.files import read_weather, site_of
+from opfrel.model.grid import GRID_TABLES
 from opfrel.model.settings import parse_settings
 from opfrel.support.errors import InputError, refusal
 from opfrel.weather.sites import Site, Weather

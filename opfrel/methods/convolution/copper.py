@@ -4,10 +4,10 @@ Components that share a unit or a load form a block. Blocks of constant units ma
 others are listed as scenarios beside it, or, where those are too many, join a table for each step.
 """
 
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
+import networkx as nx
 import numpy as np
 
 from opfrel.methods.convolution.levels import cannot, count_levels, joint_levels
@@ -64,20 +64,10 @@ def _block(system: System, members: Sequence[int], touched: list[set[int]]) -> _
 
 
 def _groups(members: Sequence[int], touched: list[set[int]]) -> Iterator[list[int]]:
-    """Yield the sets of components that are linked by the items they share."""
-    users, seen = defaultdict(list), set()
-    for c in members:
-        for item in touched[c]:
-            users[item].append(c)
-    for c in members:
-        if c not in seen:
-            group = [c]
-            seen.add(c)
-            for member in group:
-                for item in touched[member]:
-                    group += [other for other in users[item] if other not in seen]
-                    seen.update(users.pop(item))
-            yield group
+    """Yield the sets of components that are linked by the items they share, breadth first."""
+    graph = nx.Graph((c, ~item) for c in members for item in touched[c])
+    for part in nx.connected_components(graph):
+        yield [c for c in nx.bfs_tree(graph, min(c for c in part if c >= 0)) if c >= 0]
 
 
 def _split(system: System) -> tuple[list[_Block], _Block]:

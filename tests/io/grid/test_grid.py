@@ -12,8 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from opfrel.io.net import structure
-from opfrel.io.net.columns import GRID_TABLES
-from opfrel.model.grid import Cost
+from opfrel.model.grid import GRID_TABLES, Cost
 from opfrel.support.errors import InputError
 from support.plain_nets import (
     add_line,
