@@ -10,13 +10,13 @@ from opfrel.analysis.core import compare as comparing
 from opfrel.analysis.planning.capacity import carrying_capability, firm_capacity
 from opfrel.analysis.planning.links import add_links, network_to_plan
 from opfrel.analysis.planning.sensors import site_sensors
-from opfrel.analysis.sensitivity import ranking as blaming
+from opfrel.analysis.sensitivity import ranking
 from opfrel.io.build import build_system, settings_for
 from opfrel.io.cyber.candidates import read_candidates
 from opfrel.io.files import read_case
 from opfrel.methods.run import run
 from opfrel.model.settings import CASE_OPTIONS, LIST_OPTIONS
-from opfrel.results.result import Comparison, Result, runs_of
+from opfrel.results import Comparison, Result
 from opfrel.support.errors import refusal
 from opfrel.support.garbage import seldom_collecting
 from opfrel.support.stopwatch import now_s
@@ -24,7 +24,7 @@ from opfrel.support.stopwatch import now_s
 if TYPE_CHECKING:
     from opfrel.analysis.dispatch import Dispatch, Schedule
 
-Answer = TypeVar("Answer", bound=Result | Comparison)
+Found = TypeVar("Found", bound=Result | Comparison)
 
 
 def _builder(case: Any, options: Mapping[str, Any]) -> comparing.Builder:
@@ -33,14 +33,14 @@ def _builder(case: Any, options: Mapping[str, Any]) -> comparing.Builder:
     return lambda changes: build_system(read, settings_for(read, {**options, **changes}))
 
 
-def _timed(work: Callable[[], Answer]) -> Answer:
+def _timed(work: Callable[[], Found]) -> Found:
     """Return the answer, with the seconds that all the work took."""
     start_s = now_s()
     with seldom_collecting():
         answer = work()
     seconds = now_s() - start_s
-    runs = tuple(replace(each, seconds=seconds) for each in runs_of(answer))
-    return cast(Answer, Comparison(runs) if isinstance(answer, Comparison) else runs[0])
+    runs = tuple(cast(Result, replace(each, seconds=seconds)) for each in answer.all_runs)
+    return cast(Found, Comparison(runs) if answer.is_comparison else runs[0])
 
 
 def assess(case: Any, **options: Any) -> Result:
@@ -95,7 +95,7 @@ def sensitivity(
     """
     sweeps = [sweep] if isinstance(sweep, str) else list(sweep or ())
     build = _builder(case, options)
-    return _timed(lambda: blaming.sensitivity(build, sweeps, _number("cec_min", cec_min)))
+    return _timed(lambda: ranking.sensitivity(build, sweeps, _number("cec_min", cec_min)))
 
 
 def plan(

@@ -155,8 +155,8 @@ def plan(
 def cases() -> None:
     """List the bundled cases."""
     with working():
-        from opfrel.results.outline import table
-        from opfrel.results.terminal import print_table
+        from opfrel.results.show.outline import table
+        from opfrel.results.show.terminal import print_table
         from opfrel_networks import CASES
 
     rows = [
@@ -175,7 +175,7 @@ def check(case: CaseArgument, **settings: Any) -> None:
         from opfrel.io.files import read_case
         from opfrel.methods.run import intact_warnings
         from opfrel.methods.selection import choose
-        from opfrel.results.terminal import print_list, print_notes, print_text
+        from opfrel.results.show.terminal import print_list, print_notes, print_text
 
         read = read_case(case)
         system = build_system(read, settings_for(read, settings))
@@ -208,7 +208,7 @@ def init(
     """Write a study file, and an outage table with typical rates. Overwrites nothing."""
     with working():
         from opfrel.io.starter import write_starter
-        from opfrel.results.text import printable
+        from opfrel.support.printable import printable
 
         study, outages = write_starter(Path(network), out)
     print(printable(f"Wrote {study} and {outages}."))

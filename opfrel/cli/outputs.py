@@ -7,11 +7,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from opfrel.cli.session import INTERRUPTED, console, say, working
-from opfrel.results.files import check_writable
 from opfrel.support.errors import refusal
 
 if TYPE_CHECKING:
-    from opfrel.results.result import Answer
+    from opfrel.results import Comparison, Result
 
 _OUR_CSV = "table,".encode("utf-8-sig")  # how a saved result starts
 
@@ -51,15 +50,18 @@ def _holds(source: str, target: Path) -> bool:
 
 def check_outputs(paths: Sequence[str], arguments: Mapping[str, Any]) -> None:
     """Refuse before the run what could not be written after it, or would replace an input."""
+    from opfrel.results.files import check_writable
+
     for path in paths:
         check_writable(path)
         if any(_holds(source, Path(path)) for source in _inputs(arguments)):
             raise refusal(f"--out {path}", "this file is an input.", "Choose another name.")
 
 
-def deliver(answer: "Answer", as_json: bool, paths: Sequence[str]) -> None:
+def deliver(answer: "Result | Comparison", as_json: bool, paths: Sequence[str]) -> None:
     """Save and print. Neither a full disk nor a closed pipe loses the other copy."""
-    from opfrel.results import stored, terminal
+    from opfrel.results.core import stored
+    from opfrel.results.show import terminal
 
     try:
         with working("Interrupted before every file was written."):

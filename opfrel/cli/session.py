@@ -13,8 +13,8 @@ from typing import Any
 
 from rich.console import Console
 
-from opfrel.results.text import printable
 from opfrel.support.errors import InputError, OpfrelError
+from opfrel.support.printable import printable
 
 FAILED, REFUSED, INTERRUPTED = 1, 2, 130
 _COMPILING = "Compiling for this machine: about half a minute, and only once."

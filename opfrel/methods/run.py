@@ -12,8 +12,8 @@ from opfrel.methods.selection import choose
 from opfrel.model.estimates import Index
 from opfrel.model.states import States
 from opfrel.model.system import System
-from opfrel.results.indices import element_rows, layout, system_indices
-from opfrel.results.result import Result
+from opfrel.results import Result
+from opfrel.results.core.indices import element_rows, layout, system_indices
 from opfrel.support.stopwatch import now_s
 
 _PEAK_STEPS = 24

@@ -10,7 +10,7 @@ from opfrel.model.estimates import Index
 
 # Significant digits of a figure that has no error, and the most for one that has.
 _EXACT_DIGITS = 6
-_MAX_DIGITS = 9
+MAX_DIGITS = 9
 # Bounds closer than this share of the value make it "about" that in a sentence.
 _ABOUT = 0.02
 
@@ -46,7 +46,7 @@ def number(value: float, digits: int = _EXACT_DIGITS) -> str:
 def _scale(size: float, error: float) -> tuple[float, int, str]:
     """Return the divisor, the last place and the suffix that show two digits of the error."""
     exponent = _exponent(size)
-    place = max(_magnitude(error) - 1, _magnitude(size) - _MAX_DIGITS + 1) - exponent
+    place = max(_magnitude(error) - 1, _magnitude(size) - MAX_DIGITS + 1) - exponent
     return 10.0**exponent, place, f"e{exponent}" if exponent else ""
 
 

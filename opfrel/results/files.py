@@ -4,19 +4,16 @@ import os
 from importlib import import_module
 from pathlib import Path
 from tempfile import TemporaryFile
-from typing import TYPE_CHECKING
 
+from opfrel.results.core.record import Answer
 from opfrel.support.errors import refusal
 from opfrel.support.writing import write_whole
 
-if TYPE_CHECKING:
-    from opfrel.results.result import Answer
-
 # The module and function for each kind of file; most are slow to import.
 _WRITERS = {
-    ".json": ("stored", "as_json"),
-    ".csv": ("sheets", "as_csv"),
-    ".xlsx": ("sheets", "as_xlsx"),
+    ".json": ("core.stored", "as_json"),
+    ".csv": ("show.sheets", "as_csv"),
+    ".xlsx": ("show.sheets", "as_xlsx"),
     ".html": ("report", "as_html"),
 }
 
@@ -38,7 +35,7 @@ def check_writable(path: str | os.PathLike[str]) -> None:
         raise refusal(place, f"the file cannot be written ({error.strerror}).", remedy) from None
 
 
-def save(answer: "Answer", path: str | os.PathLike[str]) -> None:
+def save(answer: Answer, path: str | os.PathLike[str]) -> None:
     check_writable(path)
     module, function = _WRITERS[Path(path).suffix.lower()]
     content = getattr(import_module(f"opfrel.results.{module}"), function)(answer)

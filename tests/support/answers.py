@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 from opfrel.model.estimates import Index
-from opfrel.results.indices import loss_indices
-from opfrel.results.result import Comparison, Result
+from opfrel.results import Comparison, Result
+from opfrel.results.core.indices import loss_indices
 
 # Markup, a formula, mathematics that matplotlib cannot parse, and a terminal's escape code.
 HOSTILE = ("<b>North & South</b>", "=1+1", r"$\nope{$ [/red] 東", "a\x1b[2Jb")

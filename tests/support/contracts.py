@@ -11,8 +11,6 @@ class AcyclicFolders(Contract):
 
     def check(self, graph, verbose):
         def folder(module):
-            if ".results.plots" in module:  # until the record and its display are apart
-                return "opfrel.results"
             stands_alone = graph.find_children(module) or module.endswith("__main__")
             return module if stands_alone else module.rpartition(".")[0]
 

@@ -7,7 +7,7 @@ from typing import Any
 from opfrel.methods.run import Runs, run
 from opfrel.model.estimates import Index
 from opfrel.model.system import System
-from opfrel.results.result import Comparison
+from opfrel.results import Comparison
 from opfrel.support.errors import refusal
 
 # Builds the case with some options changed.

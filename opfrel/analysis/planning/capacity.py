@@ -12,7 +12,7 @@ from opfrel.model.digits import in_words
 from opfrel.model.estimates import Z_95, Index
 from opfrel.model.system import System
 from opfrel.model.variants import with_settings
-from opfrel.results.result import Result
+from opfrel.results import Result
 from opfrel.support.errors import refusal
 
 _POINTS, _ROUNDS, _DOUBLINGS = 6, 8, 6

@@ -22,7 +22,7 @@ from opfrel.model.state_space import likeliest_states
 from opfrel.model.states import States
 from opfrel.model.system import System
 from opfrel.model.variants import with_settings
-from opfrel.results.result import Result
+from opfrel.results import Result
 from opfrel.support.arrays import Bools, sum_by
 from opfrel.support.errors import refusal
 

@@ -8,8 +8,8 @@ from opfrel.analysis.planning.search import Chosen, Search
 from opfrel.methods.run import run
 from opfrel.model.digits import in_words
 from opfrel.model.system import System
-from opfrel.results.result import Result
-from opfrel.results.wording import differs
+from opfrel.results import Result
+from opfrel.results.show.wording import differs
 from opfrel.support.errors import refusal
 
 

@@ -16,8 +16,8 @@ from opfrel.model.system import System
 from opfrel.model.time import Profile
 from opfrel.operation import operation_class
 from opfrel.operation.opf.operation import Opf
-from opfrel.results.indices import identity
-from opfrel.results.result import Result
+from opfrel.results import Result
+from opfrel.results.core.indices import identity
 from opfrel.support.arrays import LOSS_MW, Bools
 from opfrel.support.errors import refusal
 

@@ -18,7 +18,7 @@ from opfrel.model.estimates import Z_95, Estimate, Index
 from opfrel.model.measures import Measure, Measures, scale_rows
 from opfrel.model.states import States
 from opfrel.model.system import System
-from opfrel.results.indices import identity
+from opfrel.results.core.indices import identity
 from opfrel.support.arrays import Floats, offsets
 
 # With fewer losses than this, in effect, while a component is down, its spread is not yet known.

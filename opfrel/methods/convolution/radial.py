@@ -16,7 +16,7 @@ from opfrel.methods.core.base import VariantEstimates
 from opfrel.methods.core.evaluator import StateEvaluator
 from opfrel.model.estimates import Estimate, Index
 from opfrel.model.states import States
-from opfrel.results.indices import identity
+from opfrel.results.core.indices import identity
 from opfrel.support.arrays import LOSS_MW, Floats, Ints, sum_by
 from opfrel.support.progress import progress
 

@@ -15,7 +15,7 @@ from opfrel.methods.sequential.losses import Total
 from opfrel.model.components import Target
 from opfrel.model.estimates import Index
 from opfrel.model.system import System
-from opfrel.results.indices import loss_indices
+from opfrel.results.core.indices import loss_indices
 from opfrel.support.arrays import Floats
 
 TAIL = 0.05

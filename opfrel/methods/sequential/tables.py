@@ -11,7 +11,7 @@ from opfrel.methods.sequential.indices import indices_of, most_energy_mwh, part_
 from opfrel.methods.sequential.losses import MAX_OUTAGES_NAMED, Total
 from opfrel.model.estimates import Index
 from opfrel.model.grid import Element
-from opfrel.results.indices import element_rows
+from opfrel.results.core.indices import element_rows
 from opfrel.support.arrays import Floats
 from opfrel.support.errors import listed
 

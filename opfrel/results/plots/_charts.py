@@ -10,14 +10,14 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator
 
 from opfrel.model.estimates import Index
-from opfrel.results import wording
+from opfrel.results.core.record import Answer, RunRecord
+from opfrel.results.core.rows import Row, ranked, section_rows
 from opfrel.results.plots import _style as style
-from opfrel.results.result import Answer, Comparison, Result
-from opfrel.results.rows import Row, ranked, section_rows
-from opfrel.results.wording import label
+from opfrel.results.show import wording
+from opfrel.results.show.wording import label
 from opfrel.support.arrays import Floats
 
-_MOST_BARS = 15
+MAX_BARS = 15
 # Rows with one of these are things side by side, although they may be numbered.
 _LABELS = {"name", "class"}
 
@@ -48,20 +48,21 @@ def _height_in(bars: int) -> float:
     return 0.8 + 0.3 * bars
 
 
-def _colour(run: Result) -> str:
+def _colour(run: RunRecord) -> str:
     return style.GREEN if run.ratings == "dtr" else style.SLATE
 
 
 def indices(result: Answer) -> Figure:
     """EENS and LOLE with their errors: of each variant, or of the system and its worst buses."""
     rows: list[Row]
-    if isinstance(result, Comparison):
-        names, rows = wording.variant_names(result), [run.indices for run in result]
-        colours = [_colour(run) for run in result]
+    if result.is_comparison:
+        names, rows = wording.variant_names(result), [run.indices for run in result.all_runs]
+        colours = [_colour(run) for run in result.all_runs]
     else:
-        buses = ranked(result.sections.get("buses", []), "eens_mwh")[:10]
+        (run,) = result.all_runs
+        buses = ranked(run.sections.get("buses", []), "eens_mwh")[:10]
         names = ["Whole system", *(wording.bus_name(bus["name"]) for bus in buses)]
-        rows, colours = [result.indices, *buses], [style.BLUE] + [style.SLATE] * len(buses)
+        rows, colours = [run.indices, *buses], [style.BLUE] + [style.SLATE] * len(buses)
     figure, axes = style.panels(2, _height_in(len(rows)), sharey=True)
     for panel, key in zip(axes, ("eens_mwh", "lole_h"), strict=True):
         _bars(panel, label(key), names, [row[key] for row in rows], colours)
@@ -150,7 +151,7 @@ def convergence(result: Answer) -> Figure:
     return figure
 
 
-def section(result: Result, name: str, column: str | None = None) -> Figure:
+def section(result: RunRecord, name: str, column: str | None = None) -> Figure:
     """One figure of any section: a curve if its rows start with a number, else its top rows' bars.
 
     `column` is by default the gain of a plan, or EENS, or else the first figure that has an error.
@@ -180,7 +181,7 @@ def section(result: Result, name: str, column: str | None = None) -> Figure:
         axes.set_xlabel(style.literal(label(along)), fontsize=9, color=style.INK)
         style.heading(axes, label(column))
         return figure
-    rows = rows[:_MOST_BARS]
+    rows = rows[:MAX_BARS]
     names = [wording.row_name(row) for row in rows]
     figure, (axes,) = style.panels(1, _height_in(len(rows)))
     _bars(axes, label(column), names, [row[column] for row in rows], [style.SLATE] * len(rows))

@@ -10,16 +10,16 @@ from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from opfrel.results.core.record import Answer, RunRecord
+from opfrel.results.core.rows import ROUNDING
 from opfrel.results.plots import _style as style
-from opfrel.results.plots._placing import place
-from opfrel.results.result import Answer, Result
-from opfrel.results.rows import ROUNDING
-from opfrel.results.wording import label
+from opfrel.results.plots._layout import place
+from opfrel.results.show.wording import label
 from opfrel.support.arrays import Floats, Ints
 
 _MARKERS = {"bus": "o", "terminal": "o", "switch": "s", "server": "D"}
 # Above this many nodes, a vector file holds the drawing as a picture.
-_MOST_VECTORS = 500
+MAX_VECTORS = 500
 _WORST_NAMED = 8
 _LONGEST_NAME = 22
 
@@ -43,7 +43,7 @@ def grid(result: Answer) -> Figure:
     return _drawn([_grid_map(name, run) for name, run in runs], label("eens_mwh"))
 
 
-def _grid_map(title: str, run: Result) -> _Map:
+def _grid_map(title: str, run: RunRecord) -> _Map:
     layout, buses = run.sections["layout"], run.sections["buses"]
     nodes, edges = np.array(layout["bus_nodes"]), np.array(layout["branches"], int).reshape(-1, 2)
     count = max(nodes.max(), edges.max(initial=0)) + 1
@@ -59,7 +59,7 @@ def _grid_map(title: str, run: Result) -> _Map:
 
 def cyber(result: Answer) -> Figure:
     """Each cyber network, with its nodes coloured by their probability of being out of reach."""
-    firsts: dict[tuple[str, str], tuple[str, Result]] = {}
+    firsts: dict[tuple[str, str], tuple[str, RunRecord]] = {}
     for name, run in style.having(result, "cyber_nodes", "layout"):
         # Ratings change nothing in a network, but any other option may.
         others = {key: x for key, x in run.variant.items() if key not in ("ratings", "cyber")}
@@ -76,7 +76,7 @@ def cyber(result: Answer) -> Figure:
     return figure
 
 
-def _cyber_map(title: str, run: Result) -> _Map:
+def _cyber_map(title: str, run: RunRecord) -> _Map:
     nodes = run.sections["cyber_nodes"]
     edges = np.array(run.sections["layout"].get("cyber_links", []), int).reshape(-1, 2)
     risk = np.array([float(node["out_of_reach"]) for node in nodes])
@@ -104,7 +104,7 @@ def _drawn(maps: Sequence[_Map], scale: str) -> Figure:
 
 def _draw(axes: Axes, drawing: _Map, norm: Normalize, room: float) -> None:
     xy, risk, count = drawing.xy, drawing.risk, len(drawing.xy)
-    raster, area = count > _MOST_VECTORS, float(np.clip(7000 * room / count, 3, 260 * room))
+    raster, area = count > MAX_VECTORS, float(np.clip(7000 * room / count, 3, 260 * room))
     width = float(np.clip(area / 60, 0.3, 1.3))
     lines = LineCollection(list(xy[drawing.edges]), color=style.MUTED, lw=width, zorder=1)
     lines.set_rasterized(raster)

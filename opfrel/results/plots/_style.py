@@ -13,10 +13,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from opfrel.model.digits import number
-from opfrel.results.result import Answer, Comparison, Result, runs_of
-from opfrel.results.text import printable
-from opfrel.results.wording import variant_names
+from opfrel.results.core.record import Answer, RunRecord
+from opfrel.results.show.wording import variant_names
 from opfrel.support.errors import InputError, refusal
+from opfrel.support.printable import printable
 
 WIDTH_IN = 9.6
 INK, MUTED, FAINT = "#1d2733", "#8a96a3", "#e3e8ed"
@@ -45,10 +45,10 @@ def lacking(what: str, remedy: str) -> InputError:
     return refusal("plot", f"this result has no {what}.", remedy)
 
 
-def having(result: Answer, *sections: str) -> list[tuple[str, Result]]:
+def having(result: Answer, *sections: str) -> list[tuple[str, RunRecord]]:
     """Return the runs that hold these sections, by name. A single run needs no name."""
-    names = variant_names(result) if isinstance(result, Comparison) else [""]
-    named = zip(names, runs_of(result), strict=True)
+    names = variant_names(result) if result.is_comparison else [""]
+    named = zip(names, result.all_runs, strict=True)
     return [(name, run) for name, run in named if all(run.sections.get(x) for x in sections)]
 
 

@@ -11,13 +11,13 @@ from openpyxl.styles import Font
 from openpyxl.utils import get_column_letter
 
 from opfrel.model.digits import cell
-from opfrel.results import wording
-from opfrel.results.frames import spread, summary_rows
-from opfrel.results.remarks import remarks
-from opfrel.results.result import Answer, Comparison, runs_of
-from opfrel.results.rows import Row, columns_of, section_rows
-from opfrel.results.stored import plain
-from opfrel.results.text import printable
+from opfrel.results.core.frames import spread, summary_rows
+from opfrel.results.core.record import Answer, is_partial
+from opfrel.results.core.rows import Row, columns_of, section_rows
+from opfrel.results.core.stored import plain
+from opfrel.results.show import wording
+from opfrel.results.show.remarks import remarks
+from opfrel.support.printable import printable
 
 # Spreadsheets take a CSV cell that starts with one of these for a formula.
 _FORMULA = re.compile(r"\s*[=+\-@]|\t")
@@ -26,26 +26,24 @@ _LONGEST_SHEET_NAME = 31
 
 def _by_run(answer: Answer) -> list[tuple[Row, Any]]:
     """Return each run with the cells that name it, which a single run does not need."""
-    named = zip(wording.variant_names(answer), runs_of(answer), strict=True)
-    return [
-        ({"variant": name} if isinstance(answer, Comparison) else {}, run) for name, run in named
-    ]
+    named = zip(wording.variant_names(answer), answer.all_runs, strict=True)
+    return [({"variant": name} if answer.is_comparison else {}, run) for name, run in named]
 
 
 def _sheets(answer: Answer) -> dict[str, list[Row]]:
-    first, runs = runs_of(answer)[0], _by_run(answer)
+    first, runs = answer.all_runs[0], _by_run(answer)
     about = [
         ("case", first.case),
         ("answer", wording.answer(answer)),
         ("run", wording.subtitle(answer)),
         ("errors", wording.legend(answer)),
-        ("partial", answer.partial),
+        ("partial", is_partial(answer)),
         ("version", first.version),
         *(("warning", text) for text in remarks(answer, "warnings")),
         *(("assumption", text) for text in remarks(answer, "assumptions")),
     ]
     sheets = {"indices": summary_rows(answer), "about": [{"item": k, "text": x} for k, x in about]}
-    if isinstance(answer, Comparison):
+    if answer.is_comparison:
         sheets["indices"] = [x | row for (x, _), row in zip(runs, sheets["indices"], strict=True)]
     for names, run in runs:
         for name, rows in section_rows(run.sections).items():

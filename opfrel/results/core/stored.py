@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from opfrel.model.estimates import Index
-from opfrel.results.result import Answer, Comparison, Result
+from opfrel.results.core.record import Answer, RunRecord, is_partial
 from opfrel.support.errors import refusal
 
 FORMAT = 1
@@ -42,20 +42,24 @@ def plain(value: Any) -> Any:
 
 
 def document(answer: Answer) -> dict[str, Any]:
-    if isinstance(answer, Comparison):
-        runs = [document(run) for run in answer]
-        shared = {key: runs[0][key] for key in ("version", "case", "seed")}
-        return {"format": FORMAT, **shared, "partial": answer.partial, "runs": runs}
-    if taken := _OWN_KEYS & answer.sections.keys():
+    runs = [_run_document(run) for run in answer.all_runs]
+    if not answer.is_comparison:
+        return runs[0]
+    shared = {key: runs[0][key] for key in ("version", "case", "seed")}
+    return {"format": FORMAT, **shared, "partial": is_partial(answer), "runs": runs}
+
+
+def _run_document(run: RunRecord) -> dict[str, Any]:
+    if taken := _OWN_KEYS & run.sections.keys():
         raise ValueError(f"a section cannot be called {sorted(taken)}")
 
     def parts(*names: str) -> dict[str, Any]:
-        return {name: getattr(answer, name) for name in names}
+        return {name: getattr(run, name) for name in names}
 
-    compared = parts(*_COMPARED) if answer.variant or answer.difference is not None else {}
+    compared = parts(*_COMPARED) if run.variant or run.difference is not None else {}
     compared = {name: part for name, part in compared.items() if part is not None}
     head = {"format": FORMAT, **parts(*_HEAD, "partial", "indices")}
-    return plain(head | compared | answer.sections | parts(*_TAIL))
+    return plain(head | compared | run.sections | parts(*_TAIL))
 
 
 def as_json(answer: Answer) -> str:
@@ -68,17 +72,17 @@ def _revived(value: dict[str, Any]) -> Any:
     return Index(**{part: _NULLS[part] if x is None else float(x) for part, x in value.items()})
 
 
-def _result(stored: dict[str, Any]) -> Result:
-    own = {field.name: stored[field.name] for field in fields(Result) if field.name in stored}
+def _record(stored: dict[str, Any]) -> RunRecord:
+    own = {field.name: stored[field.name] for field in fields(RunRecord) if field.name in stored}
     own |= {name: tuple(stored[name]) for name in ("warnings", "assumptions")}
     if not all(isinstance(index, Index) for index in stored["indices"].values()):
         raise ValueError("an index lacks its value, stderr, lower or upper")
     own["sections"] = {name: part for name, part in stored.items() if name not in _OWN_KEYS}
-    return Result(**own)
+    return RunRecord(**own)
 
 
-def load_result(path: str | PathLike[str]) -> Any:
-    """Return the Result or Comparison that `--json`, `--out` or `save` wrote as JSON."""
+def read_runs(path: str | PathLike[str]) -> tuple[list[RunRecord], bool]:
+    """Return the runs in a saved result, and whether they are a comparison."""
     place, remedy = str(path), "Give a .json file that --out, --json or save() wrote."
     try:
         stored = json.loads(Path(path).read_bytes(), object_hook=_revived)
@@ -93,9 +97,7 @@ def load_result(path: str | PathLike[str]) -> Any:
         cause = f"it has format {written}, and this opfrel reads formats up to {FORMAT}."
         raise refusal(place, cause, f"Upgrade to opfrel {stored.get('version', 'the latest')}.")
     try:
-        if stored.get("runs"):
-            return Comparison(tuple(map(_result, stored["runs"])))
-        return _result(stored)
+        return [_record(run) for run in stored.get("runs") or [stored]], bool(stored.get("runs"))
     except KeyError as error:
         raise refusal(place, f"it is not a whole result: it lacks {error}.", remedy) from None
     except (TypeError, ValueError, AttributeError) as error:

@@ -9,7 +9,7 @@ from matplotlib import rc_context
 import opfrel
 from opfrel import plots
 from opfrel.model.estimates import Index
-from opfrel.results.plots._placing import place
+from opfrel.results.plots._layout import place
 from support.answers import HOSTILE, comparison, result, sampled
 
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from opfrel.model.digits import cell, in_words, number, percent
 from opfrel.model.estimates import Index
-from opfrel.results.result import Answer, Comparison, Result, runs_of
-from opfrel.results.rows import naming_columns
+from opfrel.results.core.record import Answer, RunRecord, is_partial
+from opfrel.results.core.rows import naming_columns
 
 # The name and unit of each key that the rules in `name_and_unit` would not get right.
 _NAMES = {
@@ -97,7 +97,7 @@ def row_name(row: dict[str, Any]) -> str:
     return " ".join(f"{key} {x}" if type(x) is int else cell(x) for key, x in parts)
 
 
-def option_name(run: Result, option: str) -> str:
+def option_name(run: RunRecord, option: str) -> str:
     """Return a run's value of an option, as "DTR", "ring" or "scale-load 1.2"."""
     if option == "ratings":
         return run.ratings.upper()
@@ -114,7 +114,7 @@ def setting_text(value: Any) -> str:
 
 def variant_names(answer: Answer) -> list[str]:
     """Return a different name for each run, made of the options that tell it from the others."""
-    runs = runs_of(answer)
+    runs = answer.all_runs
     given = list(dict.fromkeys(option for run in runs for option in run.variant)) or ["ratings"]
     varied = [option for option in given if len({option_name(run, option) for run in runs}) > 1]
     options = sorted(varied or given, key=lambda option: option != "ratings")
@@ -123,22 +123,22 @@ def variant_names(answer: Answer) -> list[str]:
 
 
 def title(answer: Answer) -> str:
-    return runs_of(answer)[0].case + (" (partial)" if answer.partial else "")
+    return answer.all_runs[0].case + (" (partial)" if is_partial(answer) else "")
 
 
-def _network(run: Result) -> str:
+def _network(run: RunRecord) -> str:
     known = {"none": "no cyber network", "own": "the case's own cyber network"}
     return known.get(run.cyber, f"the {run.cyber} cyber network")
 
 
 def subtitle(answer: Answer) -> str:
     """Say what was run, and how."""
-    run = runs_of(answer)[0]
-    if isinstance(answer, Comparison):
-        what = f"{len(answer)} variant{'s' * (len(answer) > 1)}"
+    run = answer.all_runs[0]
+    if answer.is_comparison:
+        what = f"{len(answer.all_runs)} variant{'s' * (len(answer.all_runs) > 1)}"
     else:
         what = f"{'Dynamic' if run.ratings == 'dtr' else 'Static'} ratings, {_network(run)}"
-    states = max(each.states for each in runs_of(answer))
+    states = max(each.states for each in answer.all_runs)
     how = _METHODS.get(run.method, run.method.capitalize())
     how += f" of {states:,} state{'s' * (states > 1)}" if states else ""
     seed = "" if is_certain(answer) or run.seed is None else f", seed {run.seed}"
@@ -146,7 +146,7 @@ def subtitle(answer: Answer) -> str:
 
 
 def is_certain(answer: Answer) -> bool:
-    return all(run.method in ("enumerate", "convolution") for run in runs_of(answer))
+    return all(run.method in ("enumerate", "convolution") for run in answer.all_runs)
 
 
 def legend(answer: Answer) -> str:
@@ -161,7 +161,7 @@ def differs(difference: Index) -> bool:
     return difference.lower > 0 or difference.upper < 0
 
 
-def saving(run: Result) -> tuple[Index, float]:
+def saving(run: RunRecord) -> tuple[Index, float]:
     """Return the EENS that a DTR run saves, and that as a share of its static twin's."""
     saved = (run.difference_from_str or {})["eens_mwh"].scaled(-1)
     static = run.indices["eens_mwh"].value + saved.value
@@ -170,12 +170,11 @@ def saving(run: Result) -> tuple[Index, float]:
 
 def answer(found: Answer) -> str:
     """Return the answer in a sentence."""
-    if isinstance(found, Result):
-        return str(found.sections.get("headline") or _run_answer(found))
-    if len(found) == 1 and not found[0].difference_from_str:
-        return _run_answer(found[0])
-    dynamic = [run for run in found if run.difference_from_str]
-    varied = {name for run in found for name in run.variant}
+    first, *others = found.all_runs
+    if not others and not first.difference_from_str:
+        return str(first.sections.get("headline") or _run_answer(first))
+    dynamic = [run for run in found.all_runs if run.difference_from_str]
+    varied = {name for run in found.all_runs for name in run.variant}
     if not dynamic or varied - {"ratings", "cyber"}:
         return _best(found)
     # Where the networks differ by more than DTR saves, that is part of the answer.
@@ -184,7 +183,7 @@ def answer(found: Answer) -> str:
     return _dtr_answer(dynamic) + (f" {_best(found)}" if matters else "")
 
 
-def _run_answer(run: Result) -> str:
+def _run_answer(run: RunRecord) -> str:
     eens, lole = run.indices["eens_mwh"], run.indices["lole_h"]
     if not eens.upper:
         return "No load goes unserved."
@@ -199,8 +198,8 @@ def _run_answer(run: Result) -> str:
     return text + "."
 
 
-def _dtr_answer(runs: Sequence[Result]) -> str:
-    def effect(run: Result) -> tuple[str, str, str, str]:
+def _dtr_answer(runs: Sequence[RunRecord]) -> str:
+    def effect(run: RunRecord) -> tuple[str, str, str, str]:
         """Return the verb, the size, the share and the network."""
         saved, share = saving(run)
         network = _network(run)
@@ -225,11 +224,11 @@ def _dtr_answer(runs: Sequence[Result]) -> str:
     )
 
 
-def _best(found: Comparison) -> str:
-    names, eens = variant_names(found), [run.indices["eens_mwh"] for run in found]
-    order = sorted(range(len(found)), key=lambda k: eens[k].value)
+def _best(found: Answer) -> str:
+    names, eens = variant_names(found), [run.indices["eens_mwh"] for run in found.all_runs]
+    order = sorted(range(len(eens)), key=lambda k: eens[k].value)
     low, high = order[0], order[-1]
-    if not any(differs(run.difference["eens_mwh"]) for run in found if run.difference):
+    if not any(differs(run.difference["eens_mwh"]) for run in found.all_runs if run.difference):
         return f"This run cannot tell the variants apart: EENS is {in_words(eens[0])} MWh a year."
     return (
         f"EENS is lowest with {names[low]}, at {in_words(eens[low])} MWh a year, "

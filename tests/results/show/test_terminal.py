@@ -7,10 +7,10 @@ from rich.console import Console
 
 from opfrel.model.digits import figure
 from opfrel.model.estimates import Index
-from opfrel.results.remarks import remarks
-from opfrel.results.result import Comparison
-from opfrel.results.terminal import print_result
-from opfrel.results.wording import answer, variant_names
+from opfrel.results import Comparison
+from opfrel.results.show.remarks import remarks
+from opfrel.results.show.terminal import print_result
+from opfrel.results.show.wording import answer, variant_names
 from support.answers import HOSTILE, comparison, indices, result, sampled
 
 

@@ -11,13 +11,13 @@ from rich.console import Console
 from rich.table import Table as Grid
 from rich.text import Text
 
-from opfrel.results import wording
-from opfrel.results.outline import GAP, Table, tables
-from opfrel.results.remarks import remarks
-from opfrel.results.result import Answer
-from opfrel.results.text import printable
+from opfrel.results.core.record import Answer
+from opfrel.results.show import wording
+from opfrel.results.show.outline import GAP, Table, tables
+from opfrel.results.show.remarks import remarks
+from opfrel.support.printable import printable
 
-_MOST_ROWS = 10
+MAX_ROWS = 10
 # Stands for a space inside a figure while a line is wrapped. rich breaks at a no-break space.
 _GLUE = "\U0010fffd"
 _INSIDE_FIGURE = re.compile(r"(?<=\d) (?=±|(?:%|s|h|MWh?)(?!\w))|(?<=±) ")
@@ -92,7 +92,7 @@ def print_result(console: Console, answer: Answer) -> None:
     print_text(console, wording.subtitle(answer))
     console.print()
     print_text(console, wording.answer(answer), "bold cyan")
-    for table in tables(answer, _MOST_ROWS, detail=False):
+    for table in tables(answer, MAX_ROWS, detail=False):
         print_table(console, table)
     console.print()
     print_text(console, wording.legend(answer), "dim")

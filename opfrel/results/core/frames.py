@@ -6,8 +6,8 @@ from typing import Any
 import pandas as pd
 
 from opfrel.model.estimates import Index
-from opfrel.results.result import Answer, Result
-from opfrel.results.rows import Row, as_rows, flat
+from opfrel.results.core.record import Answer
+from opfrel.results.core.rows import Row, as_rows, flat
 
 # Sections whose rows are those of one of the user's tables.
 _JOINED = ("buses", "loads")
@@ -41,9 +41,10 @@ def section_attribute(name: str, section: Any) -> Any:
 
 def summary_rows(answer: Answer) -> list[Row]:
     """Return a row for each index of a run, or for each run of a comparison."""
-    if isinstance(answer, Result):
-        return [{"name": name, **asdict(index)} for name, index in answer.indices.items()]
-    varied = dict.fromkeys(name for run in answer for name in run.variant)
+    if not answer.is_comparison:
+        indices = answer.all_runs[0].indices
+        return [{"name": name, **asdict(index)} for name, index in indices.items()]
+    varied = dict.fromkeys(name for run in answer.all_runs for name in run.variant)
     rows = []
     for run in answer:
         options = {name: run.variant.get(name, run.settings.get(name)) for name in varied}
@@ -55,4 +56,4 @@ def summary_rows(answer: Answer) -> list[Row]:
 
 def summary_frame(answer: Answer) -> pd.DataFrame:
     frame = pd.DataFrame(summary_rows(answer))
-    return frame.set_index("name") if isinstance(answer, Result) else frame
+    return frame if answer.is_comparison else frame.set_index("name")

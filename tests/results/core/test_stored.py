@@ -8,11 +8,10 @@ import pytest
 
 import opfrel
 from opfrel.model.estimates import Index
-from opfrel.results.result import runs_of
 from support.answers import HOSTILE, comparison, result
 
 # Written by release 0.1.0. Never rewrite them: every later release must open them as they are.
-SAVED = Path(__file__).parent / "saved"
+SAVED = Path(__file__).parents[1] / "saved"
 
 
 def strict(text):
@@ -24,7 +23,7 @@ def test_a_saved_result_opens_whole(answer, tmp_path):
     answer.save(tmp_path / "a.json")
     loaded = opfrel.load_result(tmp_path / "a.json")
     assert type(loaded) is type(answer)
-    assert list(map(asdict, runs_of(loaded))) == list(map(asdict, runs_of(answer)))
+    assert list(map(asdict, loaded.all_runs)) == list(map(asdict, answer.all_runs))
 
 
 def test_the_keys_of_the_contract():
@@ -59,7 +58,7 @@ def test_a_section_cannot_hide_a_key_of_the_contract():
 def test_files_of_format_1_still_open(name):
     loaded = opfrel.load_result(SAVED / f"{name}.json")
     assert loaded.to_dict() == strict((SAVED / f"{name}.json").read_text())
-    first = runs_of(loaded)[0]
+    first = loaded.all_runs[0]
     # Two 60 MW units, each down a tenth of the time, serve 100 MW: 0.18 × 40 + 0.01 × 100 MW short.
     assert first.buses["eens_mwh"].sum() == pytest.approx(8.2 * 8760)
     assert first.version == "0.1.0" and "71,832" in str(loaded)

@@ -12,14 +12,14 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from opfrel.model.digits import figure
 from opfrel.model.settings import parse_settings
-from opfrel.results import outline, wording
-from opfrel.results.outline import Table
-from opfrel.results.remarks import remarks
-from opfrel.results.result import Answer, Comparison, Result, runs_of
-from opfrel.results.text import printable
+from opfrel.results.core.record import Answer
+from opfrel.results.show import outline, wording
+from opfrel.results.show.outline import Table
+from opfrel.results.show.remarks import remarks
 from opfrel.support.errors import InputError
+from opfrel.support.printable import printable
 
-_MOST_ROWS = 15
+MAX_ROWS = 15
 # Its figures span too many orders of magnitude for bars.
 _UNDRAWN = ("modes",)
 # The tables that have a chapter of their own. Any other gets one under its title.
@@ -38,7 +38,7 @@ class _Chapter:
 @cache
 def _templates() -> Environment:
     return Environment(
-        loader=PackageLoader("opfrel.results"),
+        loader=PackageLoader("opfrel.results.report"),
         autoescape=True,
         undefined=StrictUndefined,
         finalize=lambda value: printable(value) if type(value) is str else value,
@@ -65,7 +65,7 @@ def _picture(plot: Callable[..., Any], *arguments: Any) -> str:
 def _chapters(answer: Answer) -> Iterator[_Chapter]:
     from opfrel.results import plots
 
-    tables = {table.key: table for table in outline.tables(answer, _MOST_ROWS, detail=True)}
+    tables = {table.key: table for table in outline.tables(answer, MAX_ROWS, detail=True)}
     errors = "certain bounds" if wording.is_certain(answer) else "95 % intervals"
 
     def chapter(title: str, plot: Any, caption: str, *keys: str) -> _Chapter:
@@ -75,12 +75,12 @@ def _chapters(answer: Answer) -> Iterator[_Chapter]:
     def further() -> Iterator[_Chapter]:
         for key, table in tables.items():
             if key not in _PLACED:
-                drawn = isinstance(answer, Result) and len(table.rows) > 1 and key not in _UNDRAWN
+                drawn = not answer.is_comparison and len(table.rows) > 1 and key not in _UNDRAWN
                 picture = _picture(plots.section, answer, key) if drawn else ""
                 yield _Chapter(table.title, picture, f"Error bars and bands are {errors}.", [table])
 
     # A result with a headline answers a question of its own, and that comes first.
-    leads = isinstance(answer, Result) and "headline" in answer.sections
+    leads = not answer.is_comparison and "headline" in answer.all_runs[0].sections
     yield from further() if leads else ()
     yield chapter(
         tables["indices"].title, plots.indices, f"Error bars are {errors}.", "indices", "further"
@@ -102,19 +102,20 @@ def _chapters(answer: Answer) -> Iterator[_Chapter]:
 
 def _cards(answer: Answer) -> list[dict[str, str]]:
     """Return the main indices of a single run, each with its name, unit and meaning."""
-    if isinstance(answer, Comparison):
+    if answer.is_comparison:
         return []
-    when = ", with the plan" if "additions" in answer.sections else ""
+    (run,) = answer.all_runs
+    when = ", with the plan" if "additions" in run.sections else ""
     return [
         dict(zip(("name", "unit"), wording.name_and_unit(key), strict=True))
-        | {"figure": figure(answer.indices[key]), "meaning": wording.MEANINGS[key] + when}
+        | {"figure": figure(run.indices[key]), "meaning": wording.MEANINGS[key] + when}
         for key in outline.MAIN
     ]
 
 
 def _settings(answer: Answer) -> list[tuple[str, str, bool]]:
     """Return each setting that has a value, and whether it differs from the default."""
-    runs, defaults, listed = runs_of(answer), parse_settings({}).record(), []
+    runs, defaults, listed = answer.all_runs, parse_settings({}).record(), []
     for name in runs[0].settings:
         values = [run.settings.get(name) for run in runs]
         texts = dict.fromkeys(map(wording.setting_text, values))
@@ -145,9 +146,9 @@ def _shared(answer: Answer) -> dict[str, Any]:
 
 def as_html(answer: Answer) -> str:
     variants = []
-    if isinstance(answer, Comparison):
-        named = zip(wording.variant_names(answer), answer, strict=True)
-        variants = [(name, outline.tables(run, _MOST_ROWS, detail=True)) for name, run in named]
+    if answer.is_comparison:
+        named = zip(wording.variant_names(answer), answer.all_runs, strict=True)
+        variants = [(name, outline.tables(run, MAX_ROWS, detail=True)) for name, run in named]
     chapters = [each for each in _chapters(answer) if each.picture or each.tables]
     page = _templates().get_template("report.html")
     return page.render(
@@ -157,7 +158,7 @@ def as_html(answer: Answer) -> str:
         variants=variants,
         settings=_settings(answer),
         terms=_terms(chapters),
-        version=runs_of(answer)[0].version,
+        version=answer.all_runs[0].version,
     )
 
 

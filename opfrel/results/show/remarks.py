@@ -3,12 +3,12 @@
 import re
 from typing import Literal
 
-from opfrel.results.result import Answer, runs_of
-from opfrel.results.wording import option_name, variant_names
+from opfrel.results.core.record import Answer
+from opfrel.results.show.wording import option_name, variant_names
 
 Members = tuple[int, ...]
 _NUMBER = r"\d+(?:[.,]\d+)*(?:e[+-]?\d+)?"
-_MOST_LISTED = 3
+MAX_LISTED = 3
 
 
 def remarks(answer: Answer, kind: Literal["warnings", "assumptions"]) -> list[str]:
@@ -17,7 +17,7 @@ def remarks(answer: Answer, kind: Literal["warnings", "assumptions"]) -> list[st
     Texts that differ only in figures or a network's name become one, as "has 10 / 11 nodes".
     More than three figures become their range.
     """
-    runs = runs_of(answer)
+    runs = answer.all_runs
     holders: dict[str, Members] = {}
     for k, run in enumerate(runs):
         for text in dict.fromkeys(getattr(run, kind)):
@@ -35,7 +35,7 @@ def remarks(answer: Answer, kind: Literal["warnings", "assumptions"]) -> list[st
             pieces = list(zip(*map(slots.split, group), strict=True))
             text = "".join(" / ".join(x) if len(set(x)) > 1 else x[0] for x in pieces)
             members = [holders[each] for each in group]
-            if len(group) > _MOST_LISTED and all(spans := [_span(x) for x in pieces if any(x)]):
+            if len(group) > MAX_LISTED and all(spans := [_span(x) for x in pieces if any(x)]):
                 text, members = "".join(spans), [tuple(sorted(covered))]
                 text += " The figure depends on the variant."
             named = len(group) > 1 and " / ".join(runs[x[0]].cyber for x in members) in text
@@ -60,7 +60,7 @@ def _span(texts: tuple[str, ...]) -> str:
 
 def _whose(answer: Answer, members: Members) -> str:
     """Name some runs. Those that share an option's value go by that value, as "DTR" or "ring"."""
-    runs, names, rest, parts = runs_of(answer), variant_names(answer), set(members), []
+    runs, names, rest, parts = answer.all_runs, variant_names(answer), set(members), []
     for option in dict.fromkeys(name for run in runs for name in run.variant):
         values = [option_name(run, option) for run in runs]
         for value in dict.fromkeys(values):

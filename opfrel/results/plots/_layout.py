@@ -10,9 +10,9 @@ from scipy.sparse.csgraph import shortest_path
 from opfrel.support.arrays import Floats, Ints
 
 # Kamada-Kawai's cost grows with the square of the nodes.
-_MOST_REFINED = 300
+MAX_REFINED = 300
 _PIVOTS = 30
-_LEAST_GAP, _PARTINGS = 0.6, 20  # the gap is a share of the median edge
+MIN_GAP, _PARTINGS = 0.6, 20  # the gap is a share of the median edge
 
 
 def place(known_xy: Floats, edges: Ints) -> Floats:
@@ -52,7 +52,7 @@ def _layout(count: int, edge_bytes: bytes) -> Floats:
     xy = _principal(hops.T**2 - (hops**2).mean(axis=0)[:, None])
     # A nudge parts the nodes that are equally far from every pivot.
     xy = xy / (np.abs(xy).max() or 1) + np.random.default_rng(0).normal(0, 0.3 / count, xy.shape)
-    if count > _MOST_REFINED:
+    if count > MAX_REFINED:
         return xy
     hops = _hops(graph, np.arange(count))
     distances = {node: dict(enumerate(row)) for node, row in enumerate(hops)}
@@ -66,7 +66,7 @@ def _parted(xy: Floats, graph: csr_array) -> Floats:
     starts, ends = graph.nonzero()
     if not len(starts):
         return xy
-    least = _LEAST_GAP * np.median(np.linalg.norm(xy[starts] - xy[ends], axis=1))
+    least = MIN_GAP * np.median(np.linalg.norm(xy[starts] - xy[ends], axis=1))
     for _ in range(_PARTINGS):
         apart = xy[:, None] - xy
         gaps = np.maximum(np.linalg.norm(apart, axis=2, keepdims=True), 1e-12)

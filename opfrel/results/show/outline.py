@@ -8,10 +8,10 @@ from rich.cells import cell_len
 
 from opfrel.model.digits import cell, interval, percent
 from opfrel.model.estimates import Index
-from opfrel.results import wording
-from opfrel.results.result import Answer, Comparison, Result
-from opfrel.results.rows import FACTS, Row, columns_of, naming_columns, ranked, section_rows
-from opfrel.results.wording import label
+from opfrel.results.core.record import Answer, RunRecord
+from opfrel.results.core.rows import FACTS, Row, columns_of, naming_columns, ranked, section_rows
+from opfrel.results.show import wording
+from opfrel.results.show.wording import label
 
 GAP = 3  # characters between columns
 # Text is wrapped to this width before a table is split.
@@ -102,15 +102,16 @@ def _is_figure(value: Any) -> bool:
 
 def tables(answer: Answer, most_rows: int, detail: bool) -> list[Table]:
     """Return the tables, each cut to its top rows. Without `detail`, only the main ones."""
-    if isinstance(answer, Comparison):
+    if answer.is_comparison:
         found = [*_variants(answer, detail), _differences(answer), _savings(answer)]
         found.append(_given_back(answer))
     else:
-        found = [_indices(answer), *_sections(answer, most_rows, detail)]
+        (run,) = answer.all_runs
+        found = [_indices(run), *_sections(run, most_rows, detail)]
     return [each for each in (*found, _cyber_states(answer)) if each.rows]
 
 
-def _indices(run: Result) -> Table:
+def _indices(run: RunRecord) -> Table:
     certain, rows = wording.is_certain(run), []
     exact = all(index.lower == index.upper for index in run.indices.values())
     for key, index in run.indices.items():
@@ -123,7 +124,7 @@ def _indices(run: Result) -> Table:
     )
 
 
-def _sections(run: Result, most_rows: int, detail: bool) -> list[Table]:
+def _sections(run: RunRecord, most_rows: int, detail: bool) -> list[Table]:
     hidden = _UNLISTED if detail else _UNLISTED + _DETAIL
     found = section_rows({name: x for name, x in run.sections.items() if name not in hidden})
     # With one load to a bus, the loads would only repeat the buses.
@@ -180,37 +181,39 @@ def _figures(indices: dict[str, Index], keys: list[str] | tuple[str, ...]) -> Ro
     return {label(key): indices.get(key) for key in keys}
 
 
-def _variants(found: Comparison, detail: bool) -> list[Table]:
+def _variants(found: Answer, detail: bool) -> list[Table]:
     def listed(key: str, title: str, keys: list[str]) -> Table:
-        named = zip(wording.variant_names(found), found, strict=True)
+        named = zip(wording.variant_names(found), found.all_runs, strict=True)
         rows = [{"Variant": name, **_figures(run.indices, keys)} for name, run in named]
         return table(key, title, rows if keys else [])
 
     given = (*MAIN, "edns_mw", "availability")  # the last two follow from the others
-    further = [key for key in columns_of([run.indices for run in found]) if key not in given]
+    further = [
+        key for key in columns_of([run.indices for run in found.all_runs]) if key not in given
+    ]
     return [
         listed("indices", "Indices", list(MAIN)),
         listed("further", "Further indices", further * detail),
     ]
 
 
-def _differences(found: Comparison) -> Table:
+def _differences(found: Answer) -> Table:
     first, *others = wording.variant_names(found)
     rows = [
         {"Variant": name, **_figures(run.difference or {}, MAIN)}
-        for name, run in zip(others, found.runs[1:], strict=True)
+        for name, run in zip(others, found.all_runs[1:], strict=True)
     ]
     paired = "Variants share their states, so a difference has an error of its own."
     note = "" if wording.is_certain(found) else paired
     return table("differences", f"Difference from the first ({first})", rows, note)
 
 
-def _dynamic(found: Comparison) -> list[tuple[str, Result]]:
-    named = zip(wording.variant_names(found), found, strict=True)
+def _dynamic(found: Answer) -> list[tuple[str, RunRecord]]:
+    named = zip(wording.variant_names(found), found.all_runs, strict=True)
     return [(name, run) for name, run in named if run.difference_from_str]
 
 
-def _savings(found: Comparison) -> Table:
+def _savings(found: Answer) -> Table:
     rows = []
     for name, run in _dynamic(found):
         saved, share = wording.saving(run)
@@ -219,7 +222,7 @@ def _savings(found: Comparison) -> Table:
     return table("savings", "What dynamic ratings save, against STR on the same network", rows)
 
 
-def _given_back(found: Comparison) -> Table:
+def _given_back(found: Answer) -> Table:
     """List how much of the base's saving each of the other cyber networks loses."""
     lost = {name: x for name, run in _dynamic(found) if (x := run.sections.get("given_back"))}
     rows = [
@@ -238,13 +241,13 @@ def _given_back(found: Comparison) -> Table:
 
 
 def _cyber_states(found: Answer) -> Table:
-    if isinstance(found, Result):
-        named = [(found.cyber, found)]
+    if not found.is_comparison:
+        named = [(run.cyber, run) for run in found.all_runs]
     else:
-        named = list(zip(wording.variant_names(found), found, strict=True))
+        named = list(zip(wording.variant_names(found), found.all_runs, strict=True))
     rows = [
         {
-            "Variant" if isinstance(found, Comparison) else "Network": name,
+            "Variant" if found.is_comparison else "Network": name,
             "States": _Figure(cell(counts.get("before"))),
             "After merging equal effects": _Figure(cell(counts.get("after")) or "not merged"),
         }

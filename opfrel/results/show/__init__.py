@@ -1,0 +1,1 @@
+"""A result as text: its sentences and tables, on a terminal and in a spreadsheet."""
