@@ -11,7 +11,7 @@ import numpy as np
 
 from opfrel.io import typical
 from opfrel.io.core.case import Case, Findings
-from opfrel.io.files import read_network
+from opfrel.io.formats import read_network
 from opfrel.io.grid.grid import read_grid
 from opfrel.io.net.columns import FAILURE_COLUMNS, elements, frame, numbers, texts
 from opfrel.io.net.references import ELEMENT_TYPES, References

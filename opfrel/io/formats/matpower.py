@@ -9,6 +9,7 @@ from copy import deepcopy
 from functools import cache
 from io import BytesIO
 from math import sqrt
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,8 +18,10 @@ import pandas as pd
 from pandapower import pandapowerNet
 from scipy.io import loadmat
 
+from opfrel.io.core.case import Case
 from opfrel.io.formats.mfile import read_fields
-from opfrel.io.tables.text import decode
+from opfrel.io.net.entry import case_of
+from opfrel.io.tables.text import decode, read_bytes
 from opfrel.support.errors import refusal
 
 # The leading columns of each matrix. Those that the DC model does not need are marked "-".
@@ -32,11 +35,18 @@ _ISOLATED, _PIECEWISE, _POLYNOMIAL = 4, 1, 2
 _REMEDY = "Save the case with MATPOWER's savecase."
 
 
-def read_m(data: bytes, source: str) -> pandapowerNet:
-    return _net(read_fields(decode(data, source), source), source)
+def recognises(source: Any) -> bool:
+    return isinstance(source, Path) and source.suffix.lower() in (".m", ".mat")
 
 
-def read_mat(data: bytes, source: str) -> pandapowerNet:
+def read(source: Path) -> Case:
+    data, name = read_bytes(source), str(source)
+    is_text = source.suffix.lower() == ".m"
+    fields = read_fields(decode(data, name), name) if is_text else _mat_fields(data, name)
+    return case_of(_net(fields, name), source.stem, name)
+
+
+def _mat_fields(data: bytes, source: str) -> dict[str, Any]:
     try:
         with warnings.catch_warnings(action="ignore"):
             saved = loadmat(BytesIO(data), simplify_cells=True)
@@ -44,7 +54,7 @@ def read_mat(data: bytes, source: str) -> pandapowerNet:
         cause = f"this is not a readable MAT-file ({str(error)[:200]})."
         raise refusal(source, cause, "Save it in MATLAB with save(name, 'mpc', '-v7').") from None
     structs = (value for value in saved.values() if isinstance(value, dict) and "bus" in value)
-    return _net(next(structs, saved), source)
+    return next(structs, saved)
 
 
 def _net(fields: dict[str, Any], source: str) -> pandapowerNet:

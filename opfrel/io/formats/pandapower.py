@@ -1,6 +1,7 @@
-"""pandapower's JSON and Excel files, screened so that opening one imports nothing that it names.
+"""pandapower's nets, and its JSON and Excel files.
 
-pandapower gets the screened text and never the file, so it cannot read anything differently.
+A file is screened, so that opening it imports nothing that it names. pandapower gets the screened
+text and never the file, so it cannot read anything differently.
 """
 
 import json
@@ -9,8 +10,10 @@ import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from copy import copy, deepcopy
 from functools import partial
 from io import BytesIO
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -18,8 +21,11 @@ from pandapower import convert_format, from_json_string, pandapowerNet
 from pandapower.io_utils import from_dict_of_dfs
 from pandapower.network_structure import get_structure_dict
 
+from opfrel.io.core.case import Case
 from opfrel.io.net.columns import frame
-from opfrel.io.tables.text import MAX_FILE_MB, decode
+from opfrel.io.net.entry import case_of
+from opfrel.io.tables.cells import text_of
+from opfrel.io.tables.text import MAX_FILE_MB, decode, read_bytes
 from opfrel.support.errors import InputError, refusal
 
 # Module and class of all that is plain data.
@@ -44,7 +50,30 @@ _KEYS = frozenset(
 _JSON_COLUMNS = ("object", "recycle", "q_max_characteristic", "q_min_characteristic", "geo")
 
 
-def read_json(data: bytes, source: str) -> pandapowerNet:
+def recognises(source: Any) -> bool:
+    is_file = isinstance(source, Path) and source.suffix.lower() in (".json", ".xlsx")
+    return is_file or isinstance(source, pandapowerNet)
+
+
+def read(source: Path | pandapowerNet) -> Case:
+    if not isinstance(source, Path):
+        return case_of(_copied(source), text_of(source.get("name")) or "net", "the net")
+    parse = _from_json if source.suffix.lower() == ".json" else _from_excel
+    return case_of(parse(read_bytes(source), str(source)), source.stem, str(source))
+
+
+def _copied(net: pandapowerNet) -> pandapowerNet:
+    """Copy the tables and our entry. Controllers, results and the like are never touched."""
+    own = copy(net)
+    for key, value in net.items():
+        if isinstance(value, pd.DataFrame) and not str(key).startswith(("res_", "_")):
+            own[key] = value.copy()
+    if "opfrel" in net:
+        own["opfrel"] = deepcopy(net["opfrel"])
+    return own
+
+
+def _from_json(data: bytes, source: str) -> pandapowerNet:
     remedy = "Save the net with pandapower.to_json."
     with _reading(source, "JSON", remedy):
         text = _screened(decode(data, source), source)
@@ -54,7 +83,7 @@ def read_json(data: bytes, source: str) -> pandapowerNet:
         return _converted(net)
 
 
-def read_excel(data: bytes, source: str) -> pandapowerNet:
+def _from_excel(data: bytes, source: str) -> pandapowerNet:
     remedy = "Save the net with pandapower.to_excel, or name this table in a study file."
     with _reading(source, "Excel", remedy):
         with zipfile.ZipFile(BytesIO(data)) as archive:

@@ -8,6 +8,7 @@ import os
 from collections.abc import Sequence
 from math import sqrt
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandapower as pp
@@ -81,17 +82,14 @@ def _source_folder(path: Path) -> Path | None:
     return None
 
 
-def is_gmlc(path: Path) -> bool:
+def recognises(source: Any) -> bool:
     """Return whether this is the repository, its RTS_Data or its SourceData."""
-    return _source_folder(Path(path)) is not None
+    return isinstance(source, Path) and _source_folder(source) is not None
 
 
-def read_gmlc(path: Path) -> Case:
+def read(source: Path) -> Case:
     """Return the network with its outage data, costs and day-ahead series."""
-    source = _source_folder(Path(path))
-    if source is None:
-        cause = "there is no SourceData with bus.csv, branch.csv and gen.csv."
-        raise refusal(str(path), cause, "Name the folder RTS_Data of RTS-GMLC.")
+    source = _source_folder(source) or source
     net = pp.create_empty_network("RTS-GMLC", f_hz=60, sn_mva=_BASE_MVA)
     case = Case("RTS-GMLC", net, source.parent.name)
     buses = _File(source / "bus.csv", ["Bus ID", "BaseKV"])

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from opfrel.io.formats.rts_gmlc import is_gmlc, read_gmlc
+from opfrel.io.formats.rts_gmlc import read, recognises
 from support.series_cases import all_steps, refused, says, system_of
 
 
@@ -19,7 +19,9 @@ def system(folder):
 
 
 def test_the_layout_is_recognised(folder):
-    assert is_gmlc(folder) and is_gmlc(folder / "SourceData") and not is_gmlc(folder.parent)
+    assert (
+        recognises(folder) and recognises(folder / "SourceData") and not recognises(folder.parent)
+    )
 
 
 def test_published_totals(system):
@@ -65,7 +67,7 @@ def test_missing_parts_are_named(folder, tmp_path):
     (tmp_path / "SourceData").mkdir()
     for file in (folder / "SourceData").iterdir():
         shutil.copyfile(file, tmp_path / "SourceData" / file.name)
-    assert "DAY_AHEAD" in refused(read_gmlc, tmp_path)
+    assert "DAY_AHEAD" in refused(read, tmp_path)
     branches = tmp_path / "SourceData" / "branch.csv"
     branches.write_text(branches.read_text().replace("A2,101,103", "A2,101,999"))
-    assert "branch.csv, row 3, To Bus: there is no such bus" in refused(read_gmlc, tmp_path)
+    assert "branch.csv, row 3, To Bus: there is no such bus" in refused(read, tmp_path)
