@@ -4,40 +4,59 @@ Only the names listed here are public. Each is imported on first use, so that st
 """
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING
 
-_HOMES = {
-    "assess": "_api",
-    "compare": "_api",
-    "dispatch": "_api",
-    "schedule": "_api",
-    "sensitivity": "_api",
-    "plan": "_api",
-    "load_result": "results",
-    "create_cyber_effect": "io.cyber.create",
-    "create_cyber_link": "io.cyber.create",
-    "create_cyber_node": "io.cyber.create",
-    "Comparison": "results",
-    "Dispatch": "analysis.dispatch",
-    "Schedule": "analysis.dispatch",
-    "Result": "results",
-    "Index": "model.estimates",
-    "InputError": "support.errors",
-    "OpfrelError": "support.errors",
-    "SolveError": "support.errors",
-}
-__all__ = [*_HOMES, "plots"]
+__all__ = [
+    "Comparison",
+    "Dispatch",
+    "Index",
+    "InputError",
+    "OpfrelError",
+    "Result",
+    "Schedule",
+    "SolveError",
+    "assess",
+    "compare",
+    "create_cyber_effect",
+    "create_cyber_link",
+    "create_cyber_node",
+    "dispatch",
+    "load_result",
+    "plan",
+    "plots",
+    "schedule",
+    "sensitivity",
+]
 
+if TYPE_CHECKING:
+    from opfrel._api import assess, compare, dispatch, plan, schedule, sensitivity
+    from opfrel.analysis.dispatch import Dispatch, Schedule
+    from opfrel.io.cyber.create import create_cyber_effect, create_cyber_link, create_cyber_node
+    from opfrel.model.estimates import Index
+    from opfrel.results import Comparison, Result, load_result, plots
+    from opfrel.support.errors import InputError, OpfrelError, SolveError
 
-def __getattr__(name: str) -> Any:
-    if name == "__version__":
-        return import_module("importlib.metadata").version("opfrel")
-    if name == "plots":
-        return import_module("opfrel.results.plots")
-    if name not in _HOMES:
+    __version__: str
+else:
+    # The same names again. Hidden from type checkers, which would let any misspelt name through.
+    _HOMES = {
+        "_api": ("assess", "compare", "dispatch", "plan", "schedule", "sensitivity"),
+        "analysis.dispatch": ("Dispatch", "Schedule"),
+        "io.cyber.create": ("create_cyber_effect", "create_cyber_link", "create_cyber_node"),
+        "model.estimates": ("Index",),
+        "results": ("Comparison", "Result", "load_result"),
+        "support.errors": ("InputError", "OpfrelError", "SolveError"),
+    }
+
+    def __getattr__(name):
+        if name == "__version__":
+            return import_module("importlib.metadata").version("opfrel")
+        if name == "plots":
+            return import_module("opfrel.results.plots")
+        for home, names in _HOMES.items():
+            if name in names:
+                return getattr(import_module(f"opfrel.{home}"), name)
         raise AttributeError(f"module 'opfrel' has no attribute {name!r}")
-    return getattr(import_module(f"opfrel.{_HOMES[name]}"), name)
 
-
-def __dir__() -> list[str]:
-    return [*__all__, "__version__"]
+    def __dir__():
+        return [*__all__, "__version__"]

@@ -4,8 +4,11 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from itertools import product
 from numbers import Integral, Real
-from typing import TYPE_CHECKING, Any, TypeVar, cast
+from typing import TYPE_CHECKING, Any, TypeVar, Unpack, cast
 
+from pandas import DataFrame
+
+from opfrel._options import CaseLike, CompareOptions, File, Options, spelled_out
 from opfrel.analysis.core import compare as comparing
 from opfrel.analysis.planning.capacity import carrying_capability, firm_capacity
 from opfrel.analysis.planning.links import add_links, network_to_plan
@@ -27,7 +30,7 @@ if TYPE_CHECKING:
 Found = TypeVar("Found", bound=Result | Comparison)
 
 
-def _builder(case: Any, options: Mapping[str, Any]) -> comparing.Builder:
+def _builder(case: CaseLike, options: Mapping[str, Any]) -> comparing.Builder:
     """Read the case once, and return the function that builds its variants."""
     read = read_case(case)
     return lambda changes: build_system(read, settings_for(read, {**options, **changes}))
@@ -43,27 +46,32 @@ def _timed(work: Callable[[], Found]) -> Found:
     return cast(Found, Comparison(runs) if answer.is_comparison else runs[0])
 
 
-def assess(case: Any, **options: Any) -> Result:
+@spelled_out
+def assess(case: CaseLike, **options: Unpack[Options]) -> Result:
     """Return the adequacy indices of a case.
 
     `case` is a pandapower net, which is never modified, a bundled name, or the path of a network
-    or study file. The keywords mirror the options of `opfrel run`.
+    or study file.
     """
     build = _builder(case, options)
     return _timed(lambda: run([build({})]).results[0])
 
 
+@spelled_out
 def compare(
-    case: Any, *, variants: Sequence[Mapping[str, Any]] | None = None, **options: Any
+    case: CaseLike,
+    *,
+    variants: Sequence[Mapping[str, Any]] | None = None,
+    **options: Unpack[CompareOptions],
 ) -> Comparison:
     """Run variants of a case on the same random states, and return them with their differences.
 
     Give a list for each option that varies, as in `ratings=["str", "dtr"]`; every combination is
     run. Or give `variants`, each a dict of options. With neither, STR is compared with DTR.
     """
-    lists = {
-        name: options.pop(name)
-        for name, value in list(options.items())
+    lists: dict[str, Sequence[Any]] = {
+        name: value
+        for name, value in options.items()
         if isinstance(value, list | tuple) and name in CASE_OPTIONS - LIST_OPTIONS
     }
     if not lists and variants is None and options.get("ratings") is None:
@@ -81,12 +89,17 @@ def compare(
             f"{', '.join(sorted(shared))} cannot differ between variants that share their states.",
             f"Vary only these: {', '.join(sorted(CASE_OPTIONS))}.",
         )
-    build = _builder(case, options)
+    build = _builder(case, {name: x for name, x in options.items() if name not in lists})
     return _timed(lambda: comparing.compare(build, combined))
 
 
+@spelled_out
 def sensitivity(
-    case: Any, *, sweep: str | Sequence[str] | None = None, cec_min: float = 0.05, **options: Any
+    case: CaseLike,
+    *,
+    sweep: str | Sequence[str] | None = None,
+    cec_min: float = 0.05,
+    **options: Unpack[Options],
 ) -> Result:
     """Return a run with a ranking of its components, and its EENS by cause, state and branch.
 
@@ -98,16 +111,17 @@ def sensitivity(
     return _timed(lambda: ranking.sensitivity(build, sweeps, _number("cec_min", cec_min)))
 
 
+@spelled_out
 def plan(
-    case: Any,
+    case: CaseLike,
     *,
     dtr_sensors: int | None = None,
     cyber_links: int | None = None,
-    candidates: Any = None,
+    candidates: File | DataFrame | Sequence[Sequence[Any] | Mapping[str, Any]] | None = None,
     budget: float | None = None,
     elcc: str | None = None,
     lole_standard: float | None = None,
-    **options: Any,
+    **options: Unpack[Options],
 ) -> Result:
     """Answer one planning question, and return the run of that plan.
 
@@ -154,11 +168,14 @@ def _count(name: str, value: Any) -> int:
     raise refusal(place, f"{value!r} is not allowed.", "Give a whole number from 1 up.")
 
 
-def dispatch(case: Any, *, hour: float | None = None, **options: Any) -> "Dispatch":
+@spelled_out
+def dispatch(
+    case: CaseLike, *, hour: float | None = None, **options: Unpack[Options]
+) -> "Dispatch":
     """Return the cheapest dispatch of one state, among those that curtail least.
 
     Nothing is down but what `down` names. `hour` counts from the start of the case's series; with
-    none, each load draws its `p_mw`. The other keywords mirror the options of `opfrel run`.
+    none, each load draws its `p_mw`.
     """
     from opfrel.analysis import dispatch as dispatching
 
@@ -166,7 +183,10 @@ def dispatch(case: Any, *, hour: float | None = None, **options: Any) -> "Dispat
     return dispatching.dispatch(system, hour)
 
 
-def schedule(case: Any, start_h: float = 0, hours: float = 24, **options: Any) -> "Schedule":
+@spelled_out
+def schedule(
+    case: CaseLike, start_h: float = 0, hours: float = 24, **options: Unpack[Options]
+) -> "Schedule":
     """Return the cheapest schedule of a horizon, with storage and ramp limits."""
     from opfrel.analysis import dispatch as dispatching
 
