@@ -7,6 +7,7 @@ import numpy as np
 
 from opfrel.support.arrays import HOURS_PER_YEAR, Floats, Ints
 
+DAY_MIN = 1440
 NEW_YEAR = datetime(2001, 1, 1)  # where a series without dates starts
 
 

@@ -7,7 +7,7 @@ import pvlib
 import pytest
 
 from opfrel.io.core.case import Findings
-from opfrel.io.weather.files import read_weather
+from opfrel.io.weather import read_weather
 from opfrel.weather.renewables import Panel, Turbine, output_factors, wind_factors
 from support.series_cases import all_steps, refused, says, system_of, two_buses
 

@@ -13,7 +13,8 @@ from opfrel.io.net.columns import Lookup, frame
 from opfrel.io.series.profiles import Series, read_series
 from opfrel.io.series.timeline import Timeline, align
 from opfrel.io.tables.cells import table_of, text_of
-from opfrel.io.weather.files import read_weather, site_of
+from opfrel.io.weather import read_weather
+from opfrel.io.weather.sites import site_of
 from opfrel.model.grid import UNIT_TABLES, Element
 from opfrel.model.settings import Settings
 from opfrel.model.time import Clock

@@ -9,15 +9,13 @@ from math import gcd
 import numpy as np
 
 from opfrel.io.core.case import Findings
-from opfrel.model.time import Calendar, Clock
+from opfrel.model.time import DAY_MIN, NEW_YEAR, Calendar, Clock
 from opfrel.support.arrays import HOURS_PER_YEAR, Ints
 from opfrel.support.errors import refusal
 
 SHORTEST_YEAR_H, LONGEST_YEAR_H = 8736, 8784
 MAX_YEARS = 100
 MAX_STEPS = 2_000_000  # 50 years of quarter hours
-_DAY_MIN = 1440
-_NEW_YEAR = datetime(2001, 1, 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +47,7 @@ def align(clocks: Mapping[str, Clock], load: str | None, findings: Findings) -> 
         raise refusal(min(clocks, key=lambda name: clocks[name].step_min), cause, remedy)
 
     lead = load or next((name for name in clocks if years[name]), next(iter(clocks)))
-    start = clocks[lead].start or _NEW_YEAR
+    start = clocks[lead].start or NEW_YEAR
     zone = _zone(clocks, lead)
     minutes = np.arange(year_h * 60 // step_min) * step_min
     rows, fitted = {}, {}
@@ -92,11 +90,11 @@ def _year_lengths(name: str, clock: Clock) -> list[int]:
     if clock.start and total % (HOURS_PER_YEAR * 60):
         start = clock.start
         days = [(_in_year(start, start.year + year) - start).days for year in range(count + 1)]
-        if abs(days[-1] * _DAY_MIN - total) > _DAY_MIN:  # shorter years, laid end to end
-            days = [year * (total // _DAY_MIN) // count for year in range(count + 1)]
+        if abs(days[-1] * DAY_MIN - total) > DAY_MIN:  # shorter years, laid end to end
+            days = [year * (total // DAY_MIN) // count for year in range(count + 1)]
     else:
-        days = [year * (total // _DAY_MIN) // count for year in range(count + 1)]
-    return np.diff([*(day * _DAY_MIN for day in days[:-1]), total]).tolist()
+        days = [year * (total // DAY_MIN) // count for year in range(count + 1)]
+    return np.diff([*(day * DAY_MIN for day in days[:-1]), total]).tolist()
 
 
 def _in_year(time: datetime, year: int) -> datetime:
@@ -128,7 +126,7 @@ def _check_periods(periods: Mapping[str, Clock], findings: Findings) -> None:
     """Refuse typical periods that do not belong together, and warn of one that looks cut off."""
     for (name, one), (other_name, other) in combinations(periods.items(), 2):
         short, long = sorted(clock.rows * clock.step_min for clock in (one, other))
-        if long % short and (short % _DAY_MIN or long % _DAY_MIN):
+        if long % short and (short % DAY_MIN or long % DAY_MIN):
             cause = f"its {one.hours:g} hours cannot be aligned with the {other.hours:g} of "
             raise refusal(name, f"{cause}{other_name}.", "Give both the same hours.")
         if one.start and other.start and short == long:
@@ -160,11 +158,11 @@ def _nearest(time: datetime, near: datetime) -> datetime:
 
 def _shift_min(clock: Clock, years: list[int], start: datetime, zone: int | None) -> int:
     """Return how far into a series the calendar starts. A typical period keeps only its hour."""
-    own = clock.start or _NEW_YEAR
+    own = clock.start or NEW_YEAR
     if zone is not None and clock.utc_offset_min is not None:
         own += timedelta(minutes=zone - clock.utc_offset_min)
     shift = round((_nearest(start, own) - own).total_seconds() / 60)
-    return shift if years else (shift + _DAY_MIN // 2) % _DAY_MIN - _DAY_MIN // 2
+    return shift if years else (shift + DAY_MIN // 2) % DAY_MIN - DAY_MIN // 2
 
 
 def _elapsed_min(clock: Clock, years: list[int], minutes: Ints, count: int) -> Ints:
@@ -173,7 +171,7 @@ def _elapsed_min(clock: Clock, years: list[int], minutes: Ints, count: int) -> I
         return np.tile(minutes, count)
     parts = []
     for first, length in zip(np.cumsum([0, *years[:-1]]), years, strict=True):
-        last_day = length - _DAY_MIN + (minutes - length) % _DAY_MIN
+        last_day = length - DAY_MIN + (minutes - length) % DAY_MIN
         parts.append(first + np.where(minutes < length, minutes, last_day))
     return np.tile(np.concatenate(parts), count // len(years))
 

@@ -24,7 +24,8 @@ from opfrel.io.study.records import read_records
 from opfrel.io.study.study_file import StudyFile, parse_study
 from opfrel.io.tables.reader import read_table
 from opfrel.io.tables.timestamps import TIME_KEYS
-from opfrel.io.weather.files import read_weather, site_of
+from opfrel.io.weather import read_weather
+from opfrel.io.weather.sites import site_of
 from opfrel.model.grid import GRID_TABLES
 from opfrel.model.settings import parse_settings
 from opfrel.support.errors import InputError, refusal

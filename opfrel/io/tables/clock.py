@@ -8,8 +8,8 @@ import pandas as pd
 
 from opfrel.io.core.case import Findings
 from opfrel.io.tables.cells import Table
-from opfrel.io.tables.timestamps import DAY_MIN, Stamps, read_stamps
-from opfrel.model.time import Clock
+from opfrel.io.tables.timestamps import Stamps, read_stamps
+from opfrel.model.time import DAY_MIN, Clock
 from opfrel.support.arrays import Ints
 from opfrel.support.errors import InputError, refusal
 

@@ -1,17 +1,24 @@
-"""Dates and times of day, in the spellings that people use, as minutes since 1970."""
+"""The times of a table's rows, from whichever columns hold them, as minutes since 1970."""
 
 import re
 from dataclasses import dataclass
-from datetime import date, datetime
 
 import numpy as np
 import pandas as pd
 
 from opfrel.io.tables.cells import Table, key_of, split_unit, text_of
+from opfrel.io.tables.dates import (
+    COMPACT,
+    YEARS,
+    date_and_clock,
+    day_number,
+    read_date,
+    read_time_of_day,
+)
+from opfrel.model.time import DAY_MIN
 from opfrel.support.arrays import Floats, Ints
 from opfrel.support.errors import InputError, refusal
 
-DAY_MIN = 1440
 _STAMP_KEYS = frozenset(
     {"time", "timestamp", "time_stamp", "datetime", "date_time", "date", "snapshot", "time_utc"}
     | {"utc_timestamp", "timestamp_utc", "datetime_utc", "datum", "zeit", "uhrzeit", "zeitstempel"}
@@ -21,20 +28,7 @@ _PART_KEYS = {"year": "year", "month": "month", "day": "day", "minute": "minute"
 )
 TIME_KEYS = _STAMP_KEYS | set(_PART_KEYS)
 
-_ZONES_H = {"Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "BST": 1, "CET": 1, "CEST": 2}
-_ZONES_H |= {"EET": 2, "EEST": 3, "EST": -5, "EDT": -4, "CST": -6, "CDT": -5, "MST": -7}
-_ZONES_H |= {"MDT": -6, "PST": -8, "PDT": -7}
-_CLOCK = re.compile(
-    r"(\d{1,2})(?::(\d\d)(?::(\d\d(?:[.,]\d+)?))?)?\s*(?:([AP])\.?M\.?)?"
-    r"\s*([A-Z]{1,4})?\s*(?:([-+])(\d\d?):?(\d\d)?)?",
-    re.ASCII,
-)
-_CLOCK_START = re.compile(r"(?:^|(?<=\d)T|[\s,_]+)(?=\d{1,2}(?::\d\d|\s?[AP]M))", re.ASCII)
-_COMPACT = re.compile(r"(\d{8})[T:_ ]?(\d\d)(\d\d)?(?:\d\d)?(Z|[-+][\d:]+)?", re.ASCII)
-_THREE_NUMBERS = re.compile(r"(\d{1,4})([-./ ]) ?(\d{1,2})[-./ ] ?(\d{1,4})\.?", re.ASCII)
-_EPOCH = date(1970, 1, 1).toordinal()
 _EXCEL_EPOCH_DAYS = 25569
-_YEARS = range(1800, 2250)
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,8 +51,8 @@ def _time_keys(table: Table) -> dict[str, str]:
     found = {heading: key for heading, key in keys.items() if not heading or key in TIME_KEYS}
     if len(table.cells) and not (_STAMP_KEYS | {"", "day"}) & set(found.values()):
         for heading, cell in table.cells.iloc[0].items():
-            day, clock = _halves(text_of(cell))
-            if ":" in text_of(cell) and clock and not np.isnan(_dates(day)).all():
+            day, clock = date_and_clock(text_of(cell))
+            if ":" in text_of(cell) and clock and not np.isnan(read_date(day)).all():
                 return found | {heading: "time"}
     return found
 
@@ -127,7 +121,7 @@ def _from_parts(table: Table, parts: dict[str, str]) -> Stamps:
     common_year = 2004 if ((month == 2) & (day == 29)).any() else 2001
     year = _finite(table, parts["year"]) if "year" in parts else np.full(len(day), common_year)
     codes, distinct = pd.factorize(pd.MultiIndex.from_arrays([year, month, day]))
-    days = np.array([_day_number(*map(int, each)) for each in distinct])[codes]
+    days = np.array([day_number(*map(int, each)) for each in distinct])[codes]
     if np.isnan(days).any():
         raise _unreadable(table, parts["day"], int(np.isnan(days).argmax()))
     return Stamps((days.astype(np.int64) * DAY_MIN + minutes,))
@@ -138,8 +132,8 @@ def _from_column(table: Table, heading: str) -> Stamps:
     if column.dtype.kind == "M":
         return _from_datetimes(table, heading)
     first = text_of(column.iloc[0])
-    compact = _COMPACT.fullmatch(first) or re.fullmatch(r"\d{8}", first)
-    is_date = compact and not np.isnan(_dates(first[:8])[0])
+    compact = COMPACT.fullmatch(first) or re.fullmatch(r"\d{8}", first)
+    is_date = compact and not np.isnan(read_date(first[:8])[0])
     if not is_date and re.fullmatch(r"\d+([.,]\d+)?", first):
         return _from_numbers(table, heading)
     return _from_texts(table, heading)
@@ -152,7 +146,7 @@ def _from_datetimes(table: Table, heading: str) -> Stamps:
         times = pd.DatetimeIndex(times.asi8.astype("datetime64[ms]"))
         zone = table.cells[heading].dt.tz
         times = times.tz_localize("UTC").tz_convert(zone) if zone else times
-    bad = ~np.isin(times.year, _YEARS)
+    bad = ~np.isin(times.year, YEARS)
     if bad.any():
         raise _unreadable(table, heading, int(bad.argmax()))
     clock = (times.tz_localize(None).as_unit("s").asi8 + 30) // 60
@@ -177,13 +171,13 @@ def _from_numbers(table: Table, heading: str) -> Stamps:
 
 def _from_texts(table: Table, heading: str) -> Stamps:
     """Split each cell into date and clock, and read each distinct one of them once."""
-    halves = np.array([_halves(text) for text in table.texts(heading)], object)
+    halves = np.array([date_and_clock(text) for text in table.texts(heading)], object)
     date_codes, dates = pd.factorize(halves[:, 0])
     clock_codes, clocks = pd.factorize(halves[:, 1])
-    minutes, offsets = np.array([_clock(text) for text in clocks]).T[:, clock_codes]
+    minutes, offsets = np.array([read_time_of_day(text) for text in clocks]).T[:, clock_codes]
     dated = bool(dates[0])
     if dated:
-        days = np.array([_dates(text) for text in dates]).T[:, date_codes]
+        days = np.array([read_date(text) for text in dates]).T[:, date_codes]
     else:
         days = np.where((halves[:, 0] == "") & (halves[:, 1] != ""), 0.0, np.nan)[None]
     readings = days * DAY_MIN + minutes
@@ -193,69 +187,3 @@ def _from_texts(table: Table, heading: str) -> Stamps:
     kept = {row.tobytes(): row.astype(np.int64) for row in readings[~bad.any(axis=1)]}
     zoned = None if np.isnan(offsets[0]) else offsets.astype(np.int64)
     return Stamps(tuple(kept.values()), zoned, dated)
-
-
-def _halves(text: str) -> tuple[str, str]:
-    if 15 < len(text) < 26 and text[4] == "-" and text[10] in "T " and text[13] == ":":
-        return text[:10], text[11:].upper()  # the usual spelling, found quickly
-    text = text[:80].upper().partition(" - ")[0]  # an interval stands for its start
-    if compact := _COMPACT.fullmatch(text):
-        return compact[1], f"{compact[2]}:{compact[3] or '00'}{compact[4] or ''}"
-    match = _CLOCK_START.search(text)
-    return (text[: match.start()], text[match.end() :]) if match else (text, "")
-
-
-def _clock(text: str) -> tuple[float, float]:
-    """Return the minute of the day and the offset from UTC. Each is NaN if it cannot be read."""
-    match = _CLOCK.fullmatch(text or "0")
-    if not match:
-        return np.nan, np.nan
-    hour, minute, second, half, zone, sign, zone_hour, zone_minute = match.groups()
-    hours = int(hour) % 12 + 12 * (half == "P") if half else int(hour)
-    minutes = hours * 60 + int(minute or 0) + round(float((second or "0").replace(",", ".")) / 60)
-    if minutes > DAY_MIN or int(minute or 0) > 59 or (zone and zone not in _ZONES_H):
-        return np.nan, np.nan
-    if sign:
-        offset = int(sign + "1") * (int(zone_hour) * 60 + int(zone_minute or 0))
-        return (minutes, offset) if abs(offset) <= 15 * 60 else (np.nan, np.nan)
-    return minutes, _ZONES_H[zone] * 60 if zone else np.nan
-
-
-def _dates(text: str) -> tuple[float, float, float]:
-    """Return the day's number, read with the day, the month or the year first. NaN: no date."""
-    if re.fullmatch(r"\d{8}", text, re.ASCII):
-        return (_day_number(int(text[:4]), int(text[4:6]), int(text[6:])),) * 3
-    if match := _THREE_NUMBERS.fullmatch(text):
-        first, second, third = int(match[1]), int(match[3]), int(match[4])
-        if len(match[1]) == 4:
-            return (_day_number(first, second, third),) * 3
-        day_first = _day_number(_full_year(third), second, first)
-        if match[2] == "." and not np.isnan(day_first):  # nobody writes month.day.year
-            return (day_first,) * 3
-        year_first = _day_number(_full_year(first), second, third) if third < 32 else np.nan
-        return day_first, _day_number(_full_year(third), first, second), year_first
-    return (_named_date(text),) * 3
-
-
-def _named_date(text: str) -> float:
-    """Read a date whose month is an English word, or whose numbers are marked as in Chinese."""
-    words = re.findall(r"[A-Z]{3,}|[0-9]+", re.sub(r"\b(MON|TUE|WED|THU|FRI|SAT|SUN)\w*", "", text))
-    plain = " ".join(word[:3] if word.isalpha() else word for word in words)
-    for layout in ("%d %b %Y", "%b %d %Y", "%Y %b %d", "%d %b %y", "%b %d %y", "%Y %m %d"):
-        try:
-            found = datetime.strptime(plain, layout)
-        except ValueError:
-            continue
-        return _day_number(found.year, found.month, found.day)
-    return np.nan
-
-
-def _full_year(year: int) -> int:
-    return year if year > 99 else year + (2000 if year < 69 else 1900)
-
-
-def _day_number(year: int, month: int, day: int) -> float:
-    try:
-        return date(year, month, day).toordinal() - _EPOCH if year in _YEARS else np.nan
-    except (ValueError, OverflowError):
-        return np.nan

@@ -7,7 +7,7 @@ import pvlib
 import pytest
 
 from opfrel.io.core.case import Findings
-from opfrel.io.weather.files import read_weather
+from opfrel.io.weather import read_weather
 from opfrel.weather.sites import Site
 from support.series_cases import refused
 

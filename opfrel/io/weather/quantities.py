@@ -1,26 +1,17 @@
-"""Weather from EPW, TMY3, CSV or xlsx files and from DataFrames, checked and in one form."""
+"""The columns of a table of weather: their names, units, ranges and gaps."""
 
-import csv
-import io
-import os
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from pathlib import Path
-from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from opfrel.io.core.case import Findings
-from opfrel.io.tables.cells import Table, key_of, number_of, shown_decimal, split_unit, table_of
+from opfrel.io.tables.cells import Table, key_of, split_unit
 from opfrel.io.tables.clock import read_clock
-from opfrel.io.tables.reader import read_table
-from opfrel.io.tables.text import decode, read_bytes
-from opfrel.io.tables.timestamps import TIME_KEYS
 from opfrel.model.time import Clock
 from opfrel.support.arrays import Floats, Ints
 from opfrel.support.errors import refusal
-from opfrel.weather.sites import UNKNOWN_SITE, Site, Weather
+from opfrel.weather.sites import Site, Weather
 
 MAX_GAP_H = 6
 _MISSING_CODES = (99, 99.9, 999, 999.9, 9999, 9999.9, 99999, 999999, 9900)  # with either sign
@@ -40,7 +31,7 @@ def _units(*same: str, **others: tuple[float, float]) -> dict[str, tuple[float, 
 
 _FAHRENHEIT, _KNOTS = (5 / 9, -160 / 9), (1852 / 3600, 0.0)
 _SUN = _units("w_m²", "w_m2", "w_m_2", "wh_m²", "wh_m2", "wh_m_2", "h", "n", kw_m2=(1000.0, 0.0))
-_QUANTITIES = {
+QUANTITIES = {
     "temp_air": _Quantity(
         ("temperature", "air_temperature", "temp", "dry_bulb", "t2m", "temperature_2m"),
         -90,
@@ -62,41 +53,11 @@ _QUANTITIES = {
     "dni": _Quantity(("gb", "direct_normal_irradiance"), -50, 1600, _SUN),
     "dhi": _Quantity(("gd", "diffuse_radiation"), -50, 1600, _SUN),
 }
-_BY_HEADING = {name: ours for ours, q in _QUANTITIES.items() for name in (ours, *q.names)}
-_SITE_RANGES = {
-    "latitude": (-90, 90),
-    "longitude": (-180, 180),
-    "altitude_m": (-500, 9000),
-    "utc_offset_h": (-12, 14),
-}
+BY_HEADING = {name: ours for ours, q in QUANTITIES.items() for name in (ours, *q.names)}
 
 
-def site_of(values: Any, place: str) -> Site:
-    """Return the site that a mapping describes."""
-    if not isinstance(values, Mapping) or set(values) - set(_SITE_RANGES):
-        raise refusal(place, "this is not a site.", f"Give only {', '.join(_SITE_RANGES)}.")
-    for name, value in values.items():
-        low, high = _SITE_RANGES[name]
-        if value is not None and not (isinstance(value, int | float) and low <= value <= high):
-            remedy = f"Give a number from {low} to {high}."
-            raise refusal(f"{place}, {name}", f"{value!r} is not allowed.", remedy)
-    return Site(**values)
-
-
-def read_weather(
-    source: Any, findings: Findings, site: Site = UNKNOWN_SITE, name: str = ""
-) -> Weather:
-    """Read a weather file or DataFrame. A file that states its own site overrides `site`."""
-    if isinstance(source, pd.DataFrame):
-        table = table_of(source, name or "the weather")
-    elif not isinstance(source, str | os.PathLike):
-        cause = f"a {type(source).__name__} is not weather."
-        raise refusal(name or "option weather", cause, "Give a file's path or a DataFrame.")
-    elif Path(source).suffix.lower() == ".epw":
-        table, site = _read_epw(Path(source))
-    else:
-        table = read_table(Path(source), [*_BY_HEADING, *TIME_KEYS], numeric=True)
-        site = _tmy3_site(table) or site
+def weather_of(table: Table, site: Site, findings: Findings) -> Weather:
+    """Return the weather in a table, in order of time and in our units."""
     clock, order = read_clock(table, findings)
     if clock.utc_offset_min is None and site.utc_offset_h is not None:
         clock = replace(clock, utc_offset_min=round(site.utc_offset_h * 60))
@@ -117,9 +78,9 @@ def _quantity_of(heading: str) -> tuple[str | None, str]:
     """Return the quantity under a heading, and its unit: "Wind speed (km/h)", wind_speed_km_h."""
     name, unit = split_unit(heading)
     key = key_of(name)
-    for known, quantity in _BY_HEADING.items():
+    for known, quantity in BY_HEADING.items():
         suffix = key.removeprefix(known + "_")
-        if key == known or (suffix != key and suffix in _QUANTITIES[quantity].units):
+        if key == known or (suffix != key and suffix in QUANTITIES[quantity].units):
             return quantity, key_of(unit) if key == known else suffix
     return None, ""
 
@@ -133,12 +94,12 @@ def _headings(table: Table) -> dict[str, str]:
             raise refusal(table.name, cause, "Keep one of them.")
         if quantity:
             found[quantity] = heading
-    return {quantity: found[quantity] for quantity in _QUANTITIES if quantity in found}
+    return {quantity: found[quantity] for quantity in QUANTITIES if quantity in found}
 
 
 def _checked(table: Table, heading: str, quantity: str) -> Floats:
     """Return a column in our unit, with NaN for each missing-value code."""
-    kind, unit = _QUANTITIES[quantity], _quantity_of(heading)[1]
+    kind, unit = QUANTITIES[quantity], _quantity_of(heading)[1]
     ours = next(iter(kind.units)).replace("_", "/").replace("c", "°C")
     if unit and unit not in kind.units:
         raise refusal(f"{table.name}, {heading}", "the unit is not known.", f"Give it in {ours}.")
@@ -176,49 +137,3 @@ def _filled(
     )
     steps = np.arange(len(values))
     return np.interp(steps, steps[~missing], values[~missing])
-
-
-def _site_in(cells: list[str], place: str) -> Site | None:
-    """Return the site in four cells: latitude, longitude, altitude and UTC offset."""
-    numbers = [
-        number_of(cell, shown_decimal(cell) or ("," if "," in cell else ".")) for cell in cells
-    ]
-    if len(numbers) != 4 or any(number is None or np.isnan(number) for number in numbers):
-        return None
-    return site_of(dict(zip(_SITE_RANGES, numbers, strict=True)), place)
-
-
-def _tmy3_site(table: Table) -> Site | None:
-    if "dry_bulb_c" not in map(key_of, table.headings):
-        return None
-    lines = [[*row[4:7], row[3]] for row in table.title if len(row) > 6]
-    return next(filter(None, (_site_in(cells, table.name) for cells in lines)), None)
-
-
-def _read_epw(path: Path) -> tuple[Table, Site]:
-    from pvlib.iotools import read_epw
-
-    lines = decode(read_bytes(path), path.name).split("\n")
-    separator = max(",;\t", key="".join(lines[:20]).count)
-    try:
-        # pvlib wants the file as EnergyPlus writes it, not as a spreadsheet saves it again.
-        rows = {
-            number: [cell.strip().replace(",", ".") for cell in row[:35]]
-            for number, row in enumerate(csv.reader(lines, delimiter=separator), 1)
-            if any(cell.strip() for cell in row)
-        }
-        place = next(row for row in rows.values() if row[0].upper() == "LOCATION")
-        hours = {n: row for n, row in rows.items() if row[0].isdigit() and len(row) > 21}
-        text = ",".join(place[:10]) + "\n" + "-\n" * 7
-        text += "\n".join(",".join([*row, *[""] * 35][:35]) for row in hours.values())
-        data, site = read_epw(io.StringIO(text))
-        cells = data.set_axis(list(hours))
-        records = cells.groupby(["year", "month", "day", "hour"]).cumcount()
-        minutes = records * 60 // (records.max() + 1) if len(cells) % 24 == 0 else 0
-        cells = cells.assign(hour=cells["hour"] - 1, minute=minutes)
-    except (StopIteration, csv.Error, ValueError, KeyError, TypeError, OverflowError):
-        cause = "this is not an EPW file with a LOCATION line and a row for each hour."
-        raise refusal(path.name, cause, "Use the file as it was published, or give CSV.") from None
-    table = Table(path.name, cells[["year", "month", "day", "hour", "minute", *_QUANTITIES]])
-    found = (site["latitude"], site["longitude"], site["altitude"], site["TZ"])
-    return table, site_of(dict(zip(_SITE_RANGES, found, strict=True)), path.name)
