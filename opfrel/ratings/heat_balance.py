@@ -26,8 +26,8 @@ DEFAULT_MAX_FACTOR = 1.5
 # Between wind and line where either direction is unknown: the mean over all directions.
 DEFAULT_ANGLE_DEG = 45.0
 FULL_SUN_W_PER_M2 = 1000.0
-# Stronger wind gets no credit: these are the ends of the standards' correlations.
-_MAX_REYNOLDS = {"ieee738": 50_000.0, "cigre601": 4_000.0}
+# Stronger wind gets no credit: both standards' correlations for stranded conductors end here.
+MAX_REYNOLDS = 50_000.0
 _AIR_J_PER_KG_K = 1005.0
 
 
@@ -101,9 +101,9 @@ def _roughness(wire: Conductor) -> float:
     return float(compute_conductor_roughness(wire.diameter_m, wire.strand_diameter_m))
 
 
-def _reynolds(wire: Conductor, air: Air, viscosity: Any, standard: Standard) -> Floats:
+def _reynolds(wire: Conductor, air: Air, viscosity: Any) -> Floats:
     number = compute_reynolds_number(air.wind_m_per_s, wire.diameter_m, viscosity)
-    return np.minimum(number, _MAX_REYNOLDS[standard])
+    return np.minimum(number, MAX_REYNOLDS)
 
 
 def _ieee_convection(wire: Conductor, limit_c: float, air_c: Floats, air: Air) -> tuple[Any, Any]:
@@ -111,7 +111,7 @@ def _ieee_convection(wire: Conductor, limit_c: float, air_c: Floats, air: Air) -
     film_c = (limit_c + air_c) / 2
     density = ieee.compute_air_density(film_c, air.altitude_m)
     viscosity = ieee.compute_dynamic_viscosity_of_air(film_c) / density
-    reynolds = _reynolds(wire, air, viscosity, "ieee738")
+    reynolds = _reynolds(wire, air, viscosity)
     conductivity = ieee.compute_thermal_conductivity_of_air(film_c)
     return (
         ieee.compute_forced_convection(1.0, reynolds, conductivity, limit_c, air_c),
@@ -126,7 +126,7 @@ def _cigre_convection(wire: Conductor, limit_c: float, air_c: Floats, air: Air) 
     viscosity = dynamic_viscosity / cigre.compute_air_density(film_c, air.altitude_m)
     conductivity = cigre.compute_thermal_conductivity_of_air(film_c)
     forced = cigre.compute_perpendicular_flow_nusseltnumber(
-        _reynolds(wire, air, viscosity, "cigre601"), _roughness(wire)
+        _reynolds(wire, air, viscosity), _roughness(wire)
     )
     natural = cigre.compute_horizontal_natural_nusselt_number(
         dimensionless.compute_grashof_number(wire.diameter_m, limit_c, air_c, viscosity),

@@ -1,4 +1,5 @@
 from dataclasses import replace
+from functools import partial
 
 import linerate
 import numpy as np
@@ -9,7 +10,10 @@ from hypothesis import strategies as st
 from opfrel.ratings.conductors import CONDUCTORS, DRAKE
 from opfrel.ratings.heat_balance import Air, Design, HeatBalance, static_ampacity_a, wind_angle_deg
 
-MODELS = {"ieee738": linerate.IEEE738, "cigre601": linerate.Cigre601}
+MODELS = {
+    "ieee738": linerate.IEEE738,
+    "cigre601": partial(linerate.Cigre601, max_reynolds_number=50_000),
+}
 
 
 def linerate_model(standard, wire, air_c, wind, angle_deg, altitude_m=0.0):
@@ -37,6 +41,14 @@ def ours(standard, model, wire, angle_deg, altitude_m=0.0):
 def test_worked_examples_of_the_standards(standard, angle_deg, published_a):
     model = linerate_model(standard, DRAKE, 40, 0.61, angle_deg)
     assert ours(standard, model, DRAKE, angle_deg) == pytest.approx(published_a, abs=2)
+
+
+def test_cigre_follows_the_brochures_table_in_strong_wind():
+    # Drake at 100 °C in air of 20 °C: ν = 1.8824e-5 m²/s, so 5 m/s gives Re = 7,464. With
+    # Nu = 0.048 Re^0.8 = 60.20 and λ = 0.02792 W/(m K), convection is π λ 80 Nu = 422.4 W/m.
+    # Radiation is 48.06 W/m and R is 9.3905e-5 Ω/m, which leaves 2,238 A.
+    air = Air(np.array([20.0]), np.array([5.0]), np.array([0.0]))
+    assert HeatBalance(Design(), air, "cigre601").ampacity_a(90)[0] == pytest.approx(2238, abs=1)
 
 
 def test_reference_weather_is_the_ieee_example():
