@@ -143,8 +143,8 @@ def _step(calendar: Calendar, name: str, hour: float) -> int:
 def _without_series(system: System) -> System:
     """Return the system as its net stands: no series, and no outage that has a date."""
     grid = system.grid
-    if len(grid.branches.dynamic.factors) > 1 and grid.branches.has_sensor.any():
-        cause = "dynamic ratings differ from hour to hour, and none is given."
+    if any(len(limits.factors) > 1 for limits in grid.branches.limits):
+        cause = "the ratings differ from hour to hour, and none is given."
         raise refusal("hour", cause, 'Give one, as in hour=4000, or use ratings="str".')
     note = "With no hour given, each load draws its p_mw"
     note += (

@@ -109,11 +109,7 @@ def _scaled(grid: Grid, settings: Settings) -> Grid:
             ramp_mw_per_h=units.ramp_mw_per_h * np.where(by_unit > 0, by_unit, 1),
         ),
         loads=replace(loads, demand=loads.demand.scaled(by_load)),
-        branches=replace(
-            branches,
-            static_mw=branches.static_mw * by_branch,
-            dynamic=branches.dynamic.scaled(by_branch),
-        ),
+        branches=branches.scaled(by_branch),
         dc_links=replace(links, max_mw=links.max_mw * by_branch),
     )
 

@@ -15,7 +15,7 @@ class Target(IntEnum):
     DEMAND = 2  # Loads: demand × value; demand that is not there is not curtailed
     LOAD = 3  # Loads: cut off, so its demand counts as curtailed
     BRANCH = 4  # Branches: limit × value; 0 opens the branch
-    SENSOR = 5  # Branches: back to the static limit
+    SENSOR = 5  # Branches: back to the fallback limit
     DC_LINK = 6  # DcLinks: limit × value
     NODE_CAPACITY = 7  # Nodes: capacity × value
     CYBER_NODE = 8  # CyberNetwork.nodes: down

@@ -5,7 +5,7 @@ one node, and a three-winding transformer adds a node with no bus. Each table ho
 service, and `elements` leads from a position back to the user's table, index and name.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -58,13 +58,50 @@ class Branches:
     reactance_rad_per_mw: Floats  # never zero, and may be negative
     shift_rad: Floats
     static_mw: Floats  # inf where there is no limit
-    dynamic: Profile  # the limit while the sensor works; static where there is no sensor
-    has_sensor: Bools  # all false with static ratings
+    normal: Profile  # the limit by step, of the kind of rating that the run uses
+    fallback: Profile  # the limit while the sensor is lost; `normal` where there is no sensor
+    emergency_factor: Floats  # the emergency limit, as a multiple of either
+    has_sensor: Bools  # all false unless ratings are dynamic
+
+    @classmethod
+    def static(
+        cls,
+        elements: tuple[Element, ...],
+        from_node: Ints,
+        to_node: Ints,
+        reactance_rad_per_mw: Floats,
+        shift_rad: Floats,
+        static_mw: Floats,
+    ) -> "Branches":
+        """Return branches that have one limit at all times."""
+        limits, ones = Profile.constant(static_mw), np.ones(len(static_mw))
+        wiring = (elements, from_node, to_node, reactance_rad_per_mw, shift_rad)
+        return cls(*wiring, static_mw, limits, limits, ones, ones < 0)
 
     @classmethod
     def none(cls) -> "Branches":
         ends, empty = np.zeros(0, np.int64), np.zeros(0)
-        return cls((), ends, ends, empty, empty, empty, Profile.constant(empty), ends > 0)
+        return cls.static((), ends, ends, empty, empty, empty)
+
+    @property
+    def limits(self) -> tuple[Profile, ...]:
+        """The profiles that a state's limits may come from."""
+        return (self.normal, self.fallback) if self.has_sensor.any() else (self.normal,)
+
+    def lowest(self) -> Profile:
+        """Return the limits that hold whether or not the sensors work."""
+        if not self.has_sensor.any():
+            return self.normal
+        return self.normal.combined(self.fallback, np.minimum)
+
+    def with_limits(self, limits: Profile) -> "Branches":
+        """Return the branches with these limits, and no sensors."""
+        none = np.zeros_like(self.has_sensor)
+        return replace(self, normal=limits, fallback=limits, has_sensor=none)
+
+    def scaled(self, factor: float | Floats) -> "Branches":
+        normal, fallback = self.normal.scaled(factor), self.fallback.scaled(factor)
+        return replace(self, static_mw=self.static_mw * factor, normal=normal, fallback=fallback)
 
 
 @dataclass(frozen=True, eq=False)

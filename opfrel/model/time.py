@@ -5,7 +5,10 @@ from datetime import datetime
 
 import numpy as np
 
-from opfrel.support.arrays import HOURS_PER_YEAR, Floats, Ints
+from opfrel.support.arrays import HOURS_PER_YEAR, Bools, Floats, Ints
+
+# Stands in for inf where two powers are divided.
+_UNLIMITED_MW = 1e12
 
 DAY_MIN = 1440
 NEW_YEAR = datetime(2001, 1, 1)  # where a series without dates starts
@@ -93,3 +96,26 @@ class Profile:
 
     def scaled(self, factor: float | Floats) -> "Profile":
         return replace(self, base_mw=self.base_mw * factor)
+
+    def where(self, keep: Bools, other: "Profile") -> "Profile":
+        """Return this profile for the elements in `keep`, and the other for the rest."""
+        rows, width = max(len(self.factors), len(other.factors)), self.factors.shape[1]
+        used, column = np.unique(
+            np.r_[0, np.where(keep, self.column, other.column + width * (other.column > 0))],
+            return_inverse=True,
+        )
+        factors, own = np.empty((rows, len(used))), used < width
+        factors[:, own] = self.factors[:, used[own]]
+        factors[:, ~own] = other.factors[:, used[~own] - width]
+        return Profile(np.where(keep, self.base_mw, other.base_mw), column[1:], factors)
+
+    def combined(self, other: "Profile", choose: np.ufunc) -> "Profile":
+        """Return the lower or the higher of two profiles at each step, as `choose` picks."""
+        first, second = (np.minimum(x.base_mw, _UNLIMITED_MW) for x in (self, other))
+        scale_mw = np.where(first > 0, first, 1.0)
+        keys = np.column_stack((self.column, first / scale_mw, other.column, second / scale_mw))
+        kinds, column = np.unique(keys, axis=0, return_inverse=True)
+        own, others = kinds[:, 0].astype(int), kinds[:, 2].astype(int)
+        factors = choose(self.factors[:, own] * kinds[:, 1], other.factors[:, others] * kinds[:, 3])
+        base_mw = np.where(np.isinf(choose(self.base_mw, other.base_mw)), np.inf, scale_mw)
+        return Profile(base_mw, column + 1, np.insert(factors, 0, 1.0, axis=1))

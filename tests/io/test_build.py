@@ -110,7 +110,7 @@ def test_scale_factors():
     assert system.grid.loads.demand.base_mw.tolist() == [90, 1]
     assert system.grid.units.capacity.base_mw.tolist() == [200, inf, 5]
     assert system.grid.branches.static_mw == pytest.approx(LINE_MW / 2)
-    assert system.grid.branches.dynamic.base_mw == pytest.approx(LINE_MW / 2)
+    assert system.grid.branches.normal.base_mw == pytest.approx(LINE_MW / 2)
     assert "Load stays at 90 MW" in said(system) and "Load is scaled by 1.5." in said(system)
     assert built(net, scale_generation=0).grid.units.capacity.base_mw.tolist() == [0, 0, 5]
 

@@ -65,7 +65,7 @@ def test_our_entries_survive_json(tmp_path):
     one, other = (built(source, ratings="dtr") for source in (tmp_path / "saved.json", case.net))
     assert_same_system(one, other)
     assert one.assumptions == other.assumptions
-    np.testing.assert_allclose(*(x.grid.branches.dynamic.peak_mw() for x in (one, other)))
+    np.testing.assert_allclose(*(x.grid.branches.normal.peak_mw() for x in (one, other)))
 
 
 def test_net_of_an_older_pandapower(tmp_path):

@@ -70,7 +70,7 @@ def demand_of(system, position=0):
 
 
 def limits_of(system, position=0):
-    return all_steps(system, system.grid.branches.dynamic)[:, position]
+    return all_steps(system, system.grid.branches.normal)[:, position]
 
 
 def says(system, text):

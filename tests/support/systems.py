@@ -30,15 +30,8 @@ def grid_of(nodes, branches=(), units=(), loads=(), links=(), capacity_mw=None, 
     return Grid(
         Nodes(tuple(map(str, range(nodes))), capacity),
         Buses(_elements("bus", "B", nodes), np.arange(nodes), np.full((nodes, 2), np.nan)),
-        Branches(
-            _elements("line", "L", len(start)),
-            start,
-            end,
-            reactance,
-            0 * reactance,
-            limit,
-            Profile.constant(limit),
-            np.zeros(len(start), bool),
+        Branches.static(
+            _elements("line", "L", len(start)), start, end, reactance, 0 * reactance, limit
         ),
         DcLinks(_elements("dcline", "D", len(links)), *_columns(links, int, int, float, float)),
         Units(
@@ -110,7 +103,7 @@ def random_system(seed, nodes=6, steps=1, down=0.15, extras=True, dtr=False, **o
         factors = np.column_stack((np.ones(steps), rng.uniform(0.8, 1.5, (steps, 2))))
         column = np.where(has_sensor, np.arange(len(pairs)) + 1, 0)
         dynamic = Profile(branches.static_mw, column, factors)
-        branches = replace(branches, dynamic=dynamic, has_sensor=has_sensor)
+        branches = replace(branches, normal=dynamic, has_sensor=has_sensor)
         components += failing(_elements("sensor", "L", 2), Target.SENSOR, down)
     grid = replace(grid, branches=branches, loads=loads)
     return System("random", grid, Calendar(steps), components, settings=Settings(**options))

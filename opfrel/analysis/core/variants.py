@@ -51,12 +51,8 @@ def with_sensors(system: System, chosen: Collection[int]) -> System:
     """Return the system with rating sensors on the chosen branches alone."""
     branches = system.grid.branches
     has = np.isin(np.arange(len(branches.static_mw)), list(chosen))
-    dynamic = replace(
-        branches.dynamic,
-        base_mw=np.where(has, branches.dynamic.base_mw, branches.static_mw),
-        column=branches.dynamic.column * has,
-    )
-    grid = replace(system.grid, branches=replace(branches, dynamic=dynamic, has_sensor=has))
+    normal = branches.normal.where(has, branches.fallback)
+    grid = replace(system.grid, branches=replace(branches, normal=normal, has_sensor=has))
     return keep_changes(
         replace(system, grid=grid), lambda x: x.target != Target.SENSOR or x.position in chosen
     )

@@ -7,7 +7,7 @@ from itertools import combinations
 
 import numpy as np
 
-from opfrel.analysis.core.variants import with_links, with_search_seed, with_sensors
+from opfrel.analysis.core.variants import with_links, with_search_seed
 from opfrel.analysis.planning.out_of_sample import Proposal, judge
 from opfrel.analysis.planning.search import Chosen, Search
 from opfrel.analysis.planning.search_states import shared_states
@@ -162,13 +162,12 @@ def _split_loss(system: System, candidates: int) -> tuple[Callable[[Chosen], flo
     system, cyber = evaluator.system, evaluator.system.cyber
     assert cyber is not None
     sensors = system.events.touches(Target.SENSOR).any()
-    unseen = StateEvaluator(with_sensors(system, ())) if sensors else None
 
     def loses(states: States) -> Bools:
         states = evaluator.with_outages(states)
         rows = evaluator.operation.evaluate(states).rows
-        if unseen and evaluator.operation.uses_ratings:
-            static = evaluator.operation.evaluate_with(states, unseen.system.grid.branches.dynamic)
+        if sensors and evaluator.operation.uses_ratings:
+            static = evaluator.operation.evaluate_with(states, system.grid.branches.fallback)
             rows = np.r_[rows, static.rows]
         return np.isin(np.arange(len(states)), rows)
 

@@ -18,41 +18,35 @@ from opfrel.operation import operation_class
 from opfrel.operation.opf.operation import Opf
 from opfrel.results import Result
 from opfrel.results.core.indices import identity
-from opfrel.support.arrays import LOSS_MW, Bools
+from opfrel.support.arrays import LOSS_MW, Bools, offsets
 from opfrel.support.errors import refusal
 
 _STATES = 2000
-_STATIC, _DYNAMIC, _LOWER, _HIGHER = range(4)
+_FALLBACK, _DYNAMIC, _HIGHER = range(3)
 
 
 class _Limits:
-    """Each candidate's limit in four forms: static, dynamic, and the lower and higher of them."""
+    """Each candidate's limit in three forms: fallback, dynamic, and the higher of them."""
 
     def __init__(self, branches: Branches) -> None:
-        self._static, self.lines = branches.static_mw, np.flatnonzero(branches.has_sensor)
-        dynamic = branches.dynamic
-        static_mw = np.minimum(self._static[self.lines], 1e12)
-        # Lines with one shape and one ratio to their static limit share their columns.
-        keys = np.column_stack(
-            (dynamic.column[self.lines], dynamic.base_mw[self.lines] / static_mw)
-        )
-        kinds, self._kind = np.unique(keys, axis=0, return_inverse=True)
-        ratio = dynamic.factors[:, kinds[:, 0].astype(int)] * kinds[:, 1]
-        self._factors = np.hstack(
-            (1 + 0 * ratio, ratio, np.minimum(ratio, 1), np.maximum(ratio, 1))
-        )
-        self._base_mw = self._static.copy()
-        self._base_mw[self.lines] = static_mw
-
-    def profile(self, forms: np.ndarray | int) -> Profile:
-        column = np.zeros(len(self._static), np.int64)
-        column[self.lines] = self._kind + forms * (self._factors.shape[1] // 4)
-        return Profile(self._base_mw, column, self._factors)
+        self.lines = np.flatnonzero(branches.has_sensor)
+        self.higher = branches.normal.combined(branches.fallback, np.maximum)
+        forms = (branches.fallback, branches.normal, self.higher)
+        # One table holds them all, so that a plan only picks its columns.
+        tables = [
+            np.broadcast_to(x.factors, (len(self.higher.factors), x.factors.shape[1]))
+            for x in forms
+        ]
+        firsts = offsets(np.array([x.shape[1] for x in tables]))[:-1, None]
+        self._factors = np.hstack(tables)
+        self._base_mw = np.array([x.base_mw for x in forms])
+        self._column = np.array([x.column for x in forms]) + firsts
 
     def between(self, chosen: Chosen, undecided: Chosen) -> Profile:
-        forms = np.full(len(self.lines), _STATIC)
-        forms[list(chosen)], forms[list(undecided)] = _DYNAMIC, _HIGHER
-        return self.profile(forms)
+        forms = np.full(self._column.shape[1], _FALLBACK)
+        forms[self.lines[list(chosen)]], forms[self.lines[list(undecided)]] = _DYNAMIC, _HIGHER
+        own = forms, np.arange(len(forms))
+        return Profile(self._base_mw[own], self._column[own], self._factors)
 
 
 def site_sensors(system: System, count: int) -> Result:
@@ -64,14 +58,15 @@ def site_sensors(system: System, count: int) -> Result:
     if not branches.has_sensor.any():
         raise refusal(place, "no line is a candidate.", "Set the column dtr of some lines to true.")
     evaluator = StateEvaluator(prepared(with_search_seed(system, costs=False), "sample"))
+    branches = evaluator.system.grid.branches
     operation, limits = evaluator.operation, _Limits(branches)
-    tightest = replace(branches, dynamic=limits.profile(_LOWER))
+    tightest = replace(branches, normal=branches.lowest())
     tight = Opf(replace(evaluator.system, grid=replace(evaluator.system.grid, branches=tightest)))
 
     def depends_on_ratings(states: States) -> Bools:
         states = evaluator.complete(states)[0]
         worst = tight.evaluate(states)
-        best = operation.evaluate_with(states.take(worst.rows), limits.profile(_HIGHER))
+        best = operation.evaluate_with(states.take(worst.rows), limits.higher)
         gain_mw = worst.shed_mw.sum(axis=1) - total_mw(best, len(worst.rows))
         return np.isin(np.arange(len(states)), worst.rows[gain_mw > LOSS_MW])
 

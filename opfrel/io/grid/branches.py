@@ -11,7 +11,6 @@ from opfrel.io.grid import transformers
 from opfrel.io.grid.buses import Wiring
 from opfrel.io.net.rows import Rows, joined
 from opfrel.model.grid import Branches, DcLinks, Element
-from opfrel.model.time import Profile
 from opfrel.support.arrays import Floats, Ints
 from opfrel.support.errors import listed
 
@@ -53,8 +52,7 @@ def read_branches(case: Case, wiring: Wiring, findings: Findings) -> Branches:
             f"stand as branches with {SHORT:g} of the median reactance."
         )
     _warn_of_placeholders(elements, limit_mw, findings)
-    dynamic, sensors = Profile.constant(limit_mw), np.zeros(len(elements), bool)
-    return Branches(elements, start[kept], end[kept], reactance, shift, limit_mw, dynamic, sensors)
+    return Branches.static(elements, start[kept], end[kept], reactance, shift, limit_mw)
 
 
 def _warn_of_placeholders(

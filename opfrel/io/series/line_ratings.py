@@ -80,7 +80,7 @@ def rate_lines(
             column = shapes.add(sources.aligned(weather, np.minimum(factors, line.max_factor)))
             for position in group[line]:
                 shapes.set(position, branches.static_mw[position], column)
-    rated = replace(branches, dynamic=shapes.profile(), has_sensor=has_sensor)
+    rated = replace(branches, normal=shapes.profile(), has_sensor=has_sensor)
 
     if own:
         _state_own(own.name, list(own.mw), wanted, findings)
@@ -215,7 +215,7 @@ def _state_weather(
 
 
 def _state_outcome(branches: Branches, calendar: Calendar, findings: Findings) -> None:
-    sensed, profile = np.flatnonzero(branches.has_sensor), branches.dynamic
+    sensed, profile = np.flatnonzero(branches.has_sensor), branches.normal
     if not len(sensed):
         findings.warn("No line has a rating sensor, so dynamic ratings change nothing.")
         return

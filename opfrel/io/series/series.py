@@ -50,7 +50,7 @@ def apply_series(
         findings.problems += error.problems
 
     _state_use(sources, settings, findings)
-    profiles = (grid.loads.demand, grid.units.capacity, grid.branches.dynamic)
+    profiles = (grid.loads.demand, grid.units.capacity, *grid.branches.limits)
     varies = np.any([len(profile.factors) > 1 for profile in profiles])
     return grid, calendar if varies else replace(calendar, steps=1)
 

@@ -57,9 +57,10 @@ class Sites:
         self._mw = {
             UNIT: _times(supply.base_mw, shape),
             LOAD: grid.loads.demand.at(steps),
-            EDGE: grid.branches.dynamic.at(steps),
+            EDGE: grid.branches.normal.at(steps),
             NODE: grid.nodes.capacity_mw[None],
         }
+        self._fallback_mw = grid.branches.fallback.at(steps)
         self._factors = {
             target: system.events.factors(scenarios, target, self._mw[kind].shape[1])
             for kind, targets in _TARGETS.items()
@@ -97,7 +98,7 @@ class Sites:
         if not places:
             return np.zeros(factors.shape[:2])
         branches = self.system.grid.branches
-        mw = _times(np.where(sensors < 1, branches.static_mw[places], mw), factors)
+        mw = _times(np.where(sensors < 1, self._fallback_mw[:, None, places], mw), factors)
         if len(places) == 1:
             return mw[:, :, 0]
         ease = (factors > 0) / branches.reactance_rad_per_mw[places]

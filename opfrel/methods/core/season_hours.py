@@ -29,7 +29,7 @@ def season_hours(system: System, segments: int) -> System:
     month, hour = calendar.month_and_hour(np.arange(calendar.steps))
     interval = np.unique((month + 1) % 12 // 3 * 24 + hour, return_inverse=True)[1]
 
-    capacity, ratings = grid.units.capacity, grid.branches.dynamic
+    capacity, ratings = grid.units.capacity, grid.branches.normal
     factors = np.broadcast_to(capacity.factors, (calendar.steps, capacity.factors.shape[1]))
     # The sun is whatever gives nothing at some hour of every day.
     is_sun = np.any([~factors[hour == h].any(axis=0) for h in np.unique(hour)], axis=0)
@@ -60,7 +60,11 @@ def season_hours(system: System, segments: int) -> System:
             grid,
             units=replace(grid.units, capacity=replace(capacity, factors=output)),
             loads=replace(grid.loads, demand=_averaged(demand, interval, of_interval)),
-            branches=replace(grid.branches, dynamic=_averaged(ratings, wind, of_wind)),
+            branches=replace(
+                grid.branches,
+                normal=_averaged(ratings, wind, of_wind),
+                fallback=_averaged(grid.branches.fallback, wind, of_wind),
+            ),
         ),
     )
     what = (

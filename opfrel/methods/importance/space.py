@@ -105,10 +105,8 @@ def _quantiles(values: Floats, probability: Floats) -> Floats:
 def _second_hardship(system: System, stress: Stress) -> Floats | None:
     """Return demand over ratings where these vary; or else demand, where supply varies too."""
     branches = system.grid.branches
-    if branches.has_sensor.any() and len(branches.dynamic.factors) > 1:
-        factors = branches.dynamic.factors[
-            :, np.unique(branches.dynamic.column[branches.has_sensor])
-        ]
+    if len(branches.normal.factors) > 1:
+        factors = branches.normal.factors[:, np.setdiff1d(branches.normal.column, 0)]
         return stress.demand_mw / np.maximum(factors.mean(axis=1) + factors.min(axis=1), 1e-3)
     return stress.demand_mw if np.ptp(stress.supply_mw) else None
 

@@ -25,15 +25,7 @@ _MIN_STEPS = 4
 class Sieve:
     def __init__(self, operation: Operation, level: Floats) -> None:
         system, grid = operation.system, operation.system.grid
-        # Sensors fail, so no rating above the static one is counted on.
-        least_mw = _least(grid.branches.dynamic).peak_mw()
-        branch_mw = np.minimum(least_mw, grid.branches.static_mw)
-        branches = replace(
-            grid.branches,
-            static_mw=branch_mw,
-            dynamic=Profile.constant(branch_mw),
-            has_sensor=np.zeros_like(grid.branches.has_sensor),
-        )
+        branches = grid.branches.with_limits(_least(grid.branches.lowest()))
         units = replace(grid.units, capacity=_least(grid.units.capacity))
         self._floor = Opf(replace(system, grid=replace(grid, branches=branches, units=units)))
         self._level = level

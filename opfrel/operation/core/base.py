@@ -191,7 +191,7 @@ class Operation(ABC):
     def step_kind(self) -> Ints:
         """A number for each step, the same for steps in which every series is the same."""
         grid, steps = self.system.grid, self.system.calendar.steps
-        profiles = (grid.loads.demand, grid.units.capacity, grid.branches.dynamic)
+        profiles = (grid.loads.demand, grid.units.capacity, *grid.branches.limits)
         table = np.hstack(
             [np.broadcast_to(x.factors, (steps, x.factors.shape[1])) for x in profiles]
         )

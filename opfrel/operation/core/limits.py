@@ -37,6 +37,7 @@ class Shapes(NamedTuple):
     demand: Shape
     units: Shape
     branches: Shape
+    fallback: Shape  # of the branches
 
 
 class Batch(NamedTuple):
@@ -61,7 +62,6 @@ class Rules(NamedTuple):
     target: Ints
     position: Ints
     value: Floats
-    static_mw: Floats
     link_mw: Floats
     capacity_mw: Floats
     cap_of_node: Ints
@@ -76,14 +76,14 @@ class StateLimits:
         plenty_mw = most_demand_mw + grid.stores.charge_mw.sum() + 1.0
         units = Shape.of(grid.units.capacity)
         units.base_mw[np.isinf(units.base_mw)] = 1e3 * plenty_mw
-        self.shapes = Shapes(Shape.of(grid.loads.demand), units, Shape.of(grid.branches.dynamic))
+        normal, fallback = Shape.of(grid.branches.normal), Shape.of(grid.branches.fallback)
+        self.shapes = Shapes(Shape.of(grid.loads.demand), units, normal, fallback)
         capped = np.isfinite(grid.nodes.capacity_mw)
         self.rules = Rules(
             events.starts,
             events.target,
             events.position,
             events.value,
-            np.array(grid.branches.static_mw, float),
             np.minimum(grid.dc_links.max_mw, 10 * plenty_mw, dtype=float),
             np.array(grid.nodes.capacity_mw[capped], float),
             np.where(capped, np.cumsum(capped) - 1, -1),
@@ -142,7 +142,9 @@ def fill(
             elif target == _DEMAND:
                 limits.demand_mw[at] *= value
             elif target == _SENSOR:
-                limits.branch_mw[at] = rules.static_mw[at]
+                shape = shapes.fallback
+                row = supply_row if len(shape.factors) > 1 else 0
+                limits.branch_mw[at] = shape.base_mw[at] * shape.factors[row, shape.column[at]]
             elif target == _LINK:
                 limits.link_mw[at] *= value
             elif target == _CAPACITY and rules.cap_of_node[at] >= 0:

@@ -11,10 +11,10 @@ from scipy.sparse import csr_array
 
 from opfrel.model.components import Target
 from opfrel.model.estimates import Index
+from opfrel.model.grid import Branches
 from opfrel.model.measures import Estimates, Measure, Measures
 from opfrel.model.states import States
 from opfrel.model.system import System
-from opfrel.model.time import Profile
 from opfrel.operation.core.base import Operation, Outcome, Years
 from opfrel.operation.core.limits import Batch, StateLimits
 from opfrel.operation.droop.island import NOTHING_HZ
@@ -51,17 +51,9 @@ class DroopOperation(Operation):
         if system.settings.plain:
             self.year_effort = 1e4
         branches = system.grid.branches
-        endless_mw, ones = (
-            np.full(len(branches.static_mw), np.inf),
-            np.ones(len(branches.static_mw)),
-        )
-        branches = replace(
-            branches,
-            reactance_rad_per_mw=ones,
-            shift_rad=0 * ones,
-            static_mw=endless_mw,
-            dynamic=Profile.constant(endless_mw),
-        )
+        ones = np.ones(len(branches.elements))
+        ends = (branches.from_node, branches.to_node)
+        branches = Branches.static(branches.elements, *ends, ones, 0 * ones, np.inf * ones)
         self._unlimited = replace(system, grid=replace(system.grid, branches=branches))
         self._limits = StateLimits(self._unlimited, self.most_demand_mw.sum())
         self._step = Step(self._unlimited, self._limits)

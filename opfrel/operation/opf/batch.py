@@ -38,10 +38,8 @@ class Found(NamedTuple):
 
 
 @entry
-def _load(
-    d: Desk, rules: Rules, shapes: Shapes, demand_row: int, supply_row: int, events: Ints
-) -> bool:
-    cut = fill(rules, shapes, demand_row, supply_row, events, d.limits, d.cut_mw)
+def _load(d: Desk, shapes: Shapes, demand_row: int, supply_row: int, events: Ints) -> bool:
+    cut = fill(d.rules, shapes, demand_row, supply_row, events, d.limits, d.cut_mw)
     pooled_mw = d.pooled.unit_mw
     pooled_mw[:] = 0.0
     for unit in range(len(d.pool)):
@@ -110,9 +108,9 @@ def _screen_batch(
         try_floor = slot >= 0 and not m.floor_is_exact and m.level[step] < m.known[slot, 2]
         for attempt in range(1 - try_floor, 2):
             on_floor = attempt == 0
-            rules, series = (m.floor_rules, m.floor) if on_floor else (d.rules, shapes)
+            series = m.floor if on_floor else shapes
             supply_row = m.step_class[step] if on_floor else batch.supply_rows[row]
-            cut = _load(d, rules, series, step, supply_row, events)
+            cut = _load(d, series, step, supply_row, events)
             verdict = prove(s, d.pooled, d.goals, True)
             if slot >= 0 and (on_floor or m.floor_is_exact):
                 _learn(m, slot, m.level[step], verdict == SERVED)
@@ -142,7 +140,7 @@ class Curtailer:
         pooled = limits.limits._replace(unit_mw=np.zeros(len(pool_node)))
         goals = goals_of(system, len(pool_node))
         self._desk = Desk(limits.rules, limits.limits, limits.cut_mw, pool, pooled, goals)
-        self._memory = new_memory(system, self.shapes, limits.rules)
+        self._memory = new_memory(system, self.shapes)
         self.solvers = Solvers(system, self._network, curtailment_lp)
 
     def shed(
@@ -194,5 +192,5 @@ class Curtailer:
         """Write a state's limits for HiGHS, and return its events."""
         desk, step = self._desk, batch.demand_rows[row]
         events = batch.events[batch.starts[row] : batch.starts[row + 1]]
-        _load(desk, desk.rules, shapes, step, batch.supply_rows[row], events)
+        _load(desk, shapes, step, batch.supply_rows[row], events)
         return events

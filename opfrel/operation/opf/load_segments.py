@@ -95,8 +95,8 @@ def plant(operation: Operation, shapes: Shapes, level: Floats, steps: Ints) -> T
         csr_array(
             (np.r_[weight * (1 - along), weight * along], cells), (2 * len(counts), MONTH_HOURS)
         ),
-        Shapes(rows(shapes.demand, True), rows(shapes.units, False), rows(shapes.branches, False)),
-        varies(shapes.units) or varies(shapes.branches),
+        Shapes(rows(shapes.demand, True), *(rows(x, False) for x in shapes[1:])),
+        any(map(varies, shapes[1:])),
     )
 
 

@@ -37,9 +37,9 @@ class Opf(Operation):
         self.solved += len(states)
         return self._curtailer.shed(states)
 
-    def evaluate_with(self, states: States, dynamic: Profile) -> Outcome:
+    def evaluate_with(self, states: States, normal: Profile) -> Outcome:
         """Run states with other limits for the branches whose sensors work."""
-        return self._curtailer.shed(states, self.limits.shapes._replace(branches=Shape.of(dynamic)))
+        return self._curtailer.shed(states, self.limits.shapes._replace(branches=Shape.of(normal)))
 
     def limit_prices(self, states: States) -> tuple[Ints, Floats]:
         return self._curtailer.limit_prices(states)

@@ -11,7 +11,7 @@ import numpy as np
 
 from opfrel.model.components import Target
 from opfrel.model.system import System
-from opfrel.operation.core.limits import Rules, Shape, Shapes
+from opfrel.operation.core.limits import Shape, Shapes
 from opfrel.support.arrays import Bools, Floats, Ints
 from opfrel_solvers.problem import Matrix
 
@@ -23,7 +23,6 @@ class Memory(NamedTuple):
     level: Floats  # by step: the common load factor; empty where there is none
     step_class: Ints
     floor: Shapes
-    floor_rules: Rules  # blind to sensors, whose failure could lift a limit above the floor
     floor_is_exact: bool  # then a state on the floor is the state itself
     scales_down: bool  # then whatever is safe stays so at any lower load
     event_key: Ints
@@ -54,24 +53,19 @@ def ease(shape: Shape, steps: int) -> Floats:
     return total / total.max() if total.max() > 0 else np.ones(steps)
 
 
-def new_memory(system: System, shapes: Shapes, rules: Rules) -> Memory:
+def new_memory(system: System, shapes: Shapes) -> Memory:
     steps, events, branches = system.calendar.steps, system.events, system.grid.branches
     level = load_level(shapes.demand, steps)
     exact = not (varies(shapes.units) or varies(shapes.branches) or branches.has_sensor.any())
     step_class = np.zeros(steps, np.int64)
+    # Sensors fail, so a floor never counts on a rating above the fallback.
+    lowest = Shape.of(branches.lowest())
     if not exact:
-        # Sensors fail, so a floor never counts on a rating above the static one.
-        score = ease(shapes.units, steps) + _worst_ratio(shapes.branches, branches.static_mw)
+        score = ease(shapes.units, steps) + _worst_ratio(lowest, branches.static_mw)
         edges = np.quantile(score, 0.5 ** np.arange(_CLASSES - 1, 0, -1))
         step_class = np.unique(np.searchsorted(edges, score, "right"), return_inverse=True)[1]
-    lines = _floor(shapes.branches, step_class)
-    lines_mw = np.minimum(lines.base_mw * lines.factors[:, lines.column], branches.static_mw)
-    count = len(branches.static_mw)
-    floor = Shapes(
-        shapes.demand,
-        _floor(shapes.units, step_class),
-        Shape(np.ones(count), np.arange(count), np.ascontiguousarray(lines_mw)),
-    )
+    lines = _floor(lowest, step_class)
+    floor = Shapes(shapes.demand, _floor(shapes.units, step_class), lines, lines)
     demand = shapes.demand
     constant = (np.ptp(demand.factors, axis=0) == 0)[demand.column] & (demand.base_mw != 0)
     keys = np.random.default_rng(0).integers(1, 2**63, len(events) + _CLASSES)
@@ -87,9 +81,6 @@ def new_memory(system: System, shapes: Shapes, rules: Rules) -> Memory:
         level=np.zeros(0) if level is None else level,
         step_class=step_class,
         floor=floor,
-        floor_rules=rules._replace(
-            target=np.where(rules.target == Target.SENSOR, -1, rules.target)
-        ),
         floor_is_exact=exact,
         scales_down=not (constant.any() or branches.shift_rad.any()),
         event_key=keys[_CLASSES:] * matters,
@@ -101,12 +92,12 @@ def new_memory(system: System, shapes: Shapes, rules: Rules) -> Memory:
 
 
 def _worst_ratio(shape: Shape, static_mw: Floats) -> Floats:
-    """Return by step the lowest limit relative to the static one, and at most 1."""
+    """Return by step the lowest limit relative to the static one."""
     rated = np.isfinite(static_mw) & (static_mw > 0)
     scale = np.full(shape.factors.shape[1], np.inf)
     np.minimum.at(scale, shape.column[rated], shape.base_mw[rated] / static_mw[rated])
     used = np.isfinite(scale)
-    return (shape.factors[:, used] * scale[used]).min(axis=1, initial=1.0)
+    return (shape.factors[:, used] * scale[used]).min(axis=1, initial=10.0)
 
 
 def _floor(shape: Shape, step_class: Ints) -> Shape:

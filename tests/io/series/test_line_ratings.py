@@ -21,7 +21,7 @@ def east_west(*changes, **columns):
 def test_the_reference_weather_gives_the_static_rating(standard):
     net = east_west({"temp_air": 25}, static_temp_air_c=25, conductor=["Raven", "drake", None])
     system = system_of(net, ratings="dtr", rating_standard=standard)
-    assert all_steps(system, system.grid.branches.dynamic)[0] == pytest.approx([100] * 3)
+    assert all_steps(system, system.grid.branches.normal)[0] == pytest.approx([100] * 3)
 
 
 def test_night_and_calm_match_the_heat_terms_of_the_ieee_example():
@@ -37,7 +37,7 @@ def test_lines_share_a_column_only_if_they_are_alike():
     changes = ({"wind_speed": 1}, {"wind_speed": 9})
     for columns in ({"azimuth_deg": [10, 190, 11]}, {"dtr_max_factor": [None, 1.5, 1.2]}):
         system = system_of(east_west(*changes, **columns), ratings="dtr")
-        assert system.grid.branches.dynamic.column.tolist() == [1, 1, 2]
+        assert system.grid.branches.normal.column.tolist() == [1, 1, 2]
     assert limits_of(system, 2).max() == pytest.approx(120)
 
 
@@ -62,7 +62,7 @@ def test_an_unknown_direction_is_45_degrees():
 def test_which_lines_have_a_sensor(columns, sensors):
     system = system_of(east_west({"wind_speed": 9}, **columns), ratings="dtr")
     assert system.grid.branches.has_sensor.tolist() == sensors
-    limits_mw = all_steps(system, system.grid.branches.dynamic)[0]
+    limits_mw = all_steps(system, system.grid.branches.normal)[0]
     assert limits_mw == pytest.approx(np.where(sensors, 150, 100))
 
 
@@ -70,7 +70,7 @@ def test_the_users_ratings_are_uncapped_and_win_over_weather():
     net = east_west({"wind_speed": 9})
     net["series_ratings"] = pd.DataFrame({"L2": [300, 50]})
     system = system_of(net, ratings="dtr")
-    limits_mw = all_steps(system, system.grid.branches.dynamic)[:2]
+    limits_mw = all_steps(system, system.grid.branches.normal)[:2]
     assert limits_mw == pytest.approx(np.array([[150, 300, 150], [150, 50, 150]]))
     assert says(system, "below static in 4380 hours")
 
@@ -85,7 +85,7 @@ def test_weather_for_each_line_from_a_folder(tmp_path):
     weather({"wind_speed": 9}).to_csv(tmp_path / "coast.csv", index=False)
     net = east_west({}, weather=[None, "coast", None])
     system = system_of(net, ratings="dtr", weather=tmp_path)
-    assert all_steps(system, system.grid.branches.dynamic)[0] == pytest.approx([100, 150, 100])
+    assert all_steps(system, system.grid.branches.normal)[0] == pytest.approx([100, 150, 100])
     assert system.grid.branches.has_sensor.tolist() == [True, True, False]
     assert 'at the site "coast"' in refused(system_of, two_buses(), weather=tmp_path)
 

@@ -161,7 +161,7 @@ def test_the_merit_order_gives_the_lps_answer(seed, curved):
 def test_with_no_groups_secondary_control_curtails_as_the_opf_without_limits(seed):
     system = priced_system(seed, False, steps=4, extras=False, method="sequential")
     endless = system.grid.branches.static_mw + np.inf
-    branches = replace(system.grid.branches, static_mw=endless, dynamic=Profile.constant(endless))
+    branches = system.grid.branches.with_limits(Profile.constant(endless))
     system = replace(system, grid=replace(system.grid, branches=branches))
     states = Sampler(system).draw(0, 50)
     ours = operation_for(with_droop(system, seed, grouped=False)).evaluate(states)
