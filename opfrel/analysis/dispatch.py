@@ -83,7 +83,9 @@ def dispatch(system: System, hour: float | None = None) -> Dispatch:
     """Return the cheapest dispatch that curtails least, with only the certain outages in force."""
     system = _without_series(system) if hour is None else system
     plain = system.settings.model_copy(update={"segments": None, "at_days": None})
-    system = prepared(replace(system, settings=plain), "sample")
+    year_h = system.calendar.year_h
+    outages = tuple(replace(x, counts_as_forced=x.lasts_all_year(year_h)) for x in system.outages)
+    system = prepared(replace(system, settings=plain, outages=outages), "sample")
     step = 0 if hour is None else _step(system.calendar, "hour", hour)
     # Here a store is a unit, so its energy must not bind.
     stores = system.grid.stores

@@ -69,6 +69,7 @@ class PlannedOutage:
     changes: tuple[Change, ...]
     start_h: float = 0.0
     end_h: float = float("inf")
+    counts_as_forced: bool = False  # as what is down in the one state of a dispatch does
 
     def lasts_all_year(self, year_h: float) -> bool:
         return self.start_h <= 0 and self.end_h >= year_h

@@ -38,6 +38,10 @@ class Settings(BaseModel):
 
     # The case
     ratings: Literal["str", "dtr"] = Field("str", description="Static or dynamic line ratings.")
+    emergency: bool = Field(
+        False,
+        description="Allow each branch its emergency_factor while a branch is on forced outage.",
+    )
     weather: Any = Field(None, description="Weather file: EPW, TMY3 or CSV.")
     rating_standard: Literal["ieee738", "cigre601"] = Field(
         "ieee738", description="Heat balance behind dynamic ratings."

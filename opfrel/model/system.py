@@ -6,7 +6,7 @@ from itertools import chain
 
 import numpy as np
 
-from opfrel.model.components import Component, PlannedOutage
+from opfrel.model.components import Component, PlannedOutage, Target
 from opfrel.model.cyber import CyberNetwork
 from opfrel.model.droop import Droop
 from opfrel.model.grid import Grid
@@ -14,6 +14,7 @@ from opfrel.model.microgrids import Microgrids
 from opfrel.model.settings import Settings, parse_settings
 from opfrel.model.states import EventTable
 from opfrel.model.time import Calendar
+from opfrel.support.arrays import Bools, offsets
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +48,16 @@ class System:
                 (effect.changes for effect in effects),
             ),
         )
+
+    def forced_branch_outages(self) -> Bools:
+        """Return for each event whether it opens a branch with no warning."""
+        events = self.events
+        opens = offsets((events.target == Target.BRANCH) & (events.value == 0))
+        forced = opens[events.starts[1:]] > opens[events.starts[:-1]]
+        forced[events.first_outage : events.first_effect] &= np.array(
+            [outage.counts_as_forced for outage in self.outages], bool
+        )
+        return forced
 
     def event_labels(self) -> list[str]:
         """Return each event in words, as 'line "L3" down'."""

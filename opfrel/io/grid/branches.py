@@ -1,5 +1,6 @@
 """Lines, transformers, impedances and switches as branches, and DC lines as links."""
 
+from dataclasses import replace
 from itertools import compress
 from math import sqrt
 from typing import NamedTuple
@@ -52,7 +53,16 @@ def read_branches(case: Case, wiring: Wiring, findings: Findings) -> Branches:
             f"stand as branches with {SHORT:g} of the median reactance."
         )
     _warn_of_placeholders(elements, limit_mw, findings)
-    return Branches.static(elements, start[kept], end[kept], reactance, shift, limit_mw)
+    branches = Branches.static(elements, start[kept], end[kept], reactance, shift, limit_mw)
+    factors = {
+        element: factor
+        for _, rows in tables
+        if "emergency_factor" in rows.frame
+        for element, factor in zip(
+            rows.elements(), rows.numbers("emergency_factor", 1, least=1), strict=True
+        )
+    }
+    return replace(branches, emergency_factor=np.array([factors.get(x, 1.0) for x in elements]))
 
 
 def _warn_of_placeholders(

@@ -28,11 +28,11 @@ _BY_TABLE = {
     "bus": ("capacity_mw", "microgrid", "damping_mw_per_hz"),
     "line": (
         *("dtr", "dtr_failure_rate_per_year", "dtr_repair_time_h", "dtr_max_factor"),
-        *("conductor", "azimuth_deg", "weather", "max_loading_percent"),
+        *("conductor", "azimuth_deg", "weather", "max_loading_percent", "emergency_factor"),
         *("dtr_mttf_h", "dtr_forced_outage_rate"),
         *("max_temperature_c", "static_temp_air_c", "static_wind_m_per_s"),
     ),
-    **dict.fromkeys(("trafo", "trafo3w", "impedance"), ("max_loading_percent",)),
+    **dict.fromkeys(("trafo", "trafo3w", "impedance"), ("max_loading_percent", "emergency_factor")),
     "dcline": ("max_p_mw", "min_p_mw"),
     **dict.fromkeys(UNIT_TABLES, _UNIT),
     **dict.fromkeys(LOAD_TABLES, _LOAD),

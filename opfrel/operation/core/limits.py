@@ -8,7 +8,7 @@ from opfrel.model.components import Target
 from opfrel.model.states import States
 from opfrel.model.system import System
 from opfrel.model.time import Profile
-from opfrel.support.arrays import Floats, Ints
+from opfrel.support.arrays import Bools, Floats, Ints
 from opfrel_solvers.jit import entry, kernel
 from opfrel_solvers.problem import Limits, Matrix
 
@@ -65,6 +65,8 @@ class Rules(NamedTuple):
     link_mw: Floats
     capacity_mw: Floats
     cap_of_node: Ints
+    emergency_factor: Floats  # by branch
+    starts_emergency: Bools  # by event; all false unless emergency ratings are asked for
 
 
 class StateLimits:
@@ -87,6 +89,8 @@ class StateLimits:
             np.minimum(grid.dc_links.max_mw, 10 * plenty_mw, dtype=float),
             np.array(grid.nodes.capacity_mw[capped], float),
             np.where(capped, np.cumsum(capped) - 1, -1),
+            np.array(grid.branches.emergency_factor, float),
+            system.forced_branch_outages() & system.settings.emergency,
         )
         branches, loads = len(grid.branches.from_node), len(grid.loads.node)
         self.limits = Limits(
@@ -112,6 +116,32 @@ def _read(shape: Shape, row: int, out: Floats) -> None:
     factors = shape.factors[row if len(shape.factors) > 1 else 0]
     for j in range(len(out)):
         out[j] = shape.base_mw[j] * factors[np.uint64(shape.column[j])]
+
+
+@kernel
+def _is_planned_out(rules: Rules, events: Ints, branch: int) -> bool:
+    for event in events:
+        if not rules.starts_emergency[event]:
+            for k in range(rules.starts[event], rules.starts[event + 1]):
+                if (
+                    rules.target[k] == _BRANCH
+                    and rules.value[k] == 0.0
+                    and rules.position[k] == branch
+                ):
+                    return True
+    return False
+
+
+@entry
+def at_emergency_limits(rules: Rules, events: Ints) -> bool:
+    """Return whether a forced outage takes out a branch that would otherwise be in service."""
+    for event in events:
+        if rules.starts_emergency[event]:
+            for k in range(rules.starts[event], rules.starts[event + 1]):
+                opens = rules.target[k] == _BRANCH and rules.value[k] == 0.0
+                if opens and not _is_planned_out(rules, events, rules.position[k]):
+                    return True
+    return False
 
 
 @entry
@@ -150,12 +180,12 @@ def fill(
             elif target == _CAPACITY and rules.cap_of_node[at] >= 0:
                 limits.capacity_mw[rules.cap_of_node[at]] *= value
     # These act on what the changes above have left.
-    cut = False
+    cut, opened = False, False
     for event in events:
         for k in range(rules.starts[event], rules.starts[event + 1]):
             target, at, value = rules.target[k], rules.position[k], rules.value[k]
             if target == _BRANCH and value == 0.0:
-                limits.closed[at] = False
+                limits.closed[at], opened = False, True
             elif target == _BRANCH:
                 limits.branch_mw[at] *= value
             elif target == _LOAD:
@@ -166,4 +196,7 @@ def fill(
                 rating_mw = shapes.units.base_mw[at]
                 most_mw = max(rating_mw, limits.unit_mw[at])
                 limits.unit_mw[at] = min(max(limits.unit_mw[at] + value * rating_mw, 0.0), most_mw)
+    if opened and at_emergency_limits(rules, events):
+        for k in range(len(limits.branch_mw)):
+            limits.branch_mw[k] *= rules.emergency_factor[k]
     return cut
