@@ -25,8 +25,6 @@ benchmark: .venv/installed
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install -q -e .
-	@echo "Compiling the kernels, once: about a minute."
-	@$(BIN)/python -c "import opfrel; opfrel.assess"
 	@touch $@
 
 .venv/installed-dev: .venv/installed

@@ -1,4 +1,4 @@
-"""Compiled loops over batches of states. They compile, or load from numba's cache, on import.
+"""Compiled loops over batches of states.
 
 Lists of unequal length are laid end to end: list i is `items[starts[i]:starts[i + 1]]`.
 A *part* is a cyber node or a link; the links are numbered after the nodes.
@@ -7,13 +7,10 @@ A *part* is a cyber node or a link; the links are numbered after the nodes.
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit, types
 
 from opfrel.support.arrays import Bools, Ints
+from opfrel_solvers.jit import allocating_entry, kernel
 
-# Read-only in the signatures, since arrays that were sent to a worker may be.
-_INTS = types.Array(types.int64, 1, "C", readonly=True)
-_BOOLS = types.Array(types.boolean, 1, "C", readonly=True)
 _MIX = 0x2545F4914F6CDD1D
 
 
@@ -35,13 +32,7 @@ class Wiring(NamedTuple):
     parts: int
 
 
-_TABLE, _LIST = types.int64[:, ::1], types.int64[::1]
-_WIRING = types.NamedTuple(
-    (_TABLE, _TABLE, _TABLE, types.boolean[:, ::1], _LIST, _LIST, _LIST, types.int64), Wiring
-)
-
-
-@njit(cache=True, inline="always")
+@kernel
 def _insert(items: Ints, begin: int, end: int, item: int) -> int:
     """Put the item into the sorted `items[begin:end]` unless it is there; return the new end."""
     place = end
@@ -55,7 +46,7 @@ def _insert(items: Ints, begin: int, end: int, item: int) -> int:
     return end + 1
 
 
-@njit(cache=True)
+@kernel
 def _with_room(items: Ints, size: int) -> Ints:
     if size <= len(items):
         return items
@@ -65,7 +56,7 @@ def _with_room(items: Ints, size: int) -> Ints:
     return grown
 
 
-@njit((_INTS, _INTS, _BOOLS), cache=True)
+@allocating_entry
 def kept(starts: Ints, items: Ints, wanted: Bools) -> tuple[Ints, Ints]:
     """Return the lists with only the items for which `wanted[item]` holds."""
     found = np.empty(len(items) + 1, np.int64)
@@ -82,7 +73,7 @@ def kept(starts: Ints, items: Ints, wanted: Bools) -> tuple[Ints, Ints]:
     return found_starts, found[:count]
 
 
-@njit((_INTS, _INTS), cache=True)
+@allocating_entry
 def distinct(starts: Ints, items: Ints) -> tuple[Ints, Ints, Ints]:
     """Return which distinct set each list is, and those sets, sorted. Set 0 is the empty one."""
     rows = len(starts) - 1
@@ -123,7 +114,7 @@ def distinct(starts: Ints, items: Ints) -> tuple[Ints, Ints, Ints]:
     return group, set_starts[: count + 1], sets[: set_starts[count]]
 
 
-@njit((_INTS, _INTS, _INTS, _INTS, _INTS), cache=True)
+@allocating_entry
 def extended(
     starts: Ints, items: Ints, group: Ints, extra_starts: Ints, extra: Ints
 ) -> tuple[Ints, Ints]:
@@ -149,7 +140,7 @@ def extended(
     return new_starts, new_items
 
 
-@njit((_INTS, _INTS, _INTS), cache=True)
+@allocating_entry
 def pairs(group: Ints, starts: Ints, items: Ints) -> tuple[Ints, Ints]:
     """Return (i, item) for every item of each list `group[i]`."""
     count = 0
@@ -164,7 +155,7 @@ def pairs(group: Ints, starts: Ints, items: Ints) -> tuple[Ints, Ints]:
     return rows, found
 
 
-@njit(cache=True)
+@kernel
 def _cut_forest(forest: Ints, down: Bools, piece: Ints) -> int:
     """Number the pieces that the faults leave of the forest; a node that is down is in none."""
     count = 0
@@ -180,7 +171,7 @@ def _cut_forest(forest: Ints, down: Bools, piece: Ints) -> int:
     return count
 
 
-@njit((_WIRING, _INTS, _INTS), cache=True)
+@allocating_entry
 def bridges(wiring: Wiring, starts: Ints, faults: Ints) -> tuple[Ints, Ints]:
     """Return, for each list of failed parts, the pairs of pieces that a spare link joins.
 
@@ -205,7 +196,7 @@ def bridges(wiring: Wiring, starts: Ints, faults: Ints) -> tuple[Ints, Ints]:
     return found_starts, found[:end]
 
 
-@njit(cache=True)
+@kernel
 def _spread(
     servers: Bools, stubs: Ints, down: Bools, island: Ints, fed: Bools, reached: Bools
 ) -> None:
@@ -229,7 +220,7 @@ def _spread(
         reached[node] |= passes and not down[link] and not down[node]
 
 
-@njit((_WIRING, _INTS, _INTS, _INTS, _INTS, _INTS), cache=True)
+@allocating_entry
 def consequences(
     wiring: Wiring, starts: Ints, faults: Ints, joining: Ints, root_starts: Ints, roots: Ints
 ) -> tuple[Ints, Ints, Ints, Ints]:

@@ -7,10 +7,10 @@ has lost load already. Powers are whole numbers of `QUANTUM_MW`, so that equal s
 
 from dataclasses import dataclass, field
 
-import numba
 import numpy as np
 
 from opfrel.support.arrays import LOSS_MW, Bools, Floats, Ints, offsets, spans, sum_by
+from opfrel_solvers.jit import allocating_entry, entry
 
 QUANTUM_MW = 1e-10
 _LOSS = round(LOSS_MW / QUANTUM_MW)
@@ -47,7 +47,7 @@ class _Step:
     lost: Bools
 
 
-@numba.njit("UniTuple(int64[::1], 2)(int64[::1], int64[::1], int64[::1])", cache=True)
+@allocating_entry
 def _number(a: Ints, b: Ints, c: Ints) -> tuple[Ints, Ints]:
     """Number distinct triples as they come. Return where each first comes, and every number."""
     bits = 1
@@ -72,9 +72,7 @@ def _number(a: Ints, b: Ints, c: Ints) -> tuple[Ints, Ints]:
     return firsts[:count].copy(), numbers
 
 
-@numba.njit(
-    "void(f8[:, ::1], f8[:, ::1], f8[:, ::1], i8[::1], i8[::1], i8[::1], b1[::1])", cache=True
-)
+@entry
 def _gather(
     total: Floats, first: Floats, second: Floats, left: Ints, right: Ints, into: Ints, lost: Bools
 ) -> None:

@@ -10,12 +10,12 @@ from collections import Counter
 from collections.abc import Collection
 from hashlib import blake2b
 
-import numba
 import numpy as np
 
 from opfrel.model.states import States
 from opfrel.model.system import System
 from opfrel.support.arrays import Floats, Ints
+from opfrel_solvers.jit import allocating_entry, kernel
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
@@ -36,7 +36,7 @@ def event_probabilities(system: System) -> Floats:
     return np.array([x.probability for c in system.components for x in c.levels[1:]], float)
 
 
-@numba.njit("uint64(uint64)", cache=True)
+@kernel
 def mix(x: np.uint64) -> np.uint64:
     """The output function of SplitMix64 (Steele, Lea and Flood 2014)."""
     x = (x ^ (x >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
@@ -44,21 +44,19 @@ def mix(x: np.uint64) -> np.uint64:
     return x ^ (x >> np.uint64(31))
 
 
-@numba.njit("uint64(int64, int64, int64)", cache=True)
+@kernel
 def stream(seed: int, batch: int, key: int) -> np.uint64:
     """Return where a component's random numbers start in a batch."""
     return mix(mix(mix(np.uint64(seed) + _GOLDEN) + np.uint64(batch)) + np.uint64(key))
 
 
-@numba.njit("float64(uint64, int64)", cache=True)
+@kernel
 def uniform(start: np.uint64, count: int) -> float:
     """Return the count-th number of a stream, within (0, 1)."""
     return (np.int64(mix(start + np.uint64(count) * _GOLDEN) >> np.uint64(12)) + 0.5) / 2.0**52
 
 
-@numba.njit(
-    "UniTuple(int64[::1], 2)(int64[::1], int64[::1], float64[::1], int64, int64, int64)", cache=True
-)
+@allocating_entry
 def draw_events(
     keys: Ints, first_event: Ints, probabilities: Floats, size: int, seed: int, batch: int
 ) -> tuple[Ints, Ints]:

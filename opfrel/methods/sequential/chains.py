@@ -6,12 +6,12 @@ same in any batch and in every variant that has the component.
 
 from typing import NamedTuple
 
-import numba
 import numpy as np
 
 from opfrel.methods.core.random_states import component_keys, stream, uniform
 from opfrel.model.system import System
 from opfrel.support.arrays import Floats, Ints, offsets
+from opfrel_solvers.jit import allocating_entry, kernel
 
 
 class Chains(NamedTuple):
@@ -42,7 +42,7 @@ class Chains(NamedTuple):
 Move = tuple[float, int, int]
 
 
-@numba.njit(cache=True)
+@kernel
 def _pick(weights: Floats, chance: float) -> int:
     """Return a position, each as likely as its weight."""
     left, picked = chance * weights.sum(), 0
@@ -53,7 +53,7 @@ def _pick(weights: Floats, chance: float) -> int:
     return picked
 
 
-@numba.njit(cache=True)
+@kernel
 def _walk(
     moves: list[Move], c: int, start: np.uint64, steady: Floats, rates: Floats, steps: int, h: float
 ) -> None:
@@ -74,7 +74,7 @@ def _walk(
         count += 2
 
 
-@numba.njit(cache=True)
+@kernel
 def _scatter(moves: list[Move], c: int, start: np.uint64, steady: Floats, steps: int) -> None:
     """Add the moves of a component with no memory, leaping over the steps at which it is intact."""
     away = steady[1:].sum()
@@ -93,7 +93,7 @@ def _scatter(moves: list[Move], c: int, start: np.uint64, steady: Floats, steps:
         count += 2
 
 
-@numba.njit(cache=True)
+@kernel
 def _moves(chains: Chains, seed: int, year: int, steps: int, h: float, edges: Ints) -> list[Move]:
     moves = [(-1.0, -1, 0), (0.0, -1, 0), (float(steps), -1, 0)]
     for edge in edges:
@@ -109,7 +109,7 @@ def _moves(chains: Chains, seed: int, year: int, steps: int, h: float, edges: In
     return moves
 
 
-@numba.njit(cache=True)
+@allocating_entry
 def draw_sojourns(
     chains: Chains, seed: int, years: Ints, steps: int, step_h: float, edges: Ints, exact: bool
 ) -> tuple[Floats, Ints, Ints]:
@@ -149,7 +149,7 @@ def draw_sojourns(
     return np.array(begin), np.array(starts), np.array(events)
 
 
-@numba.njit(cache=True)
+@allocating_entry
 def cut_sojourns(
     steps: Ints, starts: Ints, events: Ints, begin: Floats, end: Floats, rows: Ints, stride: int
 ) -> tuple[Ints, Ints, Ints, Floats]:
@@ -175,13 +175,3 @@ def cut_sojourns(
         row, entry = row + count, entry + held * count
     new_starts[size] = entry
     return new_steps, new_starts, new_events, lengths
-
-
-def _compile() -> None:
-    ints, floats, whole = numba.int64[::1], numba.float64[::1], numba.int64
-    chains = numba.types.NamedTuple((ints, ints, floats, ints, floats), Chains)
-    draw_sojourns.compile((chains, whole, ints, whole, numba.float64, ints, numba.boolean))
-    cut_sojourns.compile((ints, ints, ints, floats, floats, ints, whole))
-
-
-_compile()

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Generic, TypeVar
 from opfrel.model.system import System
 from opfrel.support.arrays import Ints
 from opfrel.support.errors import SolveError
-from opfrel.support.stopwatch import importing
+from opfrel.support.stopwatch import importing, skip_compiling
 from opfrel_solvers.problem import Network, SolverError
 from opfrel_solvers.screening.redispatch import Screen, new_screen
 
@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from opfrel_solvers.curtailment import CurtailmentLp
 
 Lp = TypeVar("Lp", bound="CurtailmentLp")
+
+skip_compiling()
 
 
 def curtailment_lp(network: Network) -> "CurtailmentLp":

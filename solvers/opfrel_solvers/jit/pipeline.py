@@ -1,0 +1,161 @@
+"""numba's compiler, without the work that it would do many times over.
+
+Left to itself, numba optimises and assembles a function again inside each of its callers, and
+searches all its overloads at every operator. That was three quarters of a first run's wait. This
+module leans on numba's internals, so pyproject.toml holds numba to the tested minor version.
+"""
+
+import operator
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cache
+from typing import Any
+
+from numba import types
+from numba.core import compiler, lowering, typed_passes
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler_machinery import register_pass
+from numba.core.registry import cpu_target
+from numba.core.targetconfig import ConfigStack
+from numba.core.typing.templates import AbstractTemplate, infer_global
+from numba.extending import lower_builtin
+
+_OPERATORS = frozenset(filter(callable, vars(operator).values())) | {len, abs, bool}
+
+
+def link_calls(name: Callable[..., Any], function: Callable[..., Any]) -> None:
+    """Let compiled code call `name`, by linking in the code of `function`."""
+
+    class Call(AbstractTemplate):
+        key = name
+
+        def generic(self, arguments: tuple[Any, ...], keywords: dict[str, Any]) -> Any:
+            kinds = tuple(map(types.unliteral, arguments))
+            return None if keywords else _callee(function, kinds, ConfigStack().top().nrt).signature
+
+    infer_global(name, types.Function(Call))
+
+    @lower_builtin(name, types.VarArg(types.Any))
+    def call(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        callee = _callee(function, signature.args, context.enable_nrt)
+        context.add_linking_libs([callee.library])
+        return context.call_internal(builder, callee.fndesc, signature, values)
+
+
+@cache
+def _callee(function: Callable[..., Any], arguments: tuple[Any, ...], allocates: bool) -> Any:
+    flags, target = compiler.Flags(), cpu_target.target_context
+    flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
+    flags.error_model, flags.nrt = "numpy", allocates
+    library = _Fragment(target.codegen(), function.__qualname__)
+    return compiler.compile_extra(
+        target.typing_context, target, function, arguments, None, flags, {}, library, Pipeline
+    )
+
+
+class _Program(JITCodeLibrary):
+    """An entry and all that it calls, optimised once, as a whole."""
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
+    def _optimize_final_module(self) -> None:
+        passes, builder = self._codegen._module_pass_manager(opt=2)
+        passes.run(self._final_module, builder)
+
+
+class _Fragment(_Program):
+    """Code that is only ever linked into a program."""
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+
+class _DirectIndexing(lowering.Lower):
+    """Writes a[i] and a[i, j] as one address, where numba would first copy the array's header."""
+
+    def lower_getitem(self, kind: Any, expression: Any, array: Any, index: Any, call: Any) -> Any:
+        if (address := self._address(array, index)) is None:
+            return super().lower_getitem(kind, expression, array, index, call)
+        value = self.context.unpack_value(self.builder, call.return_type, address)
+        return self.context.cast(self.builder, value, call.return_type, kind)
+
+    def lower_setitem(self, array: Any, index: Any, value: Any, call: Any) -> Any:
+        if (address := self._address(array, index)) is None:
+            return super().lower_setitem(array, index, value, call)
+        kind = self.typeof(array.name).dtype
+        return self.context.pack_value(self.builder, kind, self._cast_var(value, kind), address)
+
+    def _address(self, array: Any, index: Any) -> Any:
+        """Return the address of one number of a contiguous array, or None for any other index."""
+        kind, index_kind, builder = self.typeof(array.name), self.typeof(index.name), self.builder
+        is_tuple = isinstance(index_kind, types.BaseTuple)
+        parts = list(index_kind) if is_tuple else [index_kind]
+        contiguous = (
+            isinstance(kind, types.Array) and kind.layout == "C" and kind.ndim == len(parts)
+        )
+        if not (contiguous and all(isinstance(part, types.Integer) for part in parts)):
+            return None
+        model, header = self.context.data_model_manager[kind], self.loadvar(array.name)
+        shape, indices = model.get(builder, header, "shape"), self.loadvar(index.name)
+        offset = None
+        for axis, part in enumerate(parts):
+            at = builder.extract_value(indices, axis) if is_tuple else indices
+            at, size = (
+                self.context.cast(builder, at, part, types.intp),
+                builder.extract_value(shape, axis),
+            )
+            if part.signed:
+                at = builder.select(
+                    builder.icmp_signed("<", at, at.type(0)), builder.add(at, size), at
+                )
+            offset = at if offset is None else builder.add(builder.mul(offset, size), at)
+        return builder.gep(model.get(builder, header, "data"), [offset], inbounds=True)
+
+
+@register_pass(mutates_CFG=True, analysis_only=False)
+class _Lowering(typed_passes.NativeLowering):
+    _name = "opfrel_lowering"
+    lowering_class = _DirectIndexing
+
+
+@contextmanager
+def _operators_typed_once() -> Iterator[None]:
+    """Remember the signature of each operator for each kind of operand, while we compile."""
+    search, known = types.Function.get_call_type, {}
+
+    def remembered(function: Any, context: Any, arguments: Any, keywords: Any) -> Any:
+        if function.typing_key not in _OPERATORS:
+            return search(function, context, arguments, keywords)
+        key = (function.typing_key, *arguments)
+        if key not in known:
+            known[key] = search(function, context, arguments, keywords)
+        return known[key]
+
+    types.Function.get_call_type = remembered
+    try:
+        yield
+    finally:
+        types.Function.get_call_type = search
+
+
+class Pipeline(compiler.CompilerBase):
+    def compile_extra(self, function: Callable[..., Any]) -> Any:
+        if self.state.library is not None:  # a callee
+            return super().compile_extra(function)
+        self.state.library = _Program(self.state.targetctx.codegen(), function.__qualname__)
+        self.state.library.enable_object_caching()
+        with _operators_typed_once():
+            return super().compile_extra(function)
+
+    def define_pipelines(self) -> list[Any]:
+        manager = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
+        manager.passes = [
+            (_Lowering if each is typed_passes.NativeLowering else each, description)
+            for each, description in manager.passes
+        ]
+        manager.finalize()
+        return [manager]
