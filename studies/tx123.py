@@ -86,7 +86,7 @@ def _add_units(net, units, peak_mw):
         min_p_mw=units.p_min_mw.values,
         max_q_mvar=units.q_max_mvar.values,
         min_q_mvar=units.q_min_mvar.values,
-        ramp_mw_per_h=60 * units.ramp_mw_per_min.values,
+        ramp_mw_per_h=60 * units.ramp_mw_per_min.replace(0, np.nan).values,
         failure_rate_per_year=rates.failure_rate_per_year.values,
         repair_time_h=rates.repair_time_h.values,
     )
