@@ -24,7 +24,7 @@ from opfrel_solvers.economic import island_prices
 from opfrel_solvers.problem import SolverError
 
 # Steps times nodes, branches, units and loads: a year of RTS-79 is twice this.
-_MOST_SIZE = 500_000
+MAX_SIZE = 500_000
 _NOT_DISPATCHED = (
     Target.ISLAND,
     Target.SHUTDOWN,
@@ -111,7 +111,7 @@ def schedule(system: System, start_h: float = 0, hours: float = 24) -> Schedule:
     grid, step_h = system.grid, system.calendar.step_h
     first = _step(system.calendar, "start_h", start_h)
     size = len(grid.nodes.names) + len(grid.branches.from_node)
-    most_h = max(2, _MOST_SIZE // (size + len(grid.units.node) + len(grid.loads.node))) * step_h
+    most_h = max(2, MAX_SIZE // (size + len(grid.units.node) + len(grid.loads.node))) * step_h
     if not _is_number(hours) or not 0 < hours <= most_h:
         cause = f"{hours!r} is not a length that this grid can be scheduled for."
         raise refusal("hours", cause, f"Give a number above 0 and up to {most_h:g}.")

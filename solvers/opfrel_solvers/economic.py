@@ -27,7 +27,7 @@ from opfrel_solvers.problem import (
 _CUTS = np.array([-16.0, -4, -3, -2, -1, 0, 1, 2, 3, 4, 16])
 _SHRINK = 5.0
 _CLOSE_MW = 1e-5
-_MOST_ROUNDS = 200
+MAX_ROUNDS = 200
 NOTHING_MW = 1e-7
 
 
@@ -139,7 +139,7 @@ class EconomicLp(CurtailmentLp):
             lp.solve()
             return scale, 0.0
         centre_mw, step_mw = top_mw / 2, top_mw / 10
-        for _ in range(_MOST_ROUNDS):
+        for _ in range(MAX_ROUNDS):
             cuts = np.clip(centre_mw[:, None] + step_mw[:, None] * _CUTS, 0.0, top_mw[:, None])
             ends = np.column_stack((0 * top_mw, cuts, top_mw))
             lp.upper[self._chords] = np.diff(ends)
@@ -158,13 +158,13 @@ class EconomicLp(CurtailmentLp):
             near = abs(output_mw - centre_mw) < 5 * step_mw
             step_mw = np.maximum(np.where(near, step_mw / _SHRINK, 2 * step_mw), _CLOSE_MW / 4)
             centre_mw = output_mw
-        raise SolverError(f"the quadratic costs did not settle in {_MOST_ROUNDS} rounds")
+        raise SolverError(f"the quadratic costs did not settle in {MAX_ROUNDS} rounds")
 
 
 def island_prices(
     network: Network, curves: Curves, limits: Limits, found: PricedDispatch, coupled: Bools
 ) -> Floats:
-    """Return the prices, mended in the islands that are idle or have no capacity to spare.
+    """Return the prices, corrected in the islands that are idle or have no capacity to spare.
 
     There the duals are not unique, and only one of them is the cost of one more MW. An
     island with a unit marked in `coupled` trades with other steps, and keeps its duals.
@@ -178,6 +178,6 @@ def island_prices(
     idle = np.bincount(home, found.output_mw, count) <= NOTHING_MW
     linked = np.isin(np.arange(count), island[network.link_to[limits.link_mw > 0]])
     linked[home[coupled]] = True
-    mend = ((idle | np.isnan(cheapest)) & ~linked)[island]
-    prices[mend] = cheapest[island[mend]]
+    degenerate = ((idle | np.isnan(cheapest)) & ~linked)[island]
+    prices[degenerate] = cheapest[island[degenerate]]
     return prices

@@ -13,7 +13,7 @@ from opfrel.model.components import Target
 from opfrel.model.states import States
 from opfrel.model.time import Calendar
 from opfrel.operation import operation_for
-from opfrel.operation.droop.island import ride, set_ranges, steady_deviation_hz
+from opfrel.operation.droop.island import primary_response, set_ranges, steady_deviation_hz
 from opfrel_networks import island_f4
 from support.chronology import agrees
 from support.plain_nets import built
@@ -32,16 +32,16 @@ def system(net):
 def on_droop(system, load_mw, diesel_mw, wind_mw, pv_mw=0.0):
     """Return the controls and the state, with the battery free to move 0.5 MW about 0."""
     site = operation_for(replace(system, calendar=Calendar(24, 24))).site
-    control, desk, units = site.control, site.desk, system.grid.units
+    control, arrays, units = site.control, site.arrays, system.grid.units
     names = [unit.name for unit in units.elements]
     capacity_mw = {"DG": 2.5, "WTG": wind_mw, "PV": pv_mw, "BESS": 0.5}
-    desk.limits.unit_mw[:] = [capacity_mw[name] for name in names]
+    arrays.limits.unit_mw[:] = [capacity_mw[name] for name in names]
     shares = system.grid.loads.demand.base_mw
-    desk.limits.demand_mw[:] = load_mw * shares / shares.sum()
-    desk.fleet.lowest_mw[:], desk.fleet.highest_mw[:] = -0.5, 0.5
+    arrays.limits.demand_mw[:] = load_mw * shares / shares.sum()
+    arrays.stores.lowest_mw[:], arrays.stores.highest_mw[:] = -0.5, 0.5
     control.set_point_mw[names.index("DG")] = diesel_mw
     control.has_unit[:] = control.has_load[:] = True
-    return control, desk, names
+    return control, arrays, names
 
 
 @pytest.mark.parametrize(
@@ -57,23 +57,23 @@ def on_droop(system, load_mw, diesel_mw, wind_mw, pv_mw=0.0):
 def test_droop_examples(
     system, state, before_hz, shed_mw, tripped, after_hz, diesel_mw, battery_mw
 ):
-    control, desk, names = on_droop(system, *state)
-    deviations_hz = ride(control, desk, system.droop.damping_mw_per_hz.sum())
+    control, arrays, names = on_droop(system, *state)
+    deviations_hz = primary_response(control, arrays, system.droop.damping_mw_per_hz.sum())
     assert 50 + np.array(deviations_hz) == approx([before_hz, after_hz], abs=1e-5)
-    assert desk.limits.demand_mw[control.is_shed].sum() == approx(shed_mw)
+    assert arrays.limits.demand_mw[control.is_shed].sum() == approx(shed_mw)
     assert [names[k] for k in np.flatnonzero(control.tripped)] == tripped
-    assert desk.output_mw[names.index("DG")] == approx(diesel_mw, abs=1e-5)
-    assert desk.fleet.power_mw[0] == approx(battery_mw, abs=1e-5)
+    assert arrays.output_mw[names.index("DG")] == approx(diesel_mw, abs=1e-5)
+    assert arrays.stores.power_mw[0] == approx(battery_mw, abs=1e-5)
 
 
 def test_stiffness_and_what_the_band_absorbs(system):
     assert system.droop.gain_mw_per_hz.sum() + 1.5 == approx(3.149425)
-    control, desk, _ = on_droop(system, 1.74, 1.0, 0.0)
-    set_ranges(control, desk)
+    control, arrays, _ = on_droop(system, 1.74, 1.0, 0.0)
+    set_ranges(control, arrays)
     assert steady_deviation_hz(control, 1.629885, 1.5) == approx(-0.2, abs=1e-6)
     # With no damping given it is 1.74 / 50, and the stiffness 1.684225.
-    control, desk, _ = on_droop(system, 1.74, 1.0, 0.74 - 0.336845)
-    assert ride(control, desk, -1.0)[0] == approx(-0.2, abs=1e-6)
+    control, arrays, _ = on_droop(system, 1.74, 1.0, 0.74 - 0.336845)
+    assert primary_response(control, arrays, -1.0)[0] == approx(-0.2, abs=1e-6)
 
 
 def test_printed_and_derived_inputs(net, system):

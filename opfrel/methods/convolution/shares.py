@@ -7,7 +7,7 @@ import numpy as np
 from opfrel.methods.convolution.table import CapacityOutageTable
 from opfrel.model.grid import Grid
 from opfrel.operation.core.base import MAX_CELLS, MONTH_HOURS, Operation
-from opfrel.operation.opf.copper_plate import SheddingOrder, summing
+from opfrel.operation.core.shedding_order import SheddingOrder, summing
 from opfrel.support.arrays import LOSS_MW, Floats, Ints, sum_by
 
 Means = dict[Hashable, Floats]

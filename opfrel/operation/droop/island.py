@@ -4,10 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from opfrel.operation.economic.step import Desk
+from opfrel.operation.core.shedding_order import shed_by_class
+from opfrel.operation.economic.step import StepArrays
 from opfrel.support.arrays import Bools, Floats, Ints
 from opfrel_solvers.jit import kernel
 from opfrel_solvers.merit import add_cheapest
+from opfrel_solvers.problem import Matrix
 
 # Less than this is no shortage, and a frequency this far out is on the limit.
 _NOTHING_MW = 1e-9
@@ -15,7 +17,7 @@ NOTHING_HZ = 1e-9
 _HALVINGS = 52
 
 
-class Control(NamedTuple):
+class Controllers(NamedTuple):
     """Controllers and relays, and what they remember."""
 
     nominal_hz: float
@@ -25,7 +27,7 @@ class Control(NamedTuple):
     trip_rank: Ints
     shed_rank: Ints
     is_grouped: Bools
-    worth: Floats  # by load: the order in which those of no group are curtailed
+    load_class: Ints  # the order in which the loads of no group are curtailed
     set_point_mw: Floats  # by unit
     tripped: Bools
     is_shed: Bools  # by load
@@ -34,10 +36,12 @@ class Control(NamedTuple):
     has_load: Bools
     lowest_mw: Floats  # by unit
     highest_mw: Floats
+    by_class: Matrix  # one column: demand, and then the share of it that is lost
+    spare_mw: Floats  # one entry
 
 
 @kernel
-def connected_mw(c: Control, demand_mw: Floats) -> float:
+def connected_mw(c: Controllers, demand_mw: Floats) -> float:
     total_mw = 0.0
     for j in range(len(demand_mw)):
         if c.has_load[j] and not c.is_shed[j]:
@@ -46,15 +50,15 @@ def connected_mw(c: Control, demand_mw: Floats) -> float:
 
 
 @kernel
-def set_ranges(c: Control, d: Desk) -> float:
+def set_ranges(c: Controllers, d: StepArrays) -> float:
     """Set each unit's range, which is nothing outside the island. Return the most they give."""
     for u in range(len(c.has_unit)):
         c.lowest_mw[u] = 0.0
         c.highest_mw[u] = d.limits.unit_mw[u] if c.has_unit[u] and not c.tripped[u] else 0.0
-    for s in range(len(d.fleet.unit)):
-        u = d.fleet.unit[s]
+    for s in range(len(d.stores.unit)):
+        u = d.stores.unit[s]
         if c.has_unit[u] and not c.tripped[u]:
-            c.lowest_mw[u], c.highest_mw[u] = d.fleet.lowest_mw[s], d.fleet.highest_mw[s]
+            c.lowest_mw[u], c.highest_mw[u] = d.stores.lowest_mw[s], d.stores.highest_mw[s]
     return np.sum(c.highest_mw)
 
 
@@ -72,7 +76,7 @@ def _cut_next(rank: Ints, present: Bools, allowed: Bools, cut: Bools) -> bool:
 
 
 @kernel
-def shed_groups(c: Control, d: Desk) -> None:
+def shed_groups(c: Controllers, d: StepArrays) -> None:
     """Shed whole groups, in their order, while demand exceeds all that can be supplied."""
     supply_mw = set_ranges(c, d)
     while connected_mw(c, d.limits.demand_mw) > supply_mw + _NOTHING_MW:
@@ -81,33 +85,29 @@ def shed_groups(c: Control, d: Desk) -> None:
 
 
 @kernel
-def _curtail(c: Control, d: Desk, short_mw: float) -> None:
-    """Curtail the loads of least worth first, and those of equal worth by equal shares."""
-    done, demand_mw = -np.inf, d.limits.demand_mw
-    while short_mw > _NOTHING_MW:
-        worth, total_mw = np.inf, 0.0
-        for j in range(len(demand_mw)):
-            if c.has_load[j] and not c.is_shed[j] and done < c.worth[j] <= worth:
-                total_mw = demand_mw[j] + (total_mw if c.worth[j] == worth else 0.0)
-                worth = c.worth[j]
-        if worth == np.inf:
-            return
-        for j in range(len(demand_mw)):
-            if c.has_load[j] and not c.is_shed[j] and c.worth[j] == worth and total_mw > 0.0:
-                d.shed_mw[j] = demand_mw[j] * min(short_mw / total_mw, 1.0)
-        done, short_mw = worth, short_mw - total_mw
+def _curtail(c: Controllers, d: StepArrays, supply_mw: float) -> None:
+    demand_mw = d.limits.demand_mw
+    c.by_class[:], c.spare_mw[0] = 0.0, supply_mw
+    for j in range(len(demand_mw)):
+        if c.has_load[j] and not c.is_shed[j]:
+            c.by_class[c.load_class[j], 0] += demand_mw[j]
+    shed_by_class(c.spare_mw, c.by_class, c.by_class)
+    for j in range(len(demand_mw)):
+        if c.has_load[j] and not c.is_shed[j]:
+            d.shed_mw[j] = demand_mw[j] * c.by_class[c.load_class[j], 0]
 
 
 @kernel
-def dispatch(c: Control, d: Desk, priced: bool) -> None:
+def dispatch(c: Controllers, d: StepArrays, priced: bool) -> None:
     """Give the one-step LP's answer on a copper plate. Only `priced` sets the units' output.
 
     The least curtailment is the shortfall. The stores' power is then the nearest to what was
     asked that keeps the balance within the units' reach, and the merit order supplies the rest.
     """
-    f, supply_mw = d.fleet, set_ranges(c, d)
+    f, supply_mw = d.stores, set_ranges(c, d)
     need_mw = connected_mw(c, d.limits.demand_mw)
-    _curtail(c, d, need_mw - supply_mw)
+    if need_mw > supply_mw + _NOTHING_MW:
+        _curtail(c, d, supply_mw)
     need_mw = min(need_mw, supply_mw)
     for s in range(len(f.unit)):
         if c.has_unit[f.unit[s]]:
@@ -126,7 +126,7 @@ def dispatch(c: Control, d: Desk, priced: bool) -> None:
 
 
 @kernel
-def _response_mw(c: Control, unit: int, deviation_hz: float) -> float:
+def _response_mw(c: Controllers, unit: int, deviation_hz: float) -> float:
     if c.runs_free[unit]:
         return c.highest_mw[unit]
     wanted_mw = c.set_point_mw[unit] - c.gain_mw_per_hz[unit] * deviation_hz
@@ -134,7 +134,9 @@ def _response_mw(c: Control, unit: int, deviation_hz: float) -> float:
 
 
 @kernel
-def _surplus_mw(c: Control, load_mw: float, damping_mw_per_hz: float, deviation_hz: float) -> float:
+def _surplus_mw(
+    c: Controllers, load_mw: float, damping_mw_per_hz: float, deviation_hz: float
+) -> float:
     surplus_mw = -load_mw - damping_mw_per_hz * deviation_hz
     for unit in range(len(c.has_unit)):
         surplus_mw += _response_mw(c, unit, deviation_hz)
@@ -142,7 +144,7 @@ def _surplus_mw(c: Control, load_mw: float, damping_mw_per_hz: float, deviation_
 
 
 @kernel
-def steady_deviation_hz(c: Control, load_mw: float, damping_mw_per_hz: float) -> float:
+def steady_deviation_hz(c: Controllers, load_mw: float, damping_mw_per_hz: float) -> float:
     """Return the Δf nearest 0 with Σ clip(P0 − gain Δf) = load + D Δf, within ± the nominal f."""
     surplus_mw = _surplus_mw(c, load_mw, damping_mw_per_hz, 0.0)
     if abs(surplus_mw) <= _NOTHING_MW:
@@ -159,7 +161,7 @@ def steady_deviation_hz(c: Control, load_mw: float, damping_mw_per_hz: float) ->
 
 
 @kernel
-def _is_dark(c: Control) -> bool:
+def _is_dark(c: Controllers) -> bool:
     """Return whether the island has loads, and all of them are shed."""
     loads, shed = 0, 0
     for j in range(len(c.has_load)):
@@ -169,7 +171,9 @@ def _is_dark(c: Control) -> bool:
 
 
 @kernel
-def ride(c: Control, d: Desk, damping_mw_per_hz: float) -> tuple[float, float]:
+def primary_response(
+    c: Controllers, d: StepArrays, damping_mw_per_hz: float
+) -> tuple[float, float]:
     """Let relays act until the frequency is in band. Return Δf before and after; NaN if dark.
 
     A negative damping stands for the connected load over the nominal frequency.
@@ -193,10 +197,10 @@ def ride(c: Control, d: Desk, damping_mw_per_hz: float) -> tuple[float, float]:
     for u in range(len(c.has_unit)):
         if c.has_unit[u]:
             d.output_mw[u] = 0.0 if np.isnan(after_hz) else _response_mw(c, u, after_hz)
-    for s in range(len(d.fleet.unit)):
-        u = d.fleet.unit[s]
+    for s in range(len(d.stores.unit)):
+        u = d.stores.unit[s]
         if c.has_unit[u]:
-            d.fleet.power_mw[s], d.output_mw[u] = d.output_mw[u], max(d.output_mw[u], 0.0)
+            d.stores.power_mw[s], d.output_mw[u] = d.output_mw[u], max(d.output_mw[u], 0.0)
     for j in range(len(c.has_load)):
         if c.has_load[j]:
             d.shed_mw[j] = 0.0

@@ -18,18 +18,18 @@ from opfrel.model.system import System
 from opfrel.operation.core.base import Operation, Outcome, Years
 from opfrel.operation.core.limits import Batch, StateLimits
 from opfrel.operation.droop.island import NOTHING_HZ
-from opfrel.operation.droop.site import check, new_site
+from opfrel.operation.droop.site import check, droop_arrays
 from opfrel.operation.droop.year import (
     CYBER_EFFECT,
     NO_SECONDARY,
-    Run,
-    Site,
+    DroopArrays,
+    DroopLog,
     begin,
     finish,
     run_year,
 )
 from opfrel.operation.economic.measures import CostMeasures
-from opfrel.operation.economic.step import Step
+from opfrel.operation.economic.step import StepProblem
 from opfrel.operation.economic.stores import plan_rows
 from opfrel.support.arrays import Floats, Ints
 
@@ -56,16 +56,16 @@ class DroopOperation(Operation):
         branches = Branches.static(branches.elements, *ends, ones, 0 * ones, np.inf * ones)
         self._unlimited = replace(system, grid=replace(system.grid, branches=branches))
         self._limits = StateLimits(self._unlimited, self.most_demand_mw.sum())
-        self._step = Step(self._unlimited, self._limits)
+        self._step = StepProblem(self._unlimited, self._limits)
         self.solvers.append(self._step.solvers)
         self._costs = CostMeasures(system, self._limits, self.most_demand_mw.sum())
 
     @cached_property
-    def site(self) -> Site:
-        return new_site(self._unlimited, self._step, self.most_demand_mw.sum())
+    def site(self) -> DroopArrays:
+        return droop_arrays(self._unlimited, self._step, self.most_demand_mw.sum())
 
     def evaluate(self, states: States) -> Outcome:
-        """Run each state as the first of a year."""
+        """DroopLog each state as the first of a year."""
         spans = pairwise(range(len(states) + 1))
         return self._run(states, np.array(states.steps, np.int64), spans, 1, whole=False)
 
@@ -89,7 +89,9 @@ class DroopOperation(Operation):
             np.zeros((most, 2)),
         )
         costs = np.zeros((len(states) * settings.costs, 2))
-        run = Run(Batch.of(states), plan_row, settings.costs, np.zeros(1, np.int64), *log, costs)
+        run = DroopLog(
+            Batch.of(states), plan_row, settings.costs, np.zeros(1, np.int64), *log, costs
+        )
         logs = [[each[:0] for each in log]]
         for first, end in spans:
             run.logged[0] = 0
@@ -101,22 +103,22 @@ class DroopOperation(Operation):
         self.solved += len(states)
         rows, kinds, shed_mw, deviation_hz = map(np.concatenate, zip(*logs, strict=True))
         shed_mw[:, loads.is_shunt] = 0.0
-        drifting = kinds & NO_SECONDARY > 0
-        extra = self._frequency(rows[drifting], *deviation_hz[drifting].T)
+        on_droop = kinds & NO_SECONDARY > 0
+        extra = self._frequency(rows[on_droop], *deviation_hz[on_droop].T)
         if settings.costs:
             extra |= self._costs.of(costs)
-        return Outcome.of(rows, shed_mw, extra, np.where(drifting, 2, kinds & CYBER_EFFECT > 0))
+        return Outcome.of(rows, shed_mw, extra, np.where(on_droop, 2, kinds & CYBER_EFFECT > 0))
 
-    def _by_lp(self, run: Run, states: States, first: int, end: int) -> None:
-        """Run a year with HiGHS in place of the merit order, and with no step skipped."""
+    def _by_lp(self, run: DroopLog, states: States, first: int, end: int) -> None:
+        """DroopLog a year with HiGHS in place of the merit order, and with no step skipped."""
         site = self.site
-        control, limits, fleet = site.control, site.desk.limits, site.desk.fleet
+        control, limits, stores = site.control, site.arrays.limits, site.arrays.stores
         for row in range(first, end):
             begin(site, run, row, first)
             demand_mw, unit_mw = limits.demand_mw.copy(), limits.unit_mw.copy()
             limits.demand_mw[control.is_shed] = limits.unit_mw[control.tripped] = 0.0
-            for each in (fleet.lowest_mw, fleet.highest_mw, fleet.power_mw):
-                each[control.tripped[fleet.unit]] = 0.0
+            for each in (stores.lowest_mw, stores.highest_mw, stores.power_mw):
+                each[control.tripped[stores.unit]] = 0.0
             self._step.solve(states.events_of(row), priced=True, in_order=True)
             limits.demand_mw[:], limits.unit_mw[:] = demand_mw, unit_mw
             finish(site, run, row, first)

@@ -9,10 +9,17 @@ from opfrel.model.grid import Branches, Nodes
 from opfrel.model.system import System
 from opfrel.operation.core.limits import StateLimits
 from opfrel.operation.core.problem import network_of
-from opfrel.operation.droop.island import Control
-from opfrel.operation.droop.year import CYBER_EFFECT, IMPAIRS_SUPPLY, NO_SECONDARY, RANDOM, Site
+from opfrel.operation.core.shedding_order import load_classes
+from opfrel.operation.droop.island import Controllers
+from opfrel.operation.droop.year import (
+    CYBER_EFFECT,
+    IMPAIRS_SUPPLY,
+    NO_SECONDARY,
+    RANDOM,
+    DroopArrays,
+)
 from opfrel.operation.economic.planning import plan_energy
-from opfrel.operation.economic.step import Step
+from opfrel.operation.economic.step import StepProblem
 from opfrel.support.arrays import Ints
 from opfrel.support.errors import refusal
 from opfrel_solvers.problem import islands
@@ -53,7 +60,7 @@ def check(system: System) -> None:
         raise refusal(system.name, cause, f"Remove that, {without}")
 
 
-def new_site(system: System, step: Step, most_demand_mw: float) -> Site:
+def droop_arrays(system: System, step: StepProblem, most_demand_mw: float) -> DroopArrays:
     grid, droop = system.grid, system.droop
     assert droop is not None
     damping: np.ndarray = np.zeros(0)
@@ -61,8 +68,8 @@ def new_site(system: System, step: Step, most_demand_mw: float) -> Site:
         damping = np.bincount(grid.buses.node, droop.damping_mw_per_hz, step.network.nodes)
     merged = _merged(system)
     plan_mwh = plan_energy(merged, StateLimits(merged, most_demand_mw))
-    return Site(
-        step.desk,
+    return DroopArrays(
+        step.arrays,
         new_control(system),
         factorise(step.network),
         new_topology(step.network),
@@ -76,12 +83,12 @@ def new_site(system: System, step: Step, most_demand_mw: float) -> Site:
     )
 
 
-def new_control(system: System) -> Control:
+def new_control(system: System) -> Controllers:
     droop, loads = system.droop, system.grid.loads
     assert droop is not None
     units, count = len(droop.trip_rank), len(loads.node)
-    top = loads.voll_per_mwh.max(initial=0.0)
-    return Control(
+    costs, load_class = load_classes(loads)
+    return Controllers(
         nominal_hz=float(droop.nominal_hz),
         band_hz=float(system.settings.frequency_band_hz),
         gain_mw_per_hz=np.array(droop.gain_mw_per_hz, float),
@@ -89,7 +96,7 @@ def new_control(system: System) -> Control:
         trip_rank=np.array(droop.trip_rank, np.int64),
         shed_rank=np.array(droop.shed_rank, np.int64),
         is_grouped=np.array(droop.is_grouped, bool),
-        worth=np.where(loads.is_shunt, 2 * top + 1.0, loads.voll_per_mwh),
+        load_class=load_class,
         set_point_mw=np.zeros(units),
         tripped=np.zeros(units, bool),
         is_shed=np.zeros(count, bool),
@@ -97,6 +104,8 @@ def new_control(system: System) -> Control:
         has_load=np.zeros(count, bool),
         lowest_mw=np.zeros(units),
         highest_mw=np.zeros(units),
+        by_class=np.zeros((len(costs) + 1, 1)),
+        spare_mw=np.zeros(1),
     )
 
 

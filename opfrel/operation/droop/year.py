@@ -4,15 +4,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from opfrel.operation.core.limits import Batch, fill
+from opfrel.operation.core.battery import (
+    set_energy,
+)
+from opfrel.operation.core.limits import Batch
 from opfrel.operation.droop.island import (
-    Control,
+    Controllers,
     dispatch,
-    ride,
+    primary_response,
     shed_groups,
 )
-from opfrel.operation.economic.step import Desk
-from opfrel.operation.economic.stores import advance, aim, hold
+from opfrel.operation.economic.step import StepArrays, read_state
+from opfrel.operation.economic.stores import advance, follow_plan
 from opfrel.support.arrays import LOSS_MW, Bools, Floats, Ints
 from opfrel_solvers.jit import entry, kernel
 from opfrel_solvers.merit import cost_and_spill
@@ -23,11 +26,11 @@ from opfrel_solvers.screening.flows import Factors, Topology, set_topology
 RANDOM, IMPAIRS_SUPPLY, CYBER_EFFECT, NO_SECONDARY = 1, 2, 4, 8
 
 
-class Site(NamedTuple):
+class DroopArrays(NamedTuple):
     """A system under frequency control."""
 
-    desk: Desk
-    control: Control
+    arrays: StepArrays
+    control: Controllers
     net: Factors
     top: Topology
     unit_node: Ints
@@ -40,7 +43,7 @@ class Site(NamedTuple):
     is_quiet: Bools
 
 
-class Run(NamedTuple):
+class DroopLog(NamedTuple):
     """Consecutive states, and what is found about those of one year."""
 
     batch: Batch
@@ -55,7 +58,7 @@ class Run(NamedTuple):
 
 
 @kernel
-def _kind(site: Site, batch: Batch, row: int) -> int:
+def _kind(site: DroopArrays, batch: Batch, row: int) -> int:
     kind = 0
     for k in range(batch.starts[row], batch.starts[row + 1]):
         kind |= site.event_kind[batch.events[k]]
@@ -63,7 +66,7 @@ def _kind(site: Site, batch: Batch, row: int) -> int:
 
 
 @kernel
-def _stays_cut(site: Site, batch: Batch, row: int) -> bool:
+def _stays_cut(site: DroopArrays, batch: Batch, row: int) -> bool:
     """Return whether what was shed or tripped in the step before stays out in this one."""
     before = _kind(site, batch, row - 1)
     if before & NO_SECONDARY:
@@ -80,19 +83,19 @@ def _stays_cut(site: Site, batch: Batch, row: int) -> bool:
 
 
 @kernel
-def _select(site: Site, island: int) -> bool:
+def _select(site: DroopArrays, island: int) -> bool:
     """Make an island the one at hand. Return whether an external grid holds its frequency."""
     c, held = site.control, False
     for u in range(len(site.unit_node)):
         c.has_unit[u] = site.top.island[site.unit_node[u]] == island
-        held |= c.has_unit[u] and site.holds_frequency[u] and site.desk.limits.unit_mw[u] > 0.0
+        held |= c.has_unit[u] and site.holds_frequency[u] and site.arrays.limits.unit_mw[u] > 0.0
     for j in range(len(site.load_node)):
         c.has_load[j] = site.top.island[site.load_node[j]] == island
     return held
 
 
 @kernel
-def _has_units(c: Control) -> bool:
+def _has_units(c: Controllers) -> bool:
     """Load that is cut off from every unit trips no relay, and so returns with its feeder."""
     found = False
     for u in range(len(c.has_unit)):
@@ -101,34 +104,33 @@ def _has_units(c: Control) -> bool:
 
 
 @kernel
-def _adrift(site: Site, batch: Batch, row: int, first: int) -> bool:
+def _stays_on_droop(site: DroopArrays, batch: Batch, row: int, first: int) -> bool:
     """Return whether secondary control was lost before this step, and still is."""
     return row > first and _kind(site, batch, row) & _kind(site, batch, row - 1) & NO_SECONDARY > 0
 
 
 @entry
-def begin(site: Site, run: Run, row: int, first: int) -> None:
+def begin(site: DroopArrays, run: DroopLog, row: int, first: int) -> None:
     """Lay out a step, and shed groups where an island under control is short."""
-    c, d, batch = site.control, site.desk, run.batch
+    c, d, batch = site.control, site.arrays, run.batch
     if row == first:
-        hold(d.fleet, d.fleet.start_mwh)
+        set_energy(d.stores, d.stores.start_mwh)
     if row == first or not _stays_cut(site, batch, row):
         c.is_shed[:] = False
         c.tripped[:] = False
-    step, events = batch.demand_rows[row], batch.events[batch.starts[row] : batch.starts[row + 1]]
-    fill(d.rules, d.shapes, step, step, events, d.limits, d.cut_mw)
+    read_state(d, batch, row)
     set_topology(site.net, site.top, d.limits.closed)
-    aim(d.fleet, d.limits.unit_mw, site.plan_mwh[run.plan_row[row]])
+    follow_plan(d.stores, d.limits.unit_mw, site.plan_mwh[run.plan_row[row]], d.step_h)
     d.output_mw[:] = 0.0
     d.shed_mw[:] = 0.0
-    adrift = _adrift(site, batch, row, first)
+    on_droop = _stays_on_droop(site, batch, row, first)
     for island in range(site.top.counts[0]):
-        if (_select(site, island) or not adrift) and _has_units(c):
+        if (_select(site, island) or not on_droop) and _has_units(c):
             shed_groups(c, d)
 
 
 @kernel
-def _damping_mw_per_hz(site: Site, island: int) -> float:
+def _damping_mw_per_hz(site: DroopArrays, island: int) -> float:
     total = 0.0 if len(site.damping_mw_per_hz) else -1.0
     for node in range(len(site.damping_mw_per_hz)):
         total += site.damping_mw_per_hz[node] * (site.top.island[node] == island)
@@ -136,36 +138,36 @@ def _damping_mw_per_hz(site: Site, island: int) -> float:
 
 
 @kernel
-def _leave_to_droop(site: Site, adrift: bool) -> tuple[float, float]:
+def _leave_to_droop(site: DroopArrays, on_droop: bool) -> tuple[float, float]:
     """Run the islands with no secondary control. Return Δf in the one with most demand."""
-    c, d = site.control, site.desk
+    c, d = site.control, site.arrays
     most_mw, deviations_hz = -1.0, (np.nan, np.nan)
     for island in range(site.top.counts[0]):
         held, found_hz = _select(site, island), (0.0, 0.0)
-        for u in range(len(c.has_unit) if held or not adrift else 0):
+        for u in range(len(c.has_unit) if held or not on_droop else 0):
             c.set_point_mw[u] = d.output_mw[u] if c.has_unit[u] else c.set_point_mw[u]
-        for s in range(len(d.fleet.unit) if held or not adrift else 0):
-            if c.has_unit[d.fleet.unit[s]]:
-                c.set_point_mw[d.fleet.unit[s]] = d.fleet.power_mw[s]
+        for s in range(len(d.stores.unit) if held or not on_droop else 0):
+            if c.has_unit[d.stores.unit[s]]:
+                c.set_point_mw[d.stores.unit[s]] = d.stores.power_mw[s]
         load_mw = 0.0
         for j in range(len(c.has_load)):
             load_mw += d.limits.demand_mw[j] * c.has_load[j]
         if not _has_units(c):
             continue
         if not held:
-            found_hz = ride(c, d, _damping_mw_per_hz(site, island))
+            found_hz = primary_response(c, d, _damping_mw_per_hz(site, island))
         if load_mw > most_mw:
             most_mw, deviations_hz = load_mw, found_hz
     return deviations_hz
 
 
 @entry
-def finish(site: Site, run: Run, row: int, first: int) -> bool:
+def finish(site: DroopArrays, run: DroopLog, row: int, first: int) -> bool:
     """Follow the dispatch with droop if need be, and log the step. Return whether it was quiet."""
-    c, d, kind, count = site.control, site.desk, _kind(site, run.batch, row), run.logged[0]
+    c, d, kind, count = site.control, site.arrays, _kind(site, run.batch, row), run.logged[0]
     deviations_hz = (0.0, 0.0)
     if kind & NO_SECONDARY:
-        deviations_hz = _leave_to_droop(site, _adrift(site, run.batch, row, first))
+        deviations_hz = _leave_to_droop(site, _stays_on_droop(site, run.batch, row, first))
     lost_mw = 0.0
     for j in range(len(d.shed_mw)):
         shed_mw = d.limits.demand_mw[j] if c.is_shed[j] else d.shed_mw[j]
@@ -180,13 +182,13 @@ def finish(site: Site, run: Run, row: int, first: int) -> bool:
         run.costs[row, 0], run.costs[row, 1] = found
     for j in range(len(c.is_shed)):
         logged |= c.is_shed[j]
-    return advance(d.fleet, site.plan_mwh[run.plan_row[row]]) and not logged
+    return advance(d.stores, site.plan_mwh[run.plan_row[row]], d.step_h) and not logged
 
 
 @entry
-def run_year(site: Site, run: Run, first: int, end: int, whole: bool) -> None:
+def run_year(site: DroopArrays, run: DroopLog, first: int, end: int, whole: bool) -> None:
     """Run the rows from `first`. Only in a `whole` year do the stores start on their plan."""
-    fleet, batch, on_plan, skipped = site.desk.fleet, run.batch, whole, False
+    stores, batch, on_plan, skipped = site.arrays.stores, run.batch, whole, False
     for row in range(first, end):
         at, kind = run.plan_row[row], _kind(site, batch, row)
         planned = on_plan and kind & (RANDOM | CYBER_EFFECT) == 0
@@ -194,13 +196,13 @@ def run_year(site: Site, run: Run, first: int, end: int, whole: bool) -> None:
             skipped = True
             continue
         if skipped:
-            hold(fleet, site.plan_mwh[run.plan_row[row - 1]])
+            set_energy(stores, site.plan_mwh[run.plan_row[row - 1]])
             site.control.is_shed[:] = False
             site.control.tripped[:] = False
         begin(site, run, row, first)
         for island in range(site.top.counts[0]):
             _select(site, island)
-            dispatch(site.control, site.desk, run.priced or kind & NO_SECONDARY > 0)
+            dispatch(site.control, site.arrays, run.priced or kind & NO_SECONDARY > 0)
         on_plan, skipped = finish(site, run, row, first), False
         if planned:
             site.is_quiet[at] = on_plan

@@ -8,7 +8,7 @@ from opfrel.operation.core.limits import StateLimits
 from opfrel.operation.core.wrapper import Wrapper
 from opfrel.operation.economic.measures import CostMeasures
 from opfrel.operation.economic.pricing import Pricer
-from opfrel.operation.economic.step import Step
+from opfrel.operation.economic.step import StepProblem
 
 # Only a state's cost is kept, and that is exact long before the outputs are.
 _GAP_SHARE = 1e-9
@@ -21,7 +21,7 @@ class Costed(Wrapper):
         super().__init__(inner)
         system, most_mw = self.system, self.most_demand_mw.sum()
         limits = StateLimits(system, most_mw)
-        self._pricer = Pricer(Step(system, limits, _GAP_SHARE))
+        self._pricer = Pricer(StepProblem(system, limits, _GAP_SHARE))
         self.solvers.append(self._pricer.step.solvers)
         self._costs = CostMeasures(system, limits, most_mw)
         self.upper_bounds |= self._costs.upper_bounds

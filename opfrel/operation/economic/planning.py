@@ -7,10 +7,13 @@ import numpy as np
 
 from opfrel.model.states import States
 from opfrel.model.system import System
+from opfrel.operation.core.battery import (
+    StorageArrays,
+)
 from opfrel.operation.core.limits import StateLimits
 from opfrel.operation.core.problem import goals_of, network_of
 from opfrel.operation.economic.curves import curves_of, top_mw
-from opfrel.operation.economic.stores import charge_limit_mw, new_fleet
+from opfrel.operation.economic.stores import charge_limit_mw
 from opfrel.support.arrays import Floats, Ints
 from opfrel.support.errors import SolveError
 from opfrel_solvers.costs import Curves
@@ -58,7 +61,7 @@ class Planner:
         )
         network = network_of(grid)
         load_node = np.append(network.load_node, network.unit_node[stores.unit])
-        self._fleet = new_fleet(system)
+        self._stores = StorageArrays.of(grid)
         self.lp = HorizonLp(
             replace(network, load_node=load_node), self.curves, coupling, steps, goals
         )
@@ -70,7 +73,7 @@ class Planner:
         for row in range(len(states)):
             limits, cut = self.limits.at(states, row)
             charge_mw = [
-                charge_limit_mw(self._fleet, s, limits.unit_mw) for s in range(len(stores.unit))
+                charge_limit_mw(self._stores, s, limits.unit_mw) for s in range(len(stores.unit))
             ]
             steps.append(limits._replace(demand_mw=np.concatenate((limits.demand_mw, charge_mw))))
             cut_mw.append(cut)

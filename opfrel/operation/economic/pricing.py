@@ -6,8 +6,8 @@ import numpy as np
 
 from opfrel.model.states import States
 from opfrel.operation.core.base import Outcome
-from opfrel.operation.core.limits import Batch, fill
-from opfrel.operation.economic.step import Desk, Step, accept, offer
+from opfrel.operation.core.limits import Batch
+from opfrel.operation.economic.step import StepArrays, StepProblem, accept, offer, read_state
 from opfrel.support.arrays import Floats, Ints
 from opfrel_solvers.jit import entry, kernel
 from opfrel_solvers.merit import add_cheapest, cost_and_spill, piece_mw
@@ -19,7 +19,7 @@ from opfrel_solvers.screening.redispatch import Screen, find_excess
 _BALANCED_MW = 1e-7
 
 
-class Given(NamedTuple):
+class Settled(NamedTuple):
     """What an operation has settled about its states."""
 
     batch: Batch
@@ -29,24 +29,23 @@ class Given(NamedTuple):
 
 
 @entry
-def _lay_out(d: Desk, given: Given, row: int) -> None:
+def _lay_out(d: StepArrays, settled: Settled, row: int) -> None:
     """Write a state's limits, with only the load that is served and the stores' power fixed."""
-    batch, f = given.batch, d.fleet
-    step, events = batch.demand_rows[row], batch.events[batch.starts[row] : batch.starts[row + 1]]
-    fill(d.rules, d.shapes, step, step, events, d.limits, d.cut_mw)
-    for j in range(len(d.cut_mw) if given.loss[row] >= 0 else 0):
-        served_mw = d.limits.demand_mw[j] + d.cut_mw[j] - given.shed_mw[given.loss[row], j]
+    f = d.stores
+    read_state(d, settled.batch, row)
+    for j in range(len(d.cut_mw) if settled.loss[row] >= 0 else 0):
+        served_mw = d.limits.demand_mw[j] + d.cut_mw[j] - settled.shed_mw[settled.loss[row], j]
         d.limits.demand_mw[j] = min(max(served_mw, 0.0), d.limits.demand_mw[j])
     for s in range(len(f.unit)):
-        mw = given.store_mw[row, s] if len(given.store_mw) else 0.0
+        mw = settled.store_mw[row, s] if len(settled.store_mw) else 0.0
         f.power_mw[s], f.lowest_mw[s] = mw, min(mw, 0.0)
-        f.highest_mw[s] = max(mw, 0.0) if len(given.store_mw) else d.limits.unit_mw[f.unit[s]]
+        f.highest_mw[s] = max(mw, 0.0) if len(settled.store_mw) else d.limits.unit_mw[f.unit[s]]
 
 
 @kernel
-def _by_merit(s: Screen, d: Desk, free_mw: Floats, unit_node: Ints) -> bool:
+def _by_merit(s: Screen, d: StepArrays, free_mw: Floats, unit_node: Ints) -> bool:
     """Dispatch each island as if it had no limits. Return whether the network allows that."""
-    curves, f, level_mw = d.merit.curves, d.fleet, s.work.level_mw
+    curves, f, level_mw = d.merit.curves, d.stores, s.work.level_mw
     if np.sum(d.limits.link_mw) > 0.0 or not set_topology(s.net, s.top, d.limits.closed):
         return False
     d.output_mw[:] = 0.0
@@ -74,11 +73,17 @@ def _by_merit(s: Screen, d: Desk, free_mw: Floats, unit_node: Ints) -> bool:
 
 @entry
 def _price(
-    s: Screen, d: Desk, goals: Goals, given: Given, free_mw: Floats, unit_node: Ints, out: Matrix
+    s: Screen,
+    d: StepArrays,
+    goals: Goals,
+    settled: Settled,
+    free_mw: Floats,
+    unit_node: Ints,
+    out: Matrix,
 ) -> None:
     """Write the cost and spill of each state that can be proved. With no goals, try merit alone."""
     for row in range(len(out)):
-        _lay_out(d, given, row)
+        _lay_out(d, settled, row)
         offer(d)
         if not _by_merit(s, d, free_mw, unit_node):
             if not len(goals.costs) or prove(s, d.offers, goals, False) != PROVED:
@@ -88,7 +93,7 @@ def _price(
 
 
 class Pricer:
-    def __init__(self, step: Step) -> None:
+    def __init__(self, step: StepProblem) -> None:
         self.step = step
         self._unit_node = np.array(step.system.grid.units.node, np.int64)
         self._goals = _linear_goals(step)
@@ -102,22 +107,22 @@ class Pricer:
             store_mw = np.zeros((len(states), power.values.shape[1]))
             store_mw[power.rows] = power.values
         tables = (np.require(each, float, ["C", "W"]) for each in (outcome.shed_mw, store_mw))
-        given, desk = Given(Batch.of(states), loss, *tables), self.step.desk
+        settled, arrays = Settled(Batch.of(states), loss, *tables), self.step.arrays
         found = np.full((len(states), 2), np.nan)
         if (screen := self.step.solvers.screen) is not None:
             free_mw = np.zeros(len(self._unit_node))
-            _price(screen, desk, self._goals, given, free_mw, self._unit_node, found)
+            _price(screen, arrays, self._goals, settled, free_mw, self._unit_node, found)
         for row in np.flatnonzero(np.isnan(found[:, 0])).tolist():
-            _lay_out(desk, given, row)
+            _lay_out(arrays, settled, row)
             self.step.solve(states.events_of(row), priced=True)
-            found[row] = cost_and_spill(self.step.curves, desk.output_mw, desk.limits.unit_mw)
+            found[row] = cost_and_spill(self.step.curves, arrays.output_mw, arrays.limits.unit_mw)
         return found
 
 
-def _linear_goals(step: Step) -> Goals:
+def _linear_goals(step: StepProblem) -> Goals:
     """Return all the goals as rows for the screen, or no rows where some cost is quadratic."""
     curves, width = step.offer_curves, step.goals.costs.shape[1]
-    offers, loads = len(curves.unit), len(step.desk.shed_mw)
+    offers, loads = len(curves.unit), len(step.arrays.shed_mw)
     # The load that is left can all be served, so one row stands for all goals of curtailment.
     rows = [np.pad(np.ones(loads), (offers, width - offers - loads))]
     rows += [*step.goals.costs[step.goals.even_after :]]

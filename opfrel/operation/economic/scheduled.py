@@ -9,10 +9,13 @@ from opfrel.model.measures import Measure
 from opfrel.model.states import States
 from opfrel.model.system import System
 from opfrel.operation.core.base import Outcome, Years
-from opfrel.operation.core.limits import Batch, fill
+from opfrel.operation.core.battery import (
+    set_energy,
+)
+from opfrel.operation.core.limits import Batch
 from opfrel.operation.economic.planning import DAY_H, plan_energy
-from opfrel.operation.economic.step import Desk, Step, accept, offer
-from opfrel.operation.economic.stores import advance, aim, hold, plan_rows
+from opfrel.operation.economic.step import StepArrays, StepProblem, accept, offer, read_state
+from opfrel.operation.economic.stores import advance, follow_plan, plan_rows
 from opfrel.operation.opf.operation import Opf
 from opfrel.operation.storage.operation import Storage
 from opfrel.support.arrays import LOSS_MW, Floats, Ints
@@ -26,7 +29,7 @@ from opfrel_solvers.screening.redispatch import Screen
 AHEAD_H = 12
 
 
-class Year(NamedTuple):
+class ScheduledYears(NamedTuple):
     batch: Batch
     plan_row: Ints
     plan_mwh: Matrix
@@ -35,24 +38,24 @@ class Year(NamedTuple):
 
 
 @entry
-def _begin(d: Desk, year: Year, row: int) -> None:
-    batch = year.batch
-    step, events = batch.demand_rows[row], batch.events[batch.starts[row] : batch.starts[row + 1]]
-    fill(d.rules, d.shapes, step, step, events, d.limits, d.cut_mw)
-    aim(d.fleet, d.limits.unit_mw, year.plan_mwh[year.plan_row[row]])
+def _begin(d: StepArrays, year: ScheduledYears, row: int) -> None:
+    read_state(d, year.batch, row)
+    follow_plan(d.stores, d.limits.unit_mw, year.plan_mwh[year.plan_row[row]], d.step_h)
 
 
 @entry
-def _finish(d: Desk, year: Year, row: int, first: int) -> None:
+def _finish(d: StepArrays, year: ScheduledYears, row: int, first: int) -> None:
     for j in range(len(d.shed_mw)):
         year.shed_mw[row - first, j] = d.cut_mw[j] + d.shed_mw[j]
-    for s in range(len(d.fleet.unit)):
-        year.power_mw[row, s] = d.fleet.power_mw[s] if abs(d.fleet.power_mw[s]) > 1e-9 else 0.0
-    advance(d.fleet, year.plan_mwh[year.plan_row[row]])
+    for s in range(len(d.stores.unit)):
+        year.power_mw[row, s] = d.stores.power_mw[s] if abs(d.stores.power_mw[s]) > 1e-9 else 0.0
+    advance(d.stores, year.plan_mwh[year.plan_row[row]], d.step_h)
 
 
 @entry
-def _run(s: Screen, d: Desk, goals: Goals, year: Year, start: int, first: int, end: int) -> int:
+def _run(
+    s: Screen, d: StepArrays, goals: Goals, year: ScheduledYears, start: int, first: int, end: int
+) -> int:
     """Go on from `start`. Return the first row that the screen cannot prove, or `end`."""
     for row in range(start, end):
         _begin(d, year, row)
@@ -75,7 +78,7 @@ class Scheduled(Storage):
             remedy = "Use --method sequential, or leave it out."
             raise refusal("option storage-policy", cause, remedy)
         super().__init__(system)
-        self._step = Step(system, self.limits)
+        self._step = StepProblem(system, self.limits)
         self.solvers.append(self._step.solvers)
 
     @cached_property
@@ -83,25 +86,25 @@ class Scheduled(Storage):
         return plan_energy(self.system, self.limits, AHEAD_H)
 
     def follow(self, states: States, years: Years) -> tuple[Outcome, Measure]:
-        desk, screen, loads = self._step.desk, self._step.solvers.screen, self.system.grid.loads
-        year = Year(
+        arrays, screen, loads = self._step.arrays, self._step.solvers.screen, self.system.grid.loads
+        year = ScheduledYears(
             Batch.of(states),
             plan_rows(self.system, states, years),
             self.plan_mwh,
-            np.zeros((len(states), len(desk.fleet.unit))),
+            np.zeros((len(states), len(arrays.stores.unit))),
             np.zeros((self.system.calendar.steps_per_year, len(loads.node))),
         )
         rows, shed_mw = [np.zeros(0, np.int64)], [year.shed_mw[:0]]
         for first, end in zip(years.starts[:-1].tolist(), years.starts[1:].tolist(), strict=True):
-            hold(desk.fleet, desk.fleet.start_mwh)
+            set_energy(arrays.stores, arrays.stores.start_mwh)
             row = first
             while row < end:
                 if screen is not None:
-                    row = _run(screen, desk, self._step.goals, year, row, first, end)
+                    row = _run(screen, arrays, self._step.goals, year, row, first, end)
                 if row < end:
-                    _begin(desk, year, row)
+                    _begin(arrays, year, row)
                     self._step.solve(states.events_of(row), priced=False)
-                    _finish(desk, year, row, first)
+                    _finish(arrays, year, row, first)
                     row += 1
             year.shed_mw[:, loads.is_shunt] = 0.0
             lost = np.flatnonzero(year.shed_mw[: end - first].sum(axis=1) > LOSS_MW)

@@ -12,20 +12,22 @@ from typing import NamedTuple
 import numpy as np
 
 from opfrel.model.system import System
-from opfrel.operation.core.limits import Rules, Shapes, StateLimits
+from opfrel.operation.core.battery import (
+    StorageArrays,
+)
+from opfrel.operation.core.limits import Batch, Rules, Shapes, StateLimits, fill
 from opfrel.operation.core.problem import goals_of, network_of
 from opfrel.operation.core.solvers import Solvers
 from opfrel.operation.economic.curves import curves_of, top_mw
-from opfrel.operation.economic.stores import Fleet, new_fleet
 from opfrel.support.arrays import Floats, Ints
 from opfrel_solvers.costs import Curves
 from opfrel_solvers.economic import EconomicLp
-from opfrel_solvers.jit import entry
+from opfrel_solvers.jit import entry, kernel
 from opfrel_solvers.merit import Merit, new_merit, piece_mw
 from opfrel_solvers.problem import Dispatch, Goals, Limits, Network
 
 
-class Desk(NamedTuple):
+class StepArrays(NamedTuple):
     """One state: its limits, the same as offers, and the answer."""
 
     rules: Rules
@@ -33,17 +35,24 @@ class Desk(NamedTuple):
     limits: Limits
     cut_mw: Floats
     merit: Merit
-    fleet: Fleet
+    stores: StorageArrays
+    step_h: float
     store_piece: Ints
     offers: Limits
     output_mw: Floats  # by unit
     shed_mw: Floats  # by load, without what is cut off
 
 
+@kernel
+def read_state(d: StepArrays, batch: Batch, row: int) -> None:
+    step, events = batch.demand_rows[row], batch.events[batch.starts[row] : batch.starts[row + 1]]
+    fill(d.rules, d.shapes, step, step, events, d.limits, d.cut_mw)
+
+
 @entry
-def offer(d: Desk) -> None:
+def offer(d: StepArrays) -> None:
     """Write the offers from the limits and the stores' ranges."""
-    curves, f, offers = d.merit.curves, d.fleet, d.offers
+    curves, f, offers = d.merit.curves, d.stores, d.offers
     pieces, loads, stores = len(curves.unit), len(d.shed_mw), len(f.unit)
     for j in range(loads):
         offers.demand_mw[j] = d.limits.demand_mw[j]
@@ -59,9 +68,9 @@ def offer(d: Desk) -> None:
 
 
 @entry
-def accept(d: Desk, level_mw: Floats) -> None:
+def accept(d: StepArrays, level_mw: Floats) -> None:
     """Read the answer from the output of each offer, followed by the curtailment of each."""
-    curves, f, offers = d.merit.curves, d.fleet, d.offers
+    curves, f, offers = d.merit.curves, d.stores, d.offers
     pieces, loads, stores = len(curves.unit), len(d.shed_mw), len(f.unit)
     shed_mw = level_mw[pieces + stores :]
     d.output_mw[:] = 0.0
@@ -76,30 +85,31 @@ def accept(d: Desk, level_mw: Floats) -> None:
         f.power_mw[s], d.output_mw[f.unit[s]] = mw, max(mw, 0.0)
 
 
-class Step:
+class StepProblem:
     """The one-step problem of a system."""
 
     def __init__(self, system: System, limits: StateLimits, gap_share: float = 0.0) -> None:
         self.system, grid = system, system.grid
         self.curves = curves = curves_of(grid, top_mw(system, limits))
-        fleet, loads = new_fleet(system), len(grid.loads.node)
-        pieces, stores = len(curves.unit), len(fleet.unit)
+        batteries, loads = StorageArrays.of(grid), len(grid.loads.node)
+        pieces, stores = len(curves.unit), len(batteries.unit)
         offers = limits.limits._replace(
             unit_mw=np.zeros(pieces + stores), demand_mw=np.zeros(loads + 2 * stores)
         )
-        self.desk = Desk(
+        self.arrays = StepArrays(
             limits.rules,
             limits.shapes,
             limits.limits,
             limits.cut_mw,
             new_merit(curves),
-            fleet,
-            np.searchsorted(curves.unit, fleet.unit).astype(np.int64),
+            batteries,
+            float(system.calendar.step_h),
+            np.searchsorted(curves.unit, batteries.unit).astype(np.int64),
             offers,
             np.zeros(len(grid.units.node)),
             np.zeros(loads),
         )
-        store_node = grid.units.node[fleet.unit]
+        store_node = grid.units.node[batteries.unit]
         network = network_of(grid, np.append(grid.units.node[curves.unit], store_node))
         load_node = np.concatenate((network.load_node, store_node, store_node)).astype(np.int64)
         self.network: Network = replace(network, load_node=load_node)
@@ -110,19 +120,20 @@ class Step:
 
     def _goals(self) -> Goals:
         """Return the goals up to the stores' power, where the first listed gives way first."""
-        pieces, stores = len(self.curves.unit), len(self.desk.store_piece)
+        pieces, stores = len(self.curves.unit), len(self.arrays.store_piece)
         costs, even, even_after = goals_of(self.system, pieces + stores)
         costs, even = np.pad(costs, ((0, 0), (0, 2 * stores))), np.pad(even, (0, 2 * stores))
         if stores:
             weights, distance = 1 + np.arange(stores) / stores, np.zeros(costs.shape[1])
-            distance[self.desk.store_piece], distance[pieces : pieces + stores] = -weights, weights
+            distance[self.arrays.store_piece] = -weights
+            distance[pieces : pieces + stores] = weights
             distance[-2 * stores :] = np.append(weights, -weights)
             costs = np.vstack((costs, distance))
         return Goals(costs, even, even_after)
 
     @cached_property
     def offer_curves(self) -> Curves:
-        c, stores = self.curves, len(self.desk.store_piece)
+        c, stores = self.curves, len(self.arrays.store_piece)
         count = len(c.unit) + stores
         price, curvature = np.pad(c.price_per_mwh, (0, stores)), np.pad(c.curvature, (0, stores))
         renewable = np.pad(c.renewable[c.unit], (0, stores))
@@ -130,12 +141,12 @@ class Step:
         return Curves(np.arange(count), zeros, endless, price, curvature, zeros, renewable)
 
     def solve(self, events: Ints, *, priced: bool, in_order: bool = False) -> None:
-        """Answer the desk's state by HiGHS. `in_order` loads units of equal cost as listed."""
-        desk = self.desk
-        offer(desk)
+        """Answer the state at hand by HiGHS. `in_order` loads units of equal cost as listed."""
+        arrays = self.arrays
+        offer(arrays)
         with self.solvers.highs(events) as lp:
             if priced:
-                found: Dispatch = lp.cheapest(desk.offers, self.goals, in_order=in_order)
+                found: Dispatch = lp.cheapest(arrays.offers, self.goals, in_order=in_order)
             else:
-                found = lp.solve(desk.offers, self.goals)
-        accept(desk, np.concatenate((found.output_mw, found.shed_mw)))
+                found = lp.solve(arrays.offers, self.goals)
+        accept(arrays, np.concatenate((found.output_mw, found.shed_mw)))

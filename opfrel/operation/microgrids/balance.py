@@ -1,11 +1,13 @@
 """What the units give and the loads ask for in a batch of states."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from opfrel.model.components import Target
 from opfrel.model.states import States
+from opfrel.operation.core.changes import with_error
 from opfrel.operation.microgrids.layout import Layout
 from opfrel.operation.microgrids.modes import Grouping, Mode
 from opfrel.support.arrays import Bools, Floats, Ints, sum_by
@@ -27,16 +29,10 @@ def rating_mw(layout: Layout) -> Floats:
     return np.minimum(layout.system.grid.units.capacity.base_mw, _PLENTY_MW)
 
 
-def with_error(unit_mw: Floats, error: Floats | float, rated_mw: Floats | float) -> Floats:
-    """Return the output of units whose set point is off by `error` times their rating."""
-    shifted_mw = np.clip(unit_mw + error * rated_mw, 0.0, np.maximum(rated_mw, unit_mw))
-    return np.where(unit_mw > 0, shifted_mw, 0.0)
-
-
 def balance(layout: Layout, states: States, groups: Grouping) -> Balance:
     grid, table, loads = layout.system.grid, layout.table, len(layout.of_load)
-    capacity, rated_mw = grid.units.capacity, rating_mw(layout)
-    unit_mw = capacity.factors[states.steps % len(capacity.factors)][:, capacity.column] * rated_mw
+    rated_mw = rating_mw(layout)
+    unit_mw = replace(grid.units.capacity, base_mw=rated_mw).at(states.steps)
     row, unit, factor = table.changes(states, Target.UNIT)
     np.multiply.at(unit_mw, (row, unit), factor)
     row, unit, error = table.changes(states, Target.UNIT_ERROR)
@@ -51,7 +47,7 @@ def balance(layout: Layout, states: States, groups: Grouping) -> Balance:
     cut[table.changes(states, Target.LOAD)[:2]] = True
     rank = np.tile(layout.rank, (len(states), 1))
     row, load, _ = table.changes(states, Target.UNCONTROLLED_LOAD)
-    rank[row, load] = np.maximum(layout.rank[load], layout.held)
+    rank[row, load] = np.maximum(layout.rank[load], layout.uncontrolled_class)
     return Balance(unit_mw, demand_mw, cut, rank)
 
 

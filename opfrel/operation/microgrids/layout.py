@@ -18,14 +18,15 @@ from opfrel.model.components import Change, Target
 from opfrel.model.microgrids import UPSTREAM, Microgrids
 from opfrel.model.states import EventTable, States
 from opfrel.model.system import System
-from opfrel.support.arrays import Bools, Floats, Ints, offsets
+from opfrel.operation.core.shedding_order import load_classes
+from opfrel.support.arrays import Bools, Floats, Ints, connected_parts, offsets
 
 UNIT_TARGETS = (Target.UNIT, Target.UNIT_ERROR)
 LOAD_TARGETS = (Target.DEMAND, Target.LOAD, Target.UNCONTROLLED_LOAD)
 _ORDERS = {Target.ISLAND: "alone", Target.SHUTDOWN: "dead"}
 
 
-class Meaning(NamedTuple):
+class ZoneEffect(NamedTuple):
     """What an event does: the flags that it raises, and its changes to single units and loads."""
 
     flags: tuple[int, ...]
@@ -60,16 +61,14 @@ class Layout:
         self.is_ample = _least_capacity_mw(system)[self.supplies] >= most_demand_mw
 
         # Classes rise with the cost of interruption. Above them are loads that cannot be shed.
-        voll, is_shunt = grid.loads.voll_per_mwh, grid.loads.is_shunt
-        self.class_voll = np.unique(voll[~is_shunt])
-        self.held = len(self.class_voll)
-        self.rank = np.where(is_shunt, self.held + 1, np.searchsorted(self.class_voll, voll))
+        self.class_voll, load_class = load_classes(grid.loads)
+        self.uncontrolled_class, self.rank = len(self.class_voll), load_class + grid.loads.is_shunt
 
         sizes = (self.zones, self.zones, len(self.ties), len(self.ties), len(self.supplies))
         self._first_flag = dict(
             zip((*Flags._fields, "end"), offsets(np.array(sizes)).tolist(), strict=True)
         )
-        self.meanings = _Reader(self).meanings()
+        self.meanings = _EventTranslator(self).meanings()
         # The same events, with only their changes to single units and loads.
         self.table = EventTable.of(np.zeros(0, np.int64), 0, (x.changes for x in self.meanings))
 
@@ -99,7 +98,7 @@ class Layout:
 
 
 @numba.njit("i8[:, ::1](b1[:, ::1], i8[::1], i8[::1], i8)", cache=True)
-def joined(closed: Bools, start: Ints, end: Ints, points: int) -> Ints:
+def label_parts(closed: Bools, start: Ints, end: Ints, points: int) -> Ints:
     """Label each row's points, alike where its closed edges join them. Rows share no label.
 
     There are many rows of few points, for which union-find is several times quicker than SciPy.
@@ -124,8 +123,7 @@ def _zones(system: System, microgrids: Microgrids) -> Ints:
     upstream = microgrids.of_node == UPSTREAM
     firm = upstream[branches.from_node] & upstream[branches.to_node]
     firm[events.position[(events.target == Target.BRANCH) & (events.value == 0)]] = False
-    start, end = np.array((branches.from_node, branches.to_node), np.int64)
-    piece = joined(firm[None], start, end, len(upstream))[0]
+    piece = connected_parts(len(upstream), branches.from_node[firm], branches.to_node[firm])
     zone = microgrids.of_node.astype(np.int64)
     zone[upstream] = len(microgrids.names) + np.unique(piece[upstream], return_inverse=True)[1]
     return zone
@@ -141,7 +139,7 @@ def _least_capacity_mw(system: System) -> Floats:
     return np.where(share > 0, capacity.base_mw, 0.0) * share
 
 
-class _Reader:
+class _EventTranslator:
     """Puts the changes of each event in terms of zones."""
 
     def __init__(self, layout: Layout) -> None:
@@ -191,7 +189,7 @@ class _Reader:
                 spur[b] = spur[a]
         return spur
 
-    def meanings(self) -> list[Meaning]:
+    def meanings(self) -> list[ZoneEffect]:
         system, table = self.layout.system, self.layout.system.events
         parts = zip(
             table.target.tolist(), table.position.tolist(), table.value.tolist(), strict=True
@@ -213,7 +211,7 @@ class _Reader:
         """A branch counts with the end at which a fault takes out less."""
         return len(self.spur[node]) if node in self.spur else np.inf
 
-    def _meaning(self, changes: list[Change], own_node: int | None) -> Meaning:
+    def _meaning(self, changes: list[Change], own_node: int | None) -> ZoneEffect:
         layout, zone = self.layout, self.layout.of_node
         buses = self._failed_buses(changes, own_node)
         faults, flags, local = set(buses), set(), []
@@ -245,4 +243,4 @@ class _Reader:
             if change.target == Target.DEMAND
             or layout.flag("dead", layout.zone_of(change)) not in flags
         )
-        return Meaning(tuple(sorted(flags)), tuple(sorted(set(kept))))
+        return ZoneEffect(tuple(sorted(flags)), tuple(sorted(set(kept))))

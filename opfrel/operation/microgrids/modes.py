@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from opfrel.model.states import States
-from opfrel.operation.microgrids.layout import Layout, joined
+from opfrel.operation.microgrids.layout import Layout, label_parts
 from opfrel.support.arrays import Bools, Ints
 
 
@@ -41,7 +41,7 @@ def grouping(layout: Layout, states: States) -> Grouping:
     supplied = layout.of_unit[layout.supplies]
 
     def connect(closed: Bools) -> Ints:
-        return joined(np.ascontiguousarray(closed), start, end, layout.zones)
+        return label_parts(np.ascontiguousarray(closed), start, end, layout.zones)
 
     def shared(group: Ints, marked: Bools, zones: Ints | slice = slice(None)) -> Bools:
         found = np.zeros(group.size, bool)

@@ -17,7 +17,7 @@ from opfrel.operation.microgrids.layout import Layout
 from opfrel.operation.microgrids.modes import Grouping, Mode, grouping
 from opfrel.operation.microgrids.sharing import serve
 from opfrel.operation.microgrids.stores import discharge_mw
-from opfrel.operation.microgrids.tables import Tables, is_joint
+from opfrel.operation.microgrids.tables import MicrogridMeasures, is_joint
 from opfrel.support.arrays import LOSS_MW, Bools, Floats, Ints, sum_by
 from opfrel.support.errors import refusal
 
@@ -50,7 +50,7 @@ class MicrogridOperation(Operation):
         super().__init__(system)
         assert system.microgrids is not None
         self.layout = Layout(system, system.microgrids, float(self.most_demand_mw.sum()))
-        self.tables = Tables(self.layout)
+        self.tables = MicrogridMeasures(self.layout)
         self.has_past = len(system.grid.stores.unit) > 0
         settings = system.settings
         if settings.costs or (self.has_past and settings.storage_policy == "economic"):
@@ -115,7 +115,7 @@ class MicrogridOperation(Operation):
         layout = self.layout
         # Under one owner a group is a single member.
         member = np.arange(layout.zones) * (rule is not None)
-        members, ranks = int(member[-1]) + 1, layout.held + 2
+        members, ranks = int(member[-1]) + 1, layout.uncontrolled_class + 2
         number = np.full(groups.group.shape, -1)
         found, number[chosen] = np.unique(groups.group[chosen], return_inverse=True)
         size = max(1, MAX_CELLS // (members * ranks))
@@ -135,7 +135,7 @@ class MicrogridOperation(Operation):
                 power_mw.reshape(members, count),
                 demand_mw.reshape(members, ranks, count),
                 rule,
-                layout.held,
+                layout.uncontrolled_class,
             )
             lost[row, load] = service.lost.ravel()[cell]
             row, zone = np.nonzero(here)

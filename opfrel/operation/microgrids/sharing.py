@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numba
 import numpy as np
 
+from opfrel.operation.core.shedding_order import shed_by_class
 from opfrel.support.arrays import LOSS_MW, Floats
 
 RULES = ("es", "esod", "ps")
@@ -20,37 +21,26 @@ class Service(NamedTuple):
     sber_mw: Floats  # load served from such sales
 
 
-def serve(power_mw: Floats, demand_mw: Floats, rule: str | None, held: int | None) -> Service:
+def serve(
+    power_mw: Floats, demand_mw: Floats, rule: str | None, uncontrolled: int | None
+) -> Service:
     """Return what each member loses: by trades under `rule`, or else each on its own.
 
-    Class `held` cannot be told to shed, so a group that cannot carry it loses all its load.
+    Class `uncontrolled` cannot be told to shed, so a group that cannot carry it loses all its load.
     """
-    lost = lost_alone(power_mw, demand_mw)
+    lost = np.empty(demand_mw.shape)
+    for member in zip(power_mw.copy(), demand_mw, lost, strict=True):
+        shed_by_class(*member)
     ibgc_mw = sber_mw = np.broadcast_to(0.0, power_mw.shape)
     if rule is not None:
         shed_mw = trade(power_mw, demand_mw, rule)[0]
         ibgc_mw, sber_mw = compensation(shed_mw, lost * demand_mw)
         lost = shed_mw / np.maximum(demand_mw, 1e-300)
-    if held is not None:
-        collapsed = (lost[:, held] * demand_mw[:, held]).sum(axis=0) > LOSS_MW
+    if uncontrolled is not None:
+        collapsed = (lost[:, uncontrolled] * demand_mw[:, uncontrolled]).sum(axis=0) > LOSS_MW
         np.maximum(lost, collapsed, out=lost)
         ibgc_mw, sber_mw = ibgc_mw * ~collapsed, sber_mw * ~collapsed
     return Service(lost, ibgc_mw, sber_mw)
-
-
-@numba.njit("f8[:, :, ::1](f8[:, ::1], f8[:, :, ::1])", cache=True, error_model="numpy")
-def lost_alone(power_mw: Floats, demand_mw: Floats) -> Floats:
-    """Return x[k] / L[k], where x[k] = min(L[k], max(0, Σ_{j ≥ k} L[j] − P)) is shed."""
-    lost = np.empty(demand_mw.shape)
-    for m in range(len(power_mw)):
-        short_mw = -power_mw[m]
-        for k in range(demand_mw.shape[1] - 1, -1, -1):
-            asked_mw, share = demand_mw[m, k], lost[m, k]
-            for case in range(len(short_mw)):
-                short_mw[case] += asked_mw[case]
-                shed_mw = min(max(short_mw[case], 0.0), asked_mw[case])
-                share[case] = shed_mw / max(asked_mw[case], 1e-300)
-    return lost
 
 
 def compensation(shed_mw: Floats, alone_mw: Floats) -> tuple[Floats, Floats]:

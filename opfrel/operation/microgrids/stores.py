@@ -1,13 +1,20 @@
 """Stores in a sequential run: each charges from its group's surplus and covers its shortage."""
 
-import numba
 import numpy as np
 
 from opfrel.operation.core.base import Years
+from opfrel.operation.core.battery import (
+    StorageArrays,
+    run_store,
+    set_energy,
+    set_range,
+)
 from opfrel.operation.microgrids.balance import Balance, shortfall_mw
 from opfrel.operation.microgrids.layout import Layout
 from opfrel.operation.microgrids.modes import Grouping, Mode
 from opfrel.support.arrays import Floats, Ints
+from opfrel_solvers.jit import entry
+from opfrel_solvers.problem import Matrix
 
 
 def discharge_mw(
@@ -22,40 +29,37 @@ def discharge_mw(
     short_mw = shortfall_mw(layout, groups, now._replace(unit_mw=others_mw))
     row_of_state = np.full(len(years.hours), -1)
     row_of_state[rows] = np.arange(len(rows))
-    sizes = (stores.charge_mw, stores.min_mwh, stores.max_mwh, stores.start_mwh)
-    table = np.column_stack((*sizes, stores.charge_efficiency, stores.discharge_efficiency))
-    group, limit_mw = map(np.ascontiguousarray, (groups.group[:, zone], limit_mw))
-    return _follow(table, years.starts, years.hours, row_of_state, group, short_mw, limit_mw)
+    given_mw = np.zeros(limit_mw.shape)
+    group, limit_mw = groups.group[:, zone].ravel(), np.ascontiguousarray(limit_mw)
+    batteries = StorageArrays.of(layout.system.grid)
+    _follow(batteries, years.starts, years.hours, row_of_state, group, short_mw, limit_mw, given_mw)
+    return given_mw
 
 
-@numba.njit(cache=True, error_model="numpy")
+@entry
 def _follow(
-    stores: Floats,
+    stores: StorageArrays,
     starts: Ints,
     hours: Floats,
     row_of_state: Ints,
     group: Ints,
     short_mw: Floats,
-    limit_mw: Floats,
-) -> Floats:
-    given_mw = np.zeros(limit_mw.shape)
-    for s in range(len(stores)):
-        charge_mw, min_mwh, max_mwh, start_mwh, inward, outward = stores[s]
+    limit_mw: Matrix,
+    given_mw: Matrix,
+) -> None:
+    for s in range(len(stores.unit)):
         for year in range(len(starts) - 1):
-            energy_mwh = start_mwh
+            set_energy(stores, stores.start_mwh)
             for state in range(starts[year], starts[year + 1]):
                 row, time_h = row_of_state[state], hours[state]
-                if time_h <= 0 or (row >= 0 and limit_mw[row, s] <= 0):
+                out_mw = 0.0 if row < 0 else limit_mw[row, s]
+                if time_h <= 0 or (row >= 0 and out_mw <= 0):
                     continue
-                wanted_mw = -np.inf if row < 0 else short_mw[group[row, s]]
-                if wanted_mw > 0:
-                    held_mw = max(energy_mwh - min_mwh, 0.0) * outward / time_h
-                    out_mw = given_mw[row, s] = min(wanted_mw, limit_mw[row, s], held_mw)
-                    energy_mwh -= out_mw * time_h / outward
-                else:
-                    room_mw = max(max_mwh - energy_mwh, 0.0) / inward / time_h
-                    out_mw = -min(-wanted_mw, charge_mw, room_mw)
-                    energy_mwh -= out_mw * time_h * inward
+                set_range(stores, s, out_mw, stores.charge_mw[s], time_h)
+                mw = stores.lowest_mw[s]
                 if row >= 0:
-                    short_mw[group[row, s]] -= out_mw
-    return given_mw
+                    own = group[row * len(stores.unit) + s]
+                    mw = min(max(short_mw[own], mw), stores.highest_mw[s])
+                    short_mw[own] -= mw
+                    given_mw[row, s] = max(mw, 0.0)
+                run_store(stores, s, mw, time_h)

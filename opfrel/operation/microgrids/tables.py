@@ -10,7 +10,7 @@ from opfrel.model.estimates import Index
 from opfrel.model.measures import Estimates, Measure, Measures
 from opfrel.operation.microgrids.layout import Layout
 from opfrel.operation.microgrids.modes import Grouping, Mode
-from opfrel.support.arrays import LOSS_MW, Floats, Ints, sum_by
+from opfrel.support.arrays import LOSS_MW, Floats, Ints, distinct_rows, sum_by
 
 _TRADES = ("ibgc", "sber")
 # A cell of the breakdown is (microgrid, class, mode), with this for the sum over one of them.
@@ -22,10 +22,10 @@ def is_joint(key: Hashable) -> TypeGuard[tuple[str, tuple[int, ...]]]:
     return isinstance(key, tuple) and key[0] == "joint"
 
 
-class Tables:
+class MicrogridMeasures:
     def __init__(self, layout: Layout) -> None:
         self.layout = layout
-        inside = (layout.of_load < layout.microgrids) & (layout.rank < layout.held)
+        inside = (layout.of_load < layout.microgrids) & (layout.rank < layout.uncontrolled_class)
         self._loads = np.flatnonzero(inside)
         pairs = zip(layout.of_load[inside].tolist(), layout.rank[inside].tolist(), strict=True)
         # A sum has an error of its own, so each is a column of the measure.
@@ -91,9 +91,7 @@ class Tables:
         first = np.unique(group[row, zone], return_index=True)[1]
         row, zone = row[first], zone[first]
         members = group[row] == group[row, zone][:, None]
-        packed = np.packbits(members, axis=1)
-        codes = np.ascontiguousarray(packed).view(np.dtype((np.void, packed.shape[1]))).ravel()
-        _, sample, kind = np.unique(codes, return_index=True, return_inverse=True)
+        sample, kind = distinct_rows(np.packbits(members, axis=1)) if len(row) else (row, row)
         for k, at in enumerate(sample.tolist()):
             found = rows[np.sort(row[kind == k])]
             key = ("joint", tuple(np.flatnonzero(members[at]).tolist()))

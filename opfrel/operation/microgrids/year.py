@@ -9,7 +9,8 @@ import numpy as np
 
 from opfrel.model.components import Change, Target
 from opfrel.model.time import Profile
-from opfrel.operation.microgrids.balance import rating_mw, with_error
+from opfrel.operation.core.changes import with_error
+from opfrel.operation.microgrids.balance import rating_mw
 from opfrel.operation.microgrids.layout import Layout
 from opfrel.operation.microgrids.modes import Mode
 from opfrel.operation.microgrids.sharing import serve
@@ -125,7 +126,7 @@ class ZoneGroup:
             elif change.target == Target.LOAD:
                 cut[change.position] = True
             elif change.target == Target.UNCONTROLLED_LOAD:
-                rank[change.position] = max(rank[change.position], layout.held)
+                rank[change.position] = max(rank[change.position], layout.uncontrolled_class)
         return size_mw[self.loads], cut[self.loads], rank[self.loads]
 
     def balanced(self, changes: Sequence[Change]) -> Floats:
@@ -134,13 +135,15 @@ class ZoneGroup:
         table, shapes, part = layout.system.grid.loads, year.load_shapes, year.part
         column, zone = table.demand.column[loads], layout.of_load[loads]
         (size_mw, cut, rank), power_mw = self._demand(changes), self._power_mw(changes)
-        present = np.bincount(rank, minlength=layout.held + 1) > 0
+        present = np.bincount(rank, minlength=layout.uncontrolled_class + 1) > 0
         place, ranks = np.cumsum(present) - 1, int(present.sum())
         cell, cells = self._member[zone] * ranks + place[rank], len(power_mw) * ranks
         by_shape = np.bincount(cell * len(shapes) + column, size_mw * ~cut, cells * len(shapes))
         demand_mw = (by_shape.reshape(cells, -1) @ shapes).reshape(len(power_mw), ranks, -1)
-        held = int(place[layout.held]) if present[layout.held] else None
-        service = serve(power_mw, demand_mw, self.rule, held)
+        uncontrolled_class = (
+            int(place[layout.uncontrolled_class]) if present[layout.uncontrolled_class] else None
+        )
+        service = serve(power_mw, demand_mw, self.rule, uncontrolled_class)
 
         sums = np.zeros(year.size)
         columns = (np.where(cut, -1, cell), column, loads, table.bus[loads], zone)

@@ -3,43 +3,22 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from opfrel.model.components import Target
 from opfrel.model.grid import Grid
 from opfrel.model.measures import Measure
 from opfrel.model.states import States
 from opfrel.operation.core.base import MONTH_HOURS, Operation, Outcome, Pieces
+from opfrel.operation.core.changes import with_error
 from opfrel.operation.core.limits import Shape
-from opfrel.support.arrays import LOSS_MW, Floats, Ints, sum_by
+from opfrel.operation.core.shedding_order import SheddingOrder
+from opfrel.support.arrays import LOSS_MW, Ints, sum_by
 
 
 def is_plate(grid: Grid) -> bool:
     """Return whether the grid is one node that nothing limits."""
     links = len(grid.branches.from_node) + len(grid.dc_links.from_node)
     return len(grid.nodes.names) == 1 and not links and np.isinf(grid.nodes.capacity_mw[0])
-
-
-def summing(group: Ints, groups: int) -> csr_array:
-    """Return the matrix that adds up the rows of each group."""
-    return csr_array((np.ones(len(group)), (group, np.arange(len(group)))), (groups, len(group)))
-
-
-class SheddingOrder:
-    """Arrays have a row for each load and a column for each case."""
-
-    def __init__(self, grid: Grid) -> None:
-        # Rank 0 is served first: the shunts, and then the loads by falling cost.
-        dearness = np.unique(-grid.loads.voll_per_mwh, return_inverse=True)[1]
-        self.rank = np.where(grid.loads.is_shunt, 0, dearness + 1)
-        self.by_rank = summing(self.rank, self.rank.max(initial=0) + 1)
-
-    def shed_mw(self, demand_mw: Floats, supply_mw: Floats) -> Floats:
-        """Return what each load loses."""
-        rank_mw = self.by_rank @ demand_mw
-        lost_mw = np.clip(np.cumsum(rank_mw, axis=0) - supply_mw, 0.0, rank_mw)
-        lost_mw[0] = 0.0
-        return demand_mw * (lost_mw / np.maximum(rank_mw, 1e-300))[self.rank]
 
 
 def plate_over_time(
@@ -58,9 +37,7 @@ def plate_over_time(
     for row in range(len(states)):
         unit_mw = full_mw * unit_factors[row, :, None]
         for unit, share in zip(wrong_unit[erring == row], error[erring == row], strict=True):
-            rating_mw, was_mw = units.base_mw[unit], unit_mw[unit]
-            sent_mw = np.clip(was_mw + share * rating_mw, 0.0, np.maximum(rating_mw, was_mw))
-            unit_mw[unit] = sent_mw * (was_mw > 0)
+            unit_mw[unit] = with_error(unit_mw[unit], share, units.base_mw[unit])
         asked_mw, supply_mw = demand_mw * load_factors[row, :, None], unit_mw.sum(axis=0)
         live_mw = asked_mw * connected[row, :, None]
         at = np.flatnonzero(asked_mw.sum(0) - np.minimum(live_mw.sum(0), supply_mw) > LOSS_MW)

@@ -9,8 +9,10 @@ import numpy as np
 from opfrel.model.measures import Estimates, Measure, Measures
 from opfrel.model.states import States
 from opfrel.model.system import System
-from opfrel.model.time import Profile
 from opfrel.operation.core.base import Outcome, Years
+from opfrel.operation.core.battery import (
+    StorageArrays,
+)
 from opfrel.operation.core.limits import Batch, StateLimits
 from opfrel.operation.core.problem import goals_of, network_of
 from opfrel.operation.core.solvers import Solvers, curtailment_lp
@@ -34,15 +36,16 @@ class Storage(Opf):
         grid, stores = system.grid, system.grid.stores
         bare = _without_stores(system)
         self._bare = Curtailer(bare, StateLimits(bare, self.most_demand_mw.sum()))
-        self._bank = _bank_of(system)
+        self._stores = StorageArrays.of(grid)
         # Other units are pooled by node, and each store follows in a pool of its own.
-        store = self._bank.store_of_unit
+        store = np.full(len(grid.units.node), -1)
+        store[stores.unit] = np.arange(len(stores.unit))
         key = np.where(store < 0, grid.units.node, len(grid.nodes.names) + store)
         _, first, pool = np.unique(key, return_index=True, return_inverse=True)
         load_node = np.append(grid.loads.node, grid.units.node[stores.unit]).astype(np.int64)
         network = replace(network_of(grid, grid.units.node[first]), load_node=load_node)
         by_unit = self.limits.limits
-        self._problem = policy.Problem(
+        self._problem = policy.ReserveProblem(
             self.limits.rules,
             self.limits.shapes,
             by_unit,
@@ -50,6 +53,8 @@ class Storage(Opf):
             pool,
             by_unit._replace(unit_mw=np.zeros(len(first)), demand_mw=np.zeros(len(load_node))),
             _goals_of(system, len(first)),
+            store,
+            *np.zeros((2, len(stores.unit))),
         )
         self._solvers = Solvers(system, network, curtailment_lp)
         self.solvers += [self._bare.solvers, self._solvers]
@@ -66,22 +71,24 @@ class Storage(Opf):
         """Return the losses, and what each store gives to the grid (or takes, below zero) in MW."""
         at_risk = self._bare.shed(states)
         self.solved += len(states)
-        course = policy.Course(
+        trajectory = policy.Trajectory(
             Batch.of(states),
             np.array(years.starts, np.int64),
             np.require(years.hours, float, ["C", "W"]),
             at_risk.rows,
             at_risk.shed_mw,
-            power_mw=np.zeros((len(states), len(self._bank.unit))),
+            power_mw=np.zeros((len(states), len(self._stores.unit))),
             moved=np.zeros(len(states), bool),
             cursor=np.zeros(4, np.int64),
         )
-        screen, work = self._solvers.screen, (self._bank, self._problem, course)
-        while policy.pose_unproved(screen, *work) if screen else policy.pose(*work):
-            policy.settle(*work, self._by_lp(states, course.cursor[policy.ROW]))
-        course.shed_mw[:, self.system.grid.loads.is_shunt] = 0.0
-        moved = np.flatnonzero(course.moved)
-        return Outcome.of(at_risk.rows, course.shed_mw), Measure(moved, course.power_mw[moved])
+        screen, work = self._solvers.screen, (self._stores, self._problem, trajectory)
+        while policy.next_for_lp(screen, *work) if screen else policy.next_problem(*work):
+            policy.take_solution(*work, self._by_lp(states, trajectory.cursor[policy.ROW]))
+        trajectory.shed_mw[:, self.system.grid.loads.is_shunt] = 0.0
+        moved = np.flatnonzero(trajectory.moved)
+        return Outcome.of(at_risk.rows, trajectory.shed_mw), Measure(
+            moved, trajectory.power_mw[moved]
+        )
 
     def _by_lp(self, states: States, row: int) -> Floats:
         with self._solvers.highs(states.events_of(row)) as lp:
@@ -120,26 +127,9 @@ class Storage(Opf):
 
 def _without_stores(system: System) -> System:
     units = system.grid.units
-    base_mw = np.array(units.capacity.base_mw, float)
-    base_mw[system.grid.stores.unit] = 0.0
-    capacity = Profile(base_mw, units.capacity.column, units.capacity.factors)
+    is_store = np.isin(np.arange(len(units.node)), system.grid.stores.unit)
+    capacity = replace(units.capacity, base_mw=np.where(is_store, 0.0, units.capacity.base_mw))
     return replace(system, grid=replace(system.grid, units=replace(units, capacity=capacity)))
-
-
-def _bank_of(system: System) -> policy.Bank:
-    stores, count = system.grid.stores, len(system.grid.stores.unit)
-    store_of_unit = np.full(len(system.grid.units.node), -1)
-    store_of_unit[stores.unit] = np.arange(count)
-    columns = (
-        stores.charge_mw,
-        stores.max_mwh - stores.min_mwh,
-        np.clip(stores.start_mwh, stores.min_mwh, stores.max_mwh) - stores.min_mwh,
-        stores.charge_efficiency,
-        stores.discharge_efficiency,
-        *np.zeros((3, count)),
-    )
-    unit = np.array(stores.unit, np.int64)
-    return policy.Bank(unit, store_of_unit, *(np.array(each, float) for each in columns))
 
 
 def _goals_of(system: System, pools: int) -> Goals:

@@ -1,6 +1,6 @@
 """The reserve policy, state by state: discharge only to avoid loss, then charge from any surplus.
 
-A state poses up to two problems of least curtailment. In the first, stores are units. In the
+A state has up to two problems of least curtailment. In the first, stores are units. In the
 second, what the first served stays served, no store gives more than it did, and the idle ones are
 loads of the lowest rank. So no store charges from another.
 """
@@ -10,6 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from opfrel.model.components import Target
+from opfrel.operation.core.battery import (
+    StorageArrays,
+    power_to_reach,
+    run_store,
+    set_energy,
+    set_range,
+)
 from opfrel.operation.core.limits import Batch, Rules, Shapes, fill
 from opfrel.support.arrays import LOSS_MW, Bools, Floats, Ints
 from opfrel_solvers.jit import entry, kernel
@@ -18,29 +25,14 @@ from opfrel_solvers.screening.proof import UNPROVED, prove
 from opfrel_solvers.screening.redispatch import Screen
 
 _UNIT = int(Target.UNIT)
-# Positions in `Course.cursor`, and the values of its stage.
+# Positions in `Trajectory.cursor`, and the values of its stage.
 ROW, _YEAR, _RISK, _STAGE = range(4)
 _NEW, _DISCHARGING, _DISCHARGED, _CHARGING = range(4)
 # The goals end with these: the least discharge, by whom; the most charge, for whom.
 STORE_RANKS = 4
 
 
-class Bank(NamedTuple):
-    """The stores. Energy is counted from the least that each may hold."""
-
-    unit: Ints
-    store_of_unit: Ints  # −1 for other units
-    charge_mw: Floats
-    size_mwh: Floats
-    start_mwh: Floats
-    charge_efficiency: Floats
-    discharge_efficiency: Floats
-    energy_mwh: Floats
-    working: Floats  # the share of each store's power that outages leave
-    lasts_h: Floats
-
-
-class Problem(NamedTuple):
+class ReserveProblem(NamedTuple):
     """One state for the solvers. The stores are its last units, and again its last loads."""
 
     rules: Rules
@@ -50,9 +42,12 @@ class Problem(NamedTuple):
     pool: Ints  # by unit
     limits: Limits
     goals: Goals
+    store_of_unit: Ints  # −1 for other units
+    working: Floats  # by store: the share of its power that outages leave
+    lasts_h: Floats  # by store
 
 
-class Course(NamedTuple):
+class Trajectory(NamedTuple):
     """Whole years of states, and what the stores do in them."""
 
     batch: Batch
@@ -66,20 +61,20 @@ class Course(NamedTuple):
 
 
 @kernel
-def _all_full(b: Bank) -> bool:
+def _all_full(b: StorageArrays) -> bool:
     full = True
     for i in range(len(b.unit)):
-        full &= b.charge_mw[i] == 0.0 or b.size_mwh[i] - b.energy_mwh[i] <= LOSS_MW
+        full &= b.charge_mw[i] == 0.0 or b.max_mwh[i] - b.energy_mwh[i] <= LOSS_MW
     return full
 
 
 @kernel
-def _is_at_risk(c: Course) -> bool:
+def _is_at_risk(c: Trajectory) -> bool:
     return c.cursor[_RISK] < len(c.at_risk) and c.at_risk[c.cursor[_RISK]] == c.cursor[ROW]
 
 
 @kernel
-def _read_state(b: Bank, p: Problem, c: Course) -> None:
+def _read_state(b: StorageArrays, p: ReserveProblem, c: Trajectory) -> None:
     """Write the state's limits with idle stores, and rank these by how long they would last."""
     row, batch, loads = c.cursor[ROW], c.batch, len(p.cut_mw)
     step, events = batch.demand_rows[row], batch.events[batch.starts[row] : batch.starts[row + 1]]
@@ -91,56 +86,47 @@ def _read_state(b: Bank, p: Problem, c: Course) -> None:
         p.limits.demand_mw[j] = p.by_unit.demand_mw[j]
     useful_mw = np.sum(p.by_unit.demand_mw) + np.sum(p.by_unit.link_mw) + np.sum(b.charge_mw)
     for unit in range(len(p.pool)):
-        if b.store_of_unit[unit] < 0:
+        if p.store_of_unit[unit] < 0:
             pooled_mw = p.limits.unit_mw[p.pool[unit]] + p.by_unit.unit_mw[unit]
             p.limits.unit_mw[p.pool[unit]] = min(pooled_mw, useful_mw)
     for i in range(stores):
         power_mw = max(p.by_unit.unit_mw[b.unit[i]], LOSS_MW)
         # Rounded, so that the solvers' last digits do not decide between stores that last alike.
-        b.lasts_h[i] = np.rint(1e5 * b.energy_mwh[i] * b.discharge_efficiency[i] / power_mw) / 1e5
+        p.lasts_h[i] = np.rint(1e5 * power_to_reach(b, i, b.min_mwh[i], 1.0) / power_mw) / 1e5
     for i in range(stores):
         longer = shorter = 0
         for k in range(stores):
-            alike = b.lasts_h[k] == b.lasts_h[i] and k < i
-            longer += b.lasts_h[k] > b.lasts_h[i] or alike
-            shorter += b.lasts_h[k] < b.lasts_h[i] or alike
+            alike = p.lasts_h[k] == p.lasts_h[i] and k < i
+            longer += p.lasts_h[k] > p.lasts_h[i] or alike
+            shorter += p.lasts_h[k] < p.lasts_h[i] or alike
         # Irrational weights leave no tie, even where the network trades one store against another.
         p.goals.costs[-3, pools - stores + i] = np.log(longer + np.pi)
         p.goals.costs[-1, pools + loads + i] = 1 / np.log(shorter + np.pi)
 
 
 @kernel
-def _pose_discharge(b: Bank, p: Problem, c: Course) -> bool:
+def _set_discharge_problem(b: StorageArrays, p: ReserveProblem, c: Trajectory) -> bool:
     _read_state(b, p, c)
     first, hours = len(p.limits.unit_mw) - len(b.unit), c.hours[c.cursor[ROW]]
     for i in range(len(b.unit)):
-        if b.energy_mwh[i] > LOSS_MW:
-            most_mw = b.energy_mwh[i] * b.discharge_efficiency[i] / hours
-            most_mw = min(most_mw, p.by_unit.unit_mw[b.unit[i]])
-            p.limits.unit_mw[first + i] = min(most_mw, 1e3 * np.sum(p.by_unit.demand_mw))
+        if b.energy_mwh[i] - b.min_mwh[i] > LOSS_MW:
+            set_range(b, i, p.by_unit.unit_mw[b.unit[i]], 0.0, hours)
+            p.limits.unit_mw[first + i] = min(b.highest_mw[i], 1e3 * np.sum(p.by_unit.demand_mw))
     return bool(np.sum(p.limits.unit_mw[first:]) > 0.0)
 
 
 @kernel
-def _charge_limit_mw(b: Bank, c: Course, i: int) -> float:
-    row, room_mwh = c.cursor[ROW], b.size_mwh[i] - b.energy_mwh[i]
-    if room_mwh <= LOSS_MW or c.power_mw[row, i] > LOSS_MW:
-        return 0.0
-    return min(b.charge_mw[i] * b.working[i], room_mwh / b.charge_efficiency[i] / c.hours[row])
-
-
-@kernel
-def _pose_charge(b: Bank, p: Problem, c: Course) -> bool:
-    b.working[:] = 1.0
+def _set_charge_problem(b: StorageArrays, p: ReserveProblem, c: Trajectory) -> bool:
+    p.working[:] = 1.0
     row = c.cursor[ROW]
     for event in c.batch.events[c.batch.starts[row] : c.batch.starts[row + 1]]:
         for k in range(p.rules.starts[event], p.rules.starts[event + 1]):
-            if p.rules.target[k] == _UNIT and b.store_of_unit[p.rules.position[k]] >= 0:
-                b.working[b.store_of_unit[p.rules.position[k]]] *= p.rules.value[k]
-    wanted = False
+            if p.rules.target[k] == _UNIT and p.store_of_unit[p.rules.position[k]] >= 0:
+                p.working[p.store_of_unit[p.rules.position[k]]] *= p.rules.value[k]
     for i in range(len(b.unit)):
-        wanted |= _charge_limit_mw(b, c, i) > 0.0
-    if not wanted:
+        idle = b.max_mwh[i] - b.energy_mwh[i] > LOSS_MW and c.power_mw[row, i] <= LOSS_MW
+        set_range(b, i, 0.0, b.charge_mw[i] * p.working[i] * idle, c.hours[row])
+    if np.sum(b.lowest_mw) == 0.0:
         return False
     first, loads = len(p.limits.unit_mw) - len(b.unit), len(p.cut_mw)
     if _is_at_risk(c):
@@ -150,43 +136,40 @@ def _pose_charge(b: Bank, p: Problem, c: Course) -> bool:
     else:
         _read_state(b, p, c)
     for i in range(len(b.unit)):
-        p.limits.demand_mw[loads + i] = _charge_limit_mw(b, c, i)
+        p.limits.demand_mw[loads + i] = -b.lowest_mw[i]
         given_mw = c.power_mw[row, i]
         p.limits.unit_mw[first + i] = given_mw if given_mw > LOSS_MW else 0.0
     return True
 
 
 @kernel
-def _close_state(b: Bank, c: Course) -> None:
+def _close_state(b: StorageArrays, c: Trajectory) -> None:
     row = c.cursor[ROW]
     for i in range(len(b.unit)):
-        given_mwh = c.power_mw[row, i] * c.hours[row]
-        share = 1 / b.discharge_efficiency[i] if given_mwh > 0.0 else b.charge_efficiency[i]
-        b.energy_mwh[i] = min(max(b.energy_mwh[i] - share * given_mwh, 0.0), b.size_mwh[i])
-        c.moved[row] |= given_mwh != 0.0
+        run_store(b, i, c.power_mw[row, i], c.hours[row])
+        c.moved[row] |= c.power_mw[row, i] != 0.0
     c.cursor[_RISK] += _is_at_risk(c)
     c.cursor[ROW], c.cursor[_STAGE] = row + 1, _NEW
 
 
 @entry
-def pose(b: Bank, p: Problem, c: Course) -> bool:
+def next_problem(b: StorageArrays, p: ReserveProblem, c: Trajectory) -> bool:
     """Go on to the next problem and write it to `p`. Return False once the years are over."""
     cursor = c.cursor
     while cursor[ROW] < len(c.hours):
         if cursor[_STAGE] == _NEW:
             if cursor[ROW] == c.year_starts[cursor[_YEAR]]:
                 cursor[_YEAR] += 1
-                for i in range(len(b.unit)):
-                    b.energy_mwh[i] = b.start_mwh[i]
+                set_energy(b, b.start_mwh)
             if not _is_at_risk(c) and _all_full(b):
                 cursor[ROW] = c.year_starts[cursor[_YEAR]]
                 if cursor[_RISK] < len(c.at_risk):
                     cursor[ROW] = min(cursor[ROW], c.at_risk[cursor[_RISK]])
                 continue
-            if _is_at_risk(c) and _pose_discharge(b, p, c):
+            if _is_at_risk(c) and _set_discharge_problem(b, p, c):
                 cursor[_STAGE] = _DISCHARGING
                 return True
-        if _pose_charge(b, p, c):
+        if _set_charge_problem(b, p, c):
             cursor[_STAGE] = _CHARGING
             return True
         _close_state(b, c)
@@ -194,7 +177,7 @@ def pose(b: Bank, p: Problem, c: Course) -> bool:
 
 
 @entry
-def settle(b: Bank, p: Problem, c: Course, level_mw: Floats) -> None:
+def take_solution(b: StorageArrays, p: ReserveProblem, c: Trajectory, level_mw: Floats) -> None:
     """Take the answer to the last problem: each unit's output, and then each load's curtailment."""
     row, pools, loads = c.cursor[ROW], len(p.limits.unit_mw), len(p.cut_mw)
     for i in range(len(b.unit)):
@@ -212,10 +195,10 @@ def settle(b: Bank, p: Problem, c: Course, level_mw: Floats) -> None:
 
 
 @entry
-def pose_unproved(s: Screen, b: Bank, p: Problem, c: Course) -> bool:
-    """Like `pose`, but settle on the way every problem that the screen can prove."""
-    while pose(b, p, c):
+def next_for_lp(s: Screen, b: StorageArrays, p: ReserveProblem, c: Trajectory) -> bool:
+    """Like `next_problem`, but solve on the way every problem that the screen can prove."""
+    while next_problem(b, p, c):
         if prove(s, p.limits, p.goals, False) == UNPROVED:
             return True
-        settle(b, p, c, s.work.level_mw)
+        take_solution(b, p, c, s.work.level_mw)
     return False
