@@ -68,13 +68,13 @@ def test_every_measure_equals_brute_force(seed, steps, whole):
 
 @pytest.mark.parametrize("seed", range(12))
 def test_fixing_the_common_modes_changes_nothing(seed, monkeypatch):
-    monkeypatch.setattr(copper, "_MOST_BLOCK_LEVELS", 2)
+    monkeypatch.setattr(copper, "_MAX_BLOCK_LEVELS", 2)
     assert_exact(random_plate(seed, 3))
 
 
 @pytest.mark.parametrize("seed", range(20))
 def test_a_table_for_each_step_gives_the_same_system_indices(seed, monkeypatch):
-    monkeypatch.setattr(copper, "_MOST_LISTED", 0)
+    monkeypatch.setattr(copper, "_MAX_LISTED", 0)
     system = random_plate(seed, 4)
     system.grid.loads.demand.base_mw[system.grid.loads.is_shunt] = 0.0
     expected, variant = brute_force(system), convolved(system)
