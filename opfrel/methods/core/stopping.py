@@ -17,20 +17,20 @@ from opfrel.support.progress import progress
 
 DEFAULT_COV = 0.01
 # An error estimated from fewer losses than this is not trusted to stop a run.
-_LEAST_LOSSES = 50
+MIN_LOSSES = 50
 
 # The estimate of one key for one variant.
 Estimator = Callable[[RunningSums, int, Hashable], Estimate]
 
 
 @dataclass(frozen=True)
-class Goal:
+class StoppingRule:
     """When to stop before the job's last batch."""
 
     cov: float | None
     unit: str  # what a sample is called
     give_up: float = np.inf  # samples, where a variant has shown no loss at all
-    least_losses: int = _LEAST_LOSSES
+    min_losses: int = MIN_LOSSES
 
 
 def target_cov(settings: Settings, count: int | None) -> float | None:
@@ -39,7 +39,7 @@ def target_cov(settings: Settings, count: int | None) -> float | None:
 
 
 def converge(
-    job: Job, goal: Goal, estimator: Estimator | None = None
+    job: Job, rule: StoppingRule, estimator: Estimator | None = None
 ) -> tuple[MethodResult, RunningSums]:
     """Add up batches in order, so that the stop falls on the same one wherever they run."""
 
@@ -55,10 +55,10 @@ def converge(
         return [estimator(running, variant, "shed_mw") for variant in variants]
 
     def done(running: RunningSums) -> float:
-        if goal.cov is None or not running.samples:
+        if rule.cov is None or not running.samples:
             return 0.0
         aimed = (v for v in variants if not job.systems[v].is_reference)
-        return min(_share_done(running, v, estimator(running, v, "shed_mw"), goal) for v in aimed)
+        return min(_share_done(running, v, estimator(running, v, "shed_mw"), rule) for v in aimed)
 
     with progress("Sampling") as show, closing(job.execute(state.batches)) as batches:
         try:
@@ -95,7 +95,7 @@ def converge(
             for samples, shed_mw in trace
         ]
         variant.sections["lp_share"] = running.lp_states / max(1, running.states * len(found))
-        variant.warnings += _shortfalls(running, v, variant.estimates["shed_mw"], goal, partial)
+        variant.warnings += _shortfalls(running, v, variant.estimates["shed_mw"], rule, partial)
     return method_result, running
 
 
@@ -103,22 +103,22 @@ def _losses(running: RunningSums, variant: int) -> int:
     return int(running.sums[variant, "shed_mw"][2, 0])
 
 
-def _share_done(running: RunningSums, variant: int, shed: Estimate, goal: Goal) -> float:
-    assert goal.cov is not None
+def _share_done(running: RunningSums, variant: int, shed: Estimate, rule: StoppingRule) -> float:
+    assert rule.cov is not None
     losses, index = _losses(running, variant), shed[0]
-    precision = (goal.cov * index.value / index.stderr) ** 2 if index.stderr else np.inf
-    return min(precision, max(losses / goal.least_losses, running.samples / goal.give_up))
+    precision = (rule.cov * index.value / index.stderr) ** 2 if index.stderr else np.inf
+    return min(precision, max(losses / rule.min_losses, running.samples / rule.give_up))
 
 
 def _shortfalls(
-    running: RunningSums, variant: int, shed: Estimate, goal: Goal, partial: bool
+    running: RunningSums, variant: int, shed: Estimate, rule: StoppingRule, partial: bool
 ) -> list[str]:
-    index, seen = shed[0], f"{running.samples:,} {goal.unit}"
+    index, seen = shed[0], f"{running.samples:,} {rule.unit}"
     if not index.value:
         return [f"No loss was seen in {seen}: read the upper bounds, not the zeros."]
-    if goal.cov and not partial and index.stderr > goal.cov * index.value:
+    if rule.cov and not partial and index.stderr > rule.cov * index.value:
         cov = index.stderr / index.value
-        reached = f"at {percent(cov)} on EENS and not {percent(goal.cov)}"
-        more = "--years" if goal.unit == "years" else "--samples"
+        reached = f"at {percent(cov)} on EENS and not {percent(rule.cov)}"
+        more = "--years" if rule.unit == "years" else "--samples"
         return [f"The run stopped after {seen}, {reached}. A larger {more} takes it further."]
     return []

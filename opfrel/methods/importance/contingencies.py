@@ -6,26 +6,33 @@ import networkx as nx
 import numpy as np
 from scipy.sparse import csr_array, triu
 
-from opfrel.methods.importance.space import NETWORK, Space
-from opfrel.methods.importance.tilts import Fitter, Tilt, raised, tilt_of
+from opfrel.methods.importance.proposals import (
+    CrossEntropyFitter,
+    Proposal,
+    raised,
+    tilted_proposal,
+)
+from opfrel.methods.importance.space import NETWORK, JointSpace
 from opfrel.model.components import Target
 from opfrel.model.grid import Branches
 from opfrel.model.states import States
 from opfrel.model.system import System
 from opfrel.support.arrays import Floats, Ints
 
-# So many pairs of network outages are tried, and so many get a tilt.
-_MOST_PAIRS = 10_000
-_MOST_DOUBLES = 96
-_LEAST_RISK = 1e-4  # beside that of the single and double outages together
+# So many pairs of network outages are tried, and so many get a proposal.
+MAX_PAIRS = 10_000
+MAX_DOUBLES = 96
+MIN_RISK = 1e-4  # beside that of the single and double outages together
 # A large grid's pairs are tried only if they are this likely beside its single outages that lose.
-_LEAST_CHANCE = 0.03
+MIN_CHANCE = 0.03
 
 
 def screened(
-    system: System, fitter: Fitter, at_peaks: Callable[[Sequence[Sequence[int]]], Floats]
-) -> tuple[list[Tilt], list[Tilt]]:
-    """Return tilts towards the single outages that lose load, and one for each such double."""
+    system: System,
+    fitter: CrossEntropyFitter,
+    at_peaks: Callable[[Sequence[Sequence[int]]], Floats],
+) -> tuple[list[Proposal], list[Proposal]]:
+    """Return proposals towards the single outages that lose load, and one for each such double."""
     space, chance = fitter.space, fitter.space.probability
     shed_mw = at_peaks([(), *((e,) for e in range(len(chance)))])
     alone_mw = shed_mw[1:] - shed_mw[0]
@@ -33,22 +40,22 @@ def screened(
     singles = []
     if risk.any():
         log_odds = raised(space, risk / risk.sum())
-        singles = [tilt_of(space, log_odds, hours) for hours in (1.0, fitter.hard_hours)]
+        singles = [tilted_proposal(space, log_odds, hours) for hours in (1.0, fitter.hard_hours)]
     pairs = _pairs(system, space, chance[(risk > 0) & (space.family == NETWORK)].sum())
     more_mw = at_peaks(pairs.tolist()) - shed_mw[0] - alone_mw[pairs].sum(axis=1)
     risks = more_mw.max(axis=1).round(6).clip(0) * chance[pairs].prod(axis=1)
     doubles = []
-    for k in np.argsort(-risks, kind="stable")[:_MOST_DOUBLES]:
-        if risks[k] > _LEAST_RISK * (risks.sum() + risk.sum()):
+    for k in np.argsort(-risks, kind="stable")[:MAX_DOUBLES]:
+        if risks[k] > MIN_RISK * (risks.sum() + risk.sum()):
             added = np.where(np.isin(np.arange(len(chance)), pairs[k]), 10.0, 0.0)
-            doubles.append(tilt_of(space, raised(space, added), 1 + fitter.hard_hours))
+            doubles.append(tilted_proposal(space, raised(space, added), 1 + fitter.hard_hours))
     return singles, doubles
 
 
-def _pairs(system: System, space: Space, losing_chance: float) -> Ints:
+def _pairs(system: System, space: JointSpace, losing_chance: float) -> Ints:
     """Return the pairs of network events to try: all, or on a large grid the related ones."""
     network = np.flatnonzero(space.family == NETWORK)
-    is_large = len(network) * (len(network) - 1) / 2 > _MOST_PAIRS
+    is_large = len(network) * (len(network) - 1) / 2 > MAX_PAIRS
     if is_large:
         network = network[space.own_events[0][network] >= 0]
         ends = _related(system, space.own_events[0][network])
@@ -57,8 +64,8 @@ def _pairs(system: System, space: Space, losing_chance: float) -> Ints:
     pairs = network[np.column_stack(ends)]
     pairs = pairs[np.not_equal(*space.component[pairs].T)]
     chance = space.probability[pairs].prod(axis=1)
-    worth_it = not is_large or chance.sum() > _LEAST_CHANCE * losing_chance
-    return pairs[np.argsort(-chance, kind="stable")[: _MOST_PAIRS * worth_it]]
+    worth_it = not is_large or chance.sum() > MIN_CHANCE * losing_chance
+    return pairs[np.argsort(-chance, kind="stable")[: MAX_PAIRS * worth_it]]
 
 
 def _related(system: System, events: Ints) -> tuple[Ints, Ints]:

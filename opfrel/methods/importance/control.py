@@ -15,51 +15,53 @@ from opfrel.methods.convolution.table import (
     without_each,
 )
 from opfrel.methods.core.evaluator import StateEvaluator
-from opfrel.methods.importance.stress import Stress
+from opfrel.methods.importance.margin import CopperPlateMargin
 from opfrel.model.states import States
 from opfrel.model.system import System
 from opfrel.operation.core.base import Outcome
 from opfrel.support.arrays import LOSS_MW, Floats, Ints, distinct_rows, sum_by
 
 # Table entries × components, and kinds of step × loads, that a control is worth.
-_MOST_CONVOLVED = 1e8
-_MOST_LOOKED_UP = 1e7
+MAX_CONVOLVED = 1e8
+MAX_LOOKED_UP = 1e7
 
 
-class Control:
+class CopperPlateControl:
     """Samples and means use the same rounded outages, so rounding cannot bias an estimate."""
 
-    def __init__(self, system: System, stress: Stress, first: Ints, kind: Ints) -> None:
-        self._stress, self._first, self._kind = stress, first, kind
+    def __init__(self, system: System, margin: CopperPlateMargin, first: Ints, kind: Ints) -> None:
+        self._margin, self._first, self._kind = margin, first, kind
         self._demand, self._shares = system.grid.loads.demand, Shares(system.grid)
-        sizes_mw = np.abs(stress.event_mw)
-        entries = np.clip(_MOST_CONVOLVED / (np.count_nonzero(sizes_mw) + 1), 2**10, 2**16)
+        sizes_mw = np.abs(margin.event_mw)
+        entries = np.clip(MAX_CONVOLVED / (np.count_nonzero(sizes_mw) + 1), 2**10, 2**16)
         least_mw = sizes_mw.sum(axis=1).max() / entries
         self._step_mw = common_step(sizes_mw.ravel(), least_mw) or coarse_step(least_mw)
-        self._event_mw = self._step_mw * np.rint(stress.event_mw / self._step_mw)
+        self._event_mw = self._step_mw * np.rint(margin.event_mw / self._step_mw)
 
     @classmethod
-    def of(cls, evaluator: StateEvaluator, stress: Stress) -> "Control | None":
+    def of(
+        cls, evaluator: StateEvaluator, margin: CopperPlateMargin
+    ) -> "CopperPlateControl | None":
         """Return the control, unless the operation sheds by other rules or the mean is costly."""
-        demand, steps = evaluator.system.grid.loads.demand, len(stress.period)
+        demand, steps = evaluator.system.grid.loads.demand, len(margin.period)
         if not evaluator.operation.least_curtailment:
             return None
         shapes = np.broadcast_to(demand.factors, (steps, demand.factors.shape[1]))
-        first, kind = distinct_rows(np.column_stack((shapes, stress.supply_mw, stress.period)))
-        if len(first) * len(demand.base_mw) > _MOST_LOOKED_UP:
+        first, kind = distinct_rows(np.column_stack((shapes, margin.supply_mw, margin.period)))
+        if len(first) * len(demand.base_mw) > MAX_LOOKED_UP:
             return None
-        return cls(evaluator.system, stress, first, kind)
+        return cls(evaluator.system, margin, first, kind)
 
     def _demand_mw(self, steps: Ints) -> Floats:
-        scale = self._stress.load_scale[self._stress.period[steps]]
+        scale = self._margin.load_scale[self._margin.period[steps]]
         return np.ascontiguousarray((self._demand.at(steps) * scale).T)
 
     def outcome(self, states: States) -> Outcome:
         """Return the curtailment of states of the components."""
-        stress, owners = self._stress, states.owners()
-        lost_mw = self._event_mw[stress.period[states.steps][owners], states.events]
-        supply_mw = stress.supply_mw[states.steps] - sum_by(owners, lost_mw, len(states))
-        rows = np.flatnonzero(stress.demand_mw[states.steps] - supply_mw > LOSS_MW)
+        margin, owners = self._margin, states.owners()
+        lost_mw = self._event_mw[margin.period[states.steps][owners], states.events]
+        supply_mw = margin.supply_mw[states.steps] - sum_by(owners, lost_mw, len(states))
+        rows = np.flatnonzero(margin.demand_mw[states.steps] - supply_mw > LOSS_MW)
         shed_mw = self._shares.shed_mw(self._demand_mw(states.steps[rows]), supply_mw[rows])
         return Outcome.of(rows, shed_mw.T)
 
@@ -67,7 +69,7 @@ class Control:
         """Yield each period's kinds of step, and the supply that each component loses in it."""
         chances = [np.array([x.probability for x in c.levels]) for c in system.components]
         ranges = list(pairwise(system.events.first_event.tolist()))
-        periods = self._stress.period[self._first]
+        periods = self._margin.period[self._first]
         for period in np.unique(periods):
             by_component = (self._event_mw[period, start:end] for start, end in ranges)
             parts = {
@@ -86,7 +88,7 @@ class Control:
             for kinds in np.array_split(own, -(-len(own) // self._shares.cases_at_once)):
                 steps = self._first[kinds]
                 risk[:, kinds], more = self._shares.expected(
-                    table, self._demand_mw(steps), self._stress.supply_mw[steps], weights[kinds]
+                    table, self._demand_mw(steps), self._margin.supply_mw[steps], weights[kinds]
                 )
                 add_to(means, more)
         return means | over_steps(evaluator.operation, risk[:, self._kind])
@@ -105,7 +107,7 @@ class Control:
                 without_each(CapacityOutageTable(np.zeros(1), np.ones(1)), groups, self._step_mw),
             )
             steps = self._first[kinds]
-            case = self._shares.by_rank @ self._demand_mw(steps), self._stress.supply_mw[steps]
+            case = self._shares.by_rank @ self._demand_mw(steps), self._margin.supply_mw[steps]
             usual, *without = (self._shares.risk(x, *case) @ weights[kinds] for x in tables)
             found += usual[:, None]
             for members, risk in zip(alike.values(), without, strict=True):

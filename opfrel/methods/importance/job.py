@@ -10,16 +10,22 @@ from opfrel.execution.sums import RunningSums, Subject, sums_of
 from opfrel.methods.core.base import BEYOND_CONTROL, MethodResult, Observer, Pairs, observed
 from opfrel.methods.core.evaluator import StateEvaluator
 from opfrel.methods.core.job import Job
-from opfrel.methods.core.stopping import Goal, converge, target_cov
-from opfrel.methods.importance.errors import WEIGHTS, Estimator, fourth, mend_sums, residual
-from opfrel.methods.importance.pilot import MAX_ROUNDS, Plan, plan
+from opfrel.methods.core.stopping import StoppingRule, converge, target_cov
+from opfrel.methods.importance.estimator import (
+    WEIGHTS,
+    WeightedEstimator,
+    adding_up,
+    fourth,
+    residual,
+)
+from opfrel.methods.importance.pilot import MAX_ROUNDS, PilotResult, run_pilot
 from opfrel.methods.monte_carlo.method import MAX_BATCHES, batch_size
 from opfrel.model.measures import Measure, Measures, weighted
 from opfrel.model.states import States
 from opfrel.support.arrays import LOSS_MW, Floats, sum_by
 
 _PILOT_STATES = (1024, 2048)  # in a round, on large grids and on small ones
-_LEAST_BATCH = 2048
+MIN_BATCH = 2048
 # A run that sees no loss goes on for this many of crude sampling's batches.
 _BATCHES_WITHOUT_LOSS = 4
 # Without --samples or --cov, a comparison goes on until each difference in EENS has this relative
@@ -62,15 +68,15 @@ class ImportanceJob(Job):
         evaluators: Sequence[StateEvaluator],
         pairs: Pairs,
         observers: Sequence[Observer],
-        plan: Plan,
+        pilot: PilotResult,
     ) -> None:
         system = evaluators[0].system
         settings, largest = system.settings, batch_size(system)
         cov = target_cov(settings, settings.samples)
-        wanted = settings.samples or plan.eens_variance / (cov or 1) ** 2
-        size = min(largest, max(_LEAST_BATCH, 2 ** (int(wanted / 6) + 1).bit_length()))
+        wanted = settings.samples or pilot.eens_variance / (cov or 1) ** 2
+        size = min(largest, max(MIN_BATCH, 2 ** (int(wanted / 6) + 1).bit_length()))
         super().__init__(evaluators, pairs, size, settings.samples or size * MAX_BATCHES)
-        self.observers, self.mixture, self.controls = observers, plan.mixture, plan.controls
+        self.observers, self.mixture, self.controls = observers, pilot.mixture, pilot.controls
 
     def sum_batch(self, batch: int, samples: int) -> RunningSums:
         before = self.lp_states()
@@ -92,24 +98,24 @@ class ImportanceJob(Job):
         evaluator, states = self.evaluators[variant], self.mixture.space.states_of(variant, joint)
         measures, residuals = evaluator.measure(states), Measures()
         if self.controls:
-            plate = evaluator.operation.measure(
+            control = evaluator.operation.measure(
                 states.steps, self.controls[variant].outcome(states)
             )
-            residuals = {key: _minus(measures[key], each) for key, each in plate.items()}
+            residuals = {key: _minus(measures[key], each) for key, each in control.items()}
         beyond: Measures = {x: residuals[key] for key, x in BEYOND_CONTROL.items() if residuals}
         seen = observed(self.observers, evaluator, states, measures | beyond)
         measures = {key: each for key, each in seen.items() if key not in beyond}
         return weighted(measures, weights), weighted(residuals, weights)
 
 
-def _goal(job: Job, pilot: Plan) -> Goal:
+def _stopping_rule(job: Job, pilot: PilotResult) -> StoppingRule:
     """Stop on precision alone, whose error allows for few losses, after enough states."""
     settings, crude = job.settings, batch_size(job.systems[0])
     least = 1.0 if pilot.saw_loss else _BATCHES_WITHOUT_LOSS * crude
     if not settings.cov:
         resolved = pilot.difference_variance / _DIFFERENCE_COV**2
         least = max(least, min(resolved, _BATCHES_FOR_DIFFERENCES * crude))
-    return Goal(target_cov(settings, settings.samples), "states", least, least_losses=2**62)
+    return StoppingRule(target_cov(settings, settings.samples), "states", least, min_losses=2**62)
 
 
 def estimate(
@@ -119,19 +125,19 @@ def estimate(
     system = evaluators[0].system
     samples, cov = system.settings.samples, target_cov(system.settings, system.settings.samples)
     size = int(np.clip(batch_size(system) // 8, *_PILOT_STATES)) * (2 if pairs else 1)
-    pilot = plan(
+    pilot = run_pilot(
         evaluators, pairs, size, cov, samples, _BATCHES_FOR_DIFFERENCES * batch_size(system)
     )
     means: list[dict[Hashable, Floats]] = [{} for _ in evaluators]
     if pilot.controls:
         means = [x.means(each) for x, each in zip(pilot.controls, evaluators, strict=True)]
     job = ImportanceJob(evaluators, pairs, observers, pilot)
-    estimator = Estimator(evaluators, means, 1 / pilot.mixture.shares[0])
-    method_result, running = converge(job, _goal(job, pilot), estimator)
+    estimator = WeightedEstimator(evaluators, means, 1 / pilot.mixture.shares[0])
+    method_result, running = converge(job, _stopping_rule(job, pilot), estimator)
     for pair, estimates in method_result.differences.items():
         estimates |= {key: estimator(running, pair, key) for key in estimates}
     for v, variant in enumerate(method_result.variants):
-        variant.estimates = mend_sums(variant.estimates)
+        variant.estimates = adding_up(variant.estimates)
         variant.states += pilot.states
         variant.sections |= estimator.diagnostics(running, v) | {"pilot_states": pilot.states}
         variant.warnings += estimator.warnings(running, v)
@@ -141,9 +147,9 @@ def estimate(
     return method_result
 
 
-def _how(pilot: Plan) -> str:
-    drawn = "States were drawn as they occur, since the pilot found no tilt that does better"
-    if len(pilot.mixture.tilts) > 1:
+def _how(pilot: PilotResult) -> str:
+    drawn = "States were drawn as they occur, since the pilot found no proposal that does better"
+    if len(pilot.mixture.proposals) > 1:
         drawn = "States were drawn with outages and hard hours made likelier, and weighted back"
     control = ", with the convolved copper plate as a control variate" if pilot.controls else ""
     return f"{drawn}{control}."

@@ -1,6 +1,6 @@
 """Importance sampling as a method, with operating costs beside it.
 
-Every state has a cost, and a tilt towards losses would only add variance to it. So costs come from
+Every state has a cost, and seeking out losses would only add variance to it. So costs come from
 a crude sample of their own, which can be small.
 """
 

@@ -12,13 +12,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from opfrel.methods.core.random_states import component_keys
-from opfrel.methods.importance.stress import Stress
+from opfrel.methods.importance.margin import CopperPlateMargin
 from opfrel.model.components import Target
 from opfrel.model.states import States
 from opfrel.model.system import System
 from opfrel.support.arrays import Floats, Ints, offsets, sum_by
 
-# Steps are sorted into cells by quantiles of net demand, and of a second hardship if there is one.
+# Steps are sorted into cells by quantiles of net demand, and of branch loading where that differs.
 _NET_EDGES = (0.2, 0.4, 0.6, 0.75, 0.85, 0.92, 0.96, 0.98, 0.992, 0.998)
 _SECOND_EDGES = (0.6, 0.9, 0.97, 0.993)
 _NETWORK = (Target.BRANCH, Target.LOAD, Target.DC_LINK, Target.NODE_CAPACITY)
@@ -28,7 +28,7 @@ SUPPLY, NETWORK, CYBER = range(3)
 
 
 @dataclass(frozen=True, eq=False)
-class Space:
+class JointSpace:
     keys: Ints
     first_event: Ints
     component: Ints  # by event
@@ -38,8 +38,8 @@ class Space:
     step_probability: Floats
     cell: Ints  # by step
     cell_probability: Floats
-    hardship: Floats  # by cell: the share of the time that is at least as hard
-    peaks: Ints  # the hardest step by each measure of hardship
+    exceedance: Floats  # by cell: the share of the time that is at least as hard
+    peaks: Ints  # the hardest step by net demand, and by loading
     own_events: list[Ints]  # by variant and event; −1 where the variant has none
     own_steps: list[Ints]
 
@@ -102,34 +102,34 @@ def _quantiles(values: Floats, probability: Floats) -> Floats:
     return (np.cumsum(mass) - mass)[kind]
 
 
-def _second_hardship(system: System, stress: Stress) -> Floats | None:
+def _loading(system: System, margin: CopperPlateMargin) -> Floats | None:
     """Return demand over ratings where these vary; or else demand, where supply varies too."""
     branches = system.grid.branches
     if len(branches.normal.factors) > 1:
         factors = branches.normal.factors[:, np.setdiff1d(branches.normal.column, 0)]
-        return stress.demand_mw / np.maximum(factors.mean(axis=1) + factors.min(axis=1), 1e-3)
-    return stress.demand_mw if np.ptp(stress.supply_mw) else None
+        return margin.demand_mw / np.maximum(factors.mean(axis=1) + factors.min(axis=1), 1e-3)
+    return margin.demand_mw if np.ptp(margin.supply_mw) else None
 
 
-def space_of(systems: Sequence[System], stresses: Sequence[Stress]) -> Space:
+def joint_space(systems: Sequence[System], margins: Sequence[CopperPlateMargin]) -> JointSpace:
     keys, first_event, probability, own_events = _joint_events(systems)
     step_probability, own_steps = _joint_steps(systems)
     family, event_mw = np.full(len(probability), CYBER), np.zeros(len(probability))
     net_mw, second = np.zeros((2, len(step_probability)))
-    for system, stress, events, steps in zip(systems, stresses, own_events, own_steps, strict=True):
+    for system, margin, events, steps in zip(systems, margins, own_events, own_steps, strict=True):
         table, held = system.events, events >= 0
         kinds = [table.touches(*_NETWORK), table.touches(Target.UNIT, Target.DEMAND)]
         family[held] = np.select(kinds, [NETWORK, SUPPLY], CYBER)[events[held]]
-        event_mw[held] = stress.event_mw.mean(axis=0)[events[held]]
-        net_mw += (stress.demand_mw - stress.supply_mw)[steps]
-        if (more := _second_hardship(system, stress)) is not None:
+        event_mw[held] = margin.event_mw.mean(axis=0)[events[held]]
+        net_mw += (margin.demand_mw - margin.supply_mw)[steps]
+        if (more := _loading(system, margin)) is not None:
             second += _quantiles(more[steps], step_probability)
     net, second = _quantiles(net_mw, step_probability), _quantiles(second, step_probability)
     width = len(_SECOND_EDGES) + 1
     cells = np.digitize(net, _NET_EDGES) * width + np.digitize(second, _SECOND_EDGES)
     used, cell = np.unique(cells, return_inverse=True)
     easier = np.maximum(np.r_[0, _NET_EDGES][used // width], np.r_[0, _SECOND_EDGES][used % width])
-    return Space(
+    return JointSpace(
         keys=keys,
         first_event=first_event,
         component=np.repeat(np.arange(len(keys)), np.diff(first_event)),
@@ -139,7 +139,7 @@ def space_of(systems: Sequence[System], stresses: Sequence[Stress]) -> Space:
         step_probability=step_probability,
         cell=cell,
         cell_probability=sum_by(cell, step_probability),
-        hardship=1 - easier,
+        exceedance=1 - easier,
         peaks=np.unique(
             [np.argmax((step_probability > 0) * (x + 0.001 * net)) for x in (net, second)]
         ),

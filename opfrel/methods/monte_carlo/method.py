@@ -15,7 +15,7 @@ from opfrel.methods.core.base import (
 from opfrel.methods.core.evaluator import StateEvaluator
 from opfrel.methods.core.job import Job
 from opfrel.methods.core.random_states import Sampler
-from opfrel.methods.core.stopping import Goal, converge, target_cov
+from opfrel.methods.core.stopping import StoppingRule, converge, target_cov
 from opfrel.model.measures import Measures
 from opfrel.model.system import System
 
@@ -69,7 +69,7 @@ def estimate(
 ) -> MethodResult:
     job = SampleJob(evaluators, pairs, observers)
     cov = target_cov(job.settings, job.settings.samples)
-    return converge(job, Goal(cov, "states", job.size * _BATCHES_WITHOUT_LOSS))[0]
+    return converge(job, StoppingRule(cov, "states", job.size * _BATCHES_WITHOUT_LOSS))[0]
 
 
 METHOD = Method(estimate, SNAPSHOT_OPTIONS | {"samples"})

@@ -9,7 +9,7 @@ from opfrel.execution.sums import RunningSums, sums_of
 from opfrel.methods.core.base import Method, MethodResult, Observer, Pairs, observed
 from opfrel.methods.core.evaluator import StateEvaluator
 from opfrel.methods.core.job import Job
-from opfrel.methods.core.stopping import Goal, converge, target_cov
+from opfrel.methods.core.stopping import StoppingRule, converge, target_cov
 from opfrel.methods.monte_carlo.method import MAX_BATCHES, batch_size
 from opfrel.methods.sequential.history import YearSampler
 from opfrel.methods.sequential.indices import differences_of, most_count
@@ -104,7 +104,7 @@ def estimate(
     job = YearJob(evaluators, pairs, observers)
     cov = target_cov(job.settings, job.settings.years)
     give_up = np.inf if job.settings.years else job.give_up
-    method_result, running = converge(job, Goal(cov, "years", give_up), job.estimate)
+    method_result, running = converge(job, StoppingRule(cov, "years", give_up), job.estimate)
     records = {name: np.concatenate(pieces) for name, pieces in running.records.items()}
     for k, variant in enumerate(method_result.variants):
         events, seen = largest(records[k, "events"]), int(records[k, "seen"].sum())

@@ -11,11 +11,11 @@ import opfrel
 from opfrel.execution.sums import RunningSums
 from opfrel.methods.core.evaluator import StateEvaluator
 from opfrel.methods.importance import method as importance
-from opfrel.methods.importance.control import Control
-from opfrel.methods.importance.errors import Estimator
+from opfrel.methods.importance.control import CopperPlateControl
+from opfrel.methods.importance.estimator import WeightedEstimator
 from opfrel.methods.importance.job import ImportanceJob
-from opfrel.methods.importance.pilot import plan
-from opfrel.methods.importance.stress import stress_of
+from opfrel.methods.importance.margin import margin_of
+from opfrel.methods.importance.pilot import run_pilot
 from opfrel.model.components import Target
 from opfrel.model.measures import Measure
 from opfrel.model.system import System
@@ -56,7 +56,7 @@ def rescaled(system, factor):
 @given(SEEDS, st.sampled_from([random_plate, random_tree]), st.sampled_from([1, 4]), st.booleans())
 def test_the_mean_of_the_control_is_exact_whatever_it_rounds(seed, build, steps, whole):
     evaluator = StateEvaluator(build(seed, steps=steps, whole=whole))
-    control = Control.of(evaluator, stress_of(evaluator))
+    control = CopperPlateControl.of(evaluator, margin_of(evaluator))
     _, states, chance = every_state(evaluator.system)
     measures = evaluator.operation.measure(states.steps, control.outcome(states))
     means = control.means(evaluator)
@@ -146,7 +146,7 @@ def test_where_loss_is_certain_the_weights_add_no_noise():
 
 
 def test_a_thousand_components_do_not_degenerate_the_weights():
-    # The line hides the shortfall from the copper plate, so the tilt alone must find it.
+    # The line hides the shortfall from the copper plate, so the proposal alone must find it.
     grid = grid_of(2, [(0, 1, 1e-3, 1)], [(0, 900), *[(1, 1)] * 1000], [(1, 921, 1)])
     components = failing(grid.units.elements, Target.UNIT, 0.05)[1:]
     variant = estimated(System("many", grid, components=components), samples=4000).variants[0]
@@ -187,7 +187,8 @@ def test_observers_are_weighted_like_the_rest():
 def test_one_seed_gives_one_result_wherever_a_batch_runs():
     evaluators = [StateEvaluator(random_system(1, steps=5, down=0.02))]
     jobs = [
-        ImportanceJob(evaluators, (), (), plan(evaluators, (), 512, None, 4000, 0)) for _ in "ab"
+        ImportanceJob(evaluators, (), (), run_pilot(evaluators, (), 512, None, 4000, 0))
+        for _ in "ab"
     ]
     here, there = jobs[0].run(1), pickle.loads(pickle.dumps(jobs[1])).run(1)
     assert all(np.array_equal(each, there.sums[name]) for name, each in here.sums.items())
@@ -202,7 +203,9 @@ def test_a_checkpoint_resumes_to_the_same_result(tmp_path):
 def test_degenerate_weights_are_reported():
     def warnings(weights):
         sums = np.array([[weights.sum()], [weights @ weights], [len(weights)]])
-        return Estimator([], [{}], 5.0).warnings(RunningSums(5000, 5000, {(0, "shed_mw"): sums}), 0)
+        return WeightedEstimator([], [{}], 5.0).warnings(
+            RunningSums(5000, 5000, {(0, "shed_mw"): sums}), 0
+        )
 
     assert not warnings(np.ones(1000))
     assert "degenerated" in warnings(np.r_[500.0, np.ones(999)])[0]

@@ -1,4 +1,5 @@
-"""What the pilot tries to estimate well, and how much each figure matters beside EENS."""
+"""The objective of the cross-entropy pilot: a weighted sum of the relative variances of EENS, LOLP,
+bus EENS and paired differences."""
 
 from dataclasses import dataclass
 
@@ -14,25 +15,25 @@ _DIFFERENCES = (0.1, 1.5)
 _LOLP = (0.5, 1.0)
 _UNCONTROLLED = (0.05, 0.5)
 _BUSES = (0.3, 0.5)
-_LEAST_VARIANCE = 0.3
+MIN_VARIANCE = 0.3
 # A bus counts by this power of its share, so that a small one is not lost beside a large one.
 _BUS_POWER = 0.25
 # A control that explains less of EENS than this is not worth its cost.
-_LEAST_EXPLAINED = 0.01
+MIN_EXPLAINED = 0.01
 
 
 @dataclass(frozen=True, eq=False)
-class Aims:
+class VarianceTargets:
     """A row for each state and a column for each figure, over its mean size. EENS comes first."""
 
     values: Floats
-    matter: Floats
+    priority: Floats
     differences: slice
     controlled: bool
 
     def groups(self) -> list[Ints]:
         """Return the columns that are fitted together: differences have causes of their own."""
-        columns = np.arange(len(self.matter))
+        columns = np.arange(len(self.priority))
         return [np.delete(columns, self.differences), columns[self.differences]]
 
 
@@ -44,17 +45,19 @@ def _over(values: Floats, means: Floats) -> Floats:
     return values / np.where(means > 0, means, np.inf)
 
 
-def aims_of(shed: Floats, by_bus: Floats, pairs: Pairs, weights: Floats, latest: Floats) -> Aims:
-    """Return the aims, given MW shed on the grids and on their controls.
+def variance_targets(
+    shed: Floats, by_bus: Floats, pairs: Pairs, weights: Floats, latest: Floats
+) -> VarianceTargets:
+    """Return the targets, given MW shed on the grids and on their controls.
 
     `weights` turn a sum over the states into an expectation, and `latest` are the weights that the
     latest mixture gives them.
     """
-    shed_mw, plate_mw = shed
+    shed_mw, control_mw = shed
     mean_mw, loss = weights @ shed_mw, 1.0 * (shed_mw > 0)
-    left_mw = (weights @ np.abs(shed_mw - plate_mw)).sum()
-    controlled = bool(left_mw <= (1 - _LEAST_EXPLAINED) * mean_mw.sum())
-    rest_mw = _beyond_noise(shed_mw - controlled * plate_mw)
+    left_mw = (weights @ np.abs(shed_mw - control_mw)).sum()
+    controlled = bool(left_mw <= (1 - MIN_EXPLAINED) * mean_mw.sum())
+    rest_mw = _beyond_noise(shed_mw - controlled * control_mw)
     first, second = np.array(pairs, np.int64).reshape(-1, 2).T
     change_mw = _beyond_noise(shed_mw[:, first] - shed_mw[:, second])
     rest_of_change_mw = _beyond_noise(rest_mw[:, first] - rest_mw[:, second])
@@ -63,15 +66,17 @@ def aims_of(shed: Floats, by_bus: Floats, pairs: Pairs, weights: Floats, latest:
     parts = [
         (_over(rest_mw, mean_mw), _EENS),
         (_over(rest_of_change_mw, weights @ np.abs(change_mw)), _DIFFERENCES),
-        (_over(loss - controlled * (plate_mw > 0), weights @ loss), _LOLP),
+        (_over(loss - controlled * (control_mw > 0), weights @ loss), _LOLP),
         (_over(shed_mw, mean_mw), _UNCONTROLLED),
         (_over(buses, weights @ buses), _BUSES),
     ]
     moments = [(weights * latest) @ values**2 for values, _ in parts]
-    usual = max(moments[0].mean(), _LEAST_VARIANCE)
-    matter = [
+    usual = max(moments[0].mean(), MIN_VARIANCE)
+    priority = [
         np.minimum(weight, most * usual / np.maximum(moment, 1e-9)) / max(len(moment), 1)
         for moment, (_, (weight, most)) in zip(moments, parts, strict=True)
     ]
     differences = slice(len(mean_mw), len(mean_mw) + len(first))
-    return Aims(np.hstack([x for x, _ in parts]), np.concatenate(matter), differences, controlled)
+    return VarianceTargets(
+        np.hstack([x for x, _ in parts]), np.concatenate(priority), differences, controlled
+    )

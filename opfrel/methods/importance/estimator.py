@@ -50,10 +50,10 @@ def _effective(sums: Floats) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class Estimator:
+class WeightedEstimator:
     evaluators: Sequence[StateEvaluator]
     means: Sequence[Mapping[Hashable, Floats]]  # of each variant's control
-    most_weight: float
+    max_weight: float
 
     def __call__(self, running: RunningSums, subject: Subject, key: Hashable) -> Estimate:
         if _is_working(key):
@@ -92,7 +92,7 @@ class Estimator:
         """
         variants = (subject,) if isinstance(subject, int) else subject
         whole = _WHOLE.get(key, key) if isinstance(key, str) else key
-        sums, most = running.sums[subject, key], upper_bound * self.most_weight
+        sums, most = running.sums[subject, key], upper_bound * self.max_weight
         wholes = [running.sums[v, whole] for v in variants if (v, whole) in running.sums]
         size = np.max([_ratio(squares, total) for total, squares, _ in wholes], axis=0)
         size = np.where(size > 0, size, np.where(sums[2] > 0, 0.0, most))
@@ -121,12 +121,12 @@ class Estimator:
         ]
 
 
-def mend_sums(estimates: Estimates) -> Estimates:
+def adding_up(estimates: Estimates) -> Estimates:
     """Drop the working sums, and scale parts to their whole where some were raised to zero."""
-    mended = {key: each for key, each in estimates.items() if not _is_working(key)}
+    kept = {key: each for key, each in estimates.items() if not _is_working(key)}
     for key in _ADDING_UP:
-        if key in mended and (total := (parts := mended[key]).value.sum()):
-            value = parts.value * (mended[_WHOLE[key]].value[0] / total)
+        if key in kept and (total := (parts := kept[key]).value.sum()):
+            value = parts.value * (kept[_WHOLE[key]].value[0] / total)
             lower, upper = np.minimum(parts.lower, value), np.maximum(parts.upper, value)
-            mended[key] = replace(parts, value=value, lower=lower, upper=upper)
-    return mended
+            kept[key] = replace(parts, value=value, lower=lower, upper=upper)
+    return kept

@@ -1,4 +1,4 @@
-"""How hard each time step and each outage bears on the balance of supply and demand."""
+"""The margin of supply over demand on a copper plate, by time step and by outage."""
 
 from dataclasses import dataclass
 
@@ -14,7 +14,7 @@ _HARDEST = 0.02
 
 
 @dataclass(frozen=True, eq=False)
-class Stress:
+class CopperPlateMargin:
     """A copper plate on which outages add up. That is exact unless they overlap or vary in size."""
 
     period: Ints  # by step
@@ -30,7 +30,7 @@ def _total_mw(profile: Profile, base_mw: Floats, period: Ints) -> Floats:
     return np.einsum("ij,ij->i", *np.broadcast_arrays(by_column[period], profile.factors))
 
 
-def stress_of(evaluator: StateEvaluator) -> Stress:
+def margin_of(evaluator: StateEvaluator) -> CopperPlateMargin:
     system, (period, outages) = evaluator.system, evaluator.periods
     table, supply, demand = system.events, system.grid.units.capacity, system.grid.loads.demand
     plenty_mw = 2.0 ** np.ceil(np.log2(evaluator.operation.most_demand_mw.sum() + 1e-3))
@@ -48,4 +48,4 @@ def stress_of(evaluator: StateEvaluator) -> Stress:
         found = np.flatnonzero((table.target == target) & (owner < table.first_outage))
         lost_mw = (mw * typical)[:, table.position[found]] * (1 - table.value[found])
         np.add.at(event_mw.T, owner[found], lost_mw.T)
-    return Stress(period, supply_mw, demand_mw, load_scale, event_mw)
+    return CopperPlateMargin(period, supply_mw, demand_mw, load_scale, event_mw)

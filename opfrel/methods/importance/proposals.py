@@ -1,6 +1,6 @@
-"""Tilted distributions of the joint states, mixtures of them, and how to fit one to a sample.
+"""Proposal distributions by exponential tilting, their mixtures, and their cross-entropy fit.
 
-A tilt keeps components and time steps independent. It multiplies the odds of each event and the
+A proposal keeps components and time steps independent. It multiplies the odds of each event and the
 probability of each cell of steps, so every state that can occur can still be drawn.
 """
 
@@ -11,27 +11,27 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from opfrel.methods.core.random_states import draw_events, draw_steps
-from opfrel.methods.importance.space import CYBER, NETWORK, Space
+from opfrel.methods.importance.space import CYBER, NETWORK, JointSpace
 from opfrel.model.states import States
 from opfrel.support.arrays import Floats, Ints, sum_by
 
-# Each tilt of a batch has random streams of its own, numbered below this.
+# Each proposal of a batch has random streams of its own, numbered below this.
 _STREAMS = 1024
 # A fit keeps this much of what it started from, and counts its prior on hours as so many samples.
 _KEPT = 0.05
 _PRIOR_SAMPLES = 6.0
 _RARE = 0.1
-_MOST_LOG = 300.0
+MAX_LOG = 300.0
 
 
 @dataclass(frozen=True, eq=False)
-class Tilt:
+class Proposal:
     probability: Floats  # by event
     log_odds: Floats  # by event: ln of the factor on its odds against the intact level
     log_cell: Floats  # by cell: ln(tilted / true probability) of a state with no event
 
 
-def _tilted(space: Space, log_odds: Floats) -> tuple[Floats, Floats]:
+def _tilted(space: JointSpace, log_odds: Floats) -> tuple[Floats, Floats]:
     """Return the probability of each event, and what each component was divided by."""
     mass, size = space.probability * np.exp(log_odds), len(space.keys)
     intact = np.maximum(1 - sum_by(space.component, space.probability, size), 0.0)
@@ -39,58 +39,63 @@ def _tilted(space: Space, log_odds: Floats) -> tuple[Floats, Floats]:
     return mass / total[space.component], total
 
 
-def tilt_of(space: Space, log_odds: Floats, cell_factor: Floats | float = 1.0) -> Tilt:
+def tilted_proposal(
+    space: JointSpace, log_odds: Floats, cell_factor: Floats | float = 1.0
+) -> Proposal:
     probability, total = _tilted(space, log_odds)
     factor = np.broadcast_to(cell_factor, len(space.cell_probability))
     log_cell = np.log(factor / (factor @ space.cell_probability)) - np.log(total).sum()
-    return Tilt(probability, log_odds, log_cell)
+    return Proposal(probability, log_odds, log_cell)
 
 
-def softened(space: Space, tilt: Tilt, part: float) -> Tilt:
-    """Return a tilt that goes only `part` of the way in its outages, and all the way in hours."""
-    return tilt_of(space, part * tilt.log_odds, np.exp(tilt.log_cell - tilt.log_cell.max()))
+def softened(space: JointSpace, proposal: Proposal, part: float) -> Proposal:
+    """Return a proposal that goes only `part` of the way in outages, and all the way in hours."""
+    return tilted_proposal(
+        space, part * proposal.log_odds, np.exp(proposal.log_cell - proposal.log_cell.max())
+    )
 
 
-def raised(space: Space, added: Floats) -> Floats:
+def raised(space: JointSpace, added: Floats) -> Floats:
     """Return the log odds that add about `added` to the probability of each event."""
     return np.log1p(added / space.probability)
 
 
-def incidence(space: Space, states: States) -> csr_array:
+def incidence(space: JointSpace, states: States) -> csr_array:
     return states.incidence(len(space.probability)).astype(float)
 
 
-def ratios(tilts: Sequence[Tilt], events: csr_array, cells: Ints) -> Floats:
-    """Return tilted / true probability, a row for each state and a column for each tilt."""
-    logs = events @ np.column_stack([tilt.log_odds for tilt in tilts])
-    logs += np.column_stack([tilt.log_cell for tilt in tilts])[cells]
-    return np.exp(np.clip(logs, -_MOST_LOG, _MOST_LOG))
+def ratios(proposals: Sequence[Proposal], events: csr_array, cells: Ints) -> Floats:
+    """Return tilted / true probability, a row for each state and a column for each proposal."""
+    logs = events @ np.column_stack([proposal.log_odds for proposal in proposals])
+    logs += np.column_stack([proposal.log_cell for proposal in proposals])[cells]
+    return np.exp(np.clip(logs, -MAX_LOG, MAX_LOG))
 
 
 @dataclass(frozen=True, eq=False)
 class Mixture:
-    """The first tilt is the true distribution, so no weight exceeds 1 / `shares[0]`."""
+    """The first proposal is the true distribution, so no weight exceeds 1 / `shares[0]`."""
 
-    space: Space
-    tilts: Sequence[Tilt]
+    space: JointSpace
+    proposals: Sequence[Proposal]
     shares: Floats
 
     def draw(self, size: int, seed: int, batch: int) -> States:
         space, parts = self.space, []
         counts = np.random.default_rng([seed, batch, 1]).multinomial(size, self.shares)
         for k in np.flatnonzero(counts).tolist():
-            tilt, stream = self.tilts[k], (int(counts[k]), seed, batch * _STREAMS + k)
+            proposal, stream = self.proposals[k], (int(counts[k]), seed, batch * _STREAMS + k)
             chance = (
-                np.exp(tilt.log_cell - tilt.log_cell.max())[space.cell] * space.step_probability
+                np.exp(proposal.log_cell - proposal.log_cell.max())[space.cell]
+                * space.step_probability
             )
-            events = draw_events(space.keys, space.first_event, tilt.probability, *stream)
+            events = draw_events(space.keys, space.first_event, proposal.probability, *stream)
             parts.append(States(draw_steps(len(chance), chance, *stream), *events))
         return States.joined(parts)
 
     def weights(self, states: States) -> Floats:
-        if len(self.tilts) == 1:
+        if len(self.proposals) == 1:
             return np.ones(len(states))
-        found = ratios(self.tilts, incidence(self.space, states), self.space.cell[states.steps])
+        found = ratios(self.proposals, incidence(self.space, states), self.space.cell[states.steps])
         return 1 / np.einsum("ij,j->i", found, self.shares)
 
 
@@ -99,14 +104,14 @@ def effective_size(weights: Floats) -> float:
     return float(weights.sum() ** 2 / (weights @ weights)) if weights.any() else 0.0
 
 
-class Fitter:
+class CrossEntropyFitter:
     """Cross-entropy fits with few free parameters, so that noise cannot pile up over a large grid.
 
     All supply is tilted by one number, exp(θ × MW lost). An event gets odds of its own only where
     the sample departs from that by more than chance would among so many events, or its family does.
     """
 
-    def __init__(self, space: Space) -> None:
+    def __init__(self, space: JointSpace) -> None:
         self.space = space
         size_mw, chance = space.event_mw, space.probability
         spread_mw = np.sqrt(size_mw**2 @ (chance * (1 - chance))) or 1.0
@@ -119,7 +124,7 @@ class Fitter:
         divergence = self._rates * self._lost_mw - [np.log(total).sum() for _, total in tilted]
         self._depths = np.sqrt(2 * np.maximum(divergence, 0.0))
         self._z = max(2.0, np.sqrt(2 * np.log(len(chance) + 1)))
-        hard = 1 / space.hardship
+        hard = 1 / space.exceedance
         self.hard_hours = 0.25 + 0.75 * hard / (hard @ space.cell_probability)
 
     def losing(self, lost_mw: float) -> Floats:
@@ -132,8 +137,8 @@ class Fitter:
         """Return the loss of supply that is as rare as `depth` standard deviations of a normal."""
         return float(np.interp(depth, self._depths, self._lost_mw))
 
-    def fit(self, events: csr_array, cells: Ints, weights: Floats) -> Tilt:
-        """Return the tilt nearest to a weighted sample."""
+    def fit(self, events: csr_array, cells: Ints, weights: Floats) -> Proposal:
+        """Return the proposal nearest to a weighted sample."""
         space, count = self.space, effective_size(weights)
         weights = weights / weights.sum()
         seen, squares = (events.T @ np.column_stack((weights, weights**2))).T
@@ -142,7 +147,7 @@ class Fitter:
         noise = np.maximum(squares * (1 - 2 * seen) + seen**2 / count, base * (1 - base) / count)
         own = ((seen - base) ** 2 > self._z**2 * noise) & (base > 0) & (base < 1)
         aim = seen + max(_KEPT, 1 / (count + 1)) * (base - seen)
-        # Outages that are each too seldom seen may still be telling as a family.
+        # Outages that are each too seldom seen may still be significant as a family.
         for family in (NETWORK, CYBER):
             kin = (space.family == family) & ~own & (base > 0) & (base < _RARE)
             total, usual = seen[kin].sum(), base[kin].sum()
@@ -158,4 +163,4 @@ class Fitter:
         by_cell = sum_by(cells, weights, len(space.cell_probability))
         prior = max(2 * _KEPT, _PRIOR_SAMPLES / (_PRIOR_SAMPLES + count))
         factor = (1 - prior) * by_cell / np.maximum(space.cell_probability, 1e-300)
-        return tilt_of(space, log_odds, factor + prior * (1 + self.hard_hours) / 2)
+        return tilted_proposal(space, log_odds, factor + prior * (1 + self.hard_hours) / 2)

@@ -1,23 +1,30 @@
-"""The tilts that a pilot starts from, before it has seen a loss."""
+"""The proposals that a pilot starts from, before it has seen a loss."""
 
 import numpy as np
 
+from opfrel.methods.importance.proposals import (
+    CrossEntropyFitter,
+    Proposal,
+    raised,
+    tilted_proposal,
+)
 from opfrel.methods.importance.space import CYBER, NETWORK, SUPPLY
-from opfrel.methods.importance.tilts import Fitter, Tilt, raised, tilt_of
 
 _DEPTH = 6.0  # of the first round, in standard deviations
 
 
-def explorers(fitter: Fitter, reserve_mw: float, boldness: float) -> list[Tilt]:
-    """Return tilts under which shortfalls, multiple outages and cyber faults are all common."""
+def initial_proposals(
+    fitter: CrossEntropyFitter, reserve_mw: float, depth_factor: float
+) -> list[Proposal]:
+    """Return proposals under which shortfalls, multiple outages and cyber faults are all common."""
     space = fitter.space
     counts = np.maximum(np.bincount(space.family, minlength=3), 1)
     # The network may lose load long before the reserve is gone, so the losses of supply climb
-    # towards it in rungs that overlap. A tilt far beyond the first losses would never see them.
-    deepest = _DEPTH * boldness**0.5
+    # towards it in rungs that overlap. A proposal far beyond the first losses would never see them.
+    deepest = _DEPTH * depth_factor**0.5
     mean_mw = fitter.lost_at(0.0)
     top_mw = min(
-        mean_mw + 1.1 * max(reserve_mw - mean_mw, 0.0) * boldness**0.25, fitter.lost_at(deepest)
+        mean_mw + 1.1 * max(reserve_mw - mean_mw, 0.0) * depth_factor**0.25, fitter.lost_at(deepest)
     )
     rungs_mw = [fitter.lost_at(depth) for depth in np.linspace(0, deepest, 5)[1:-1]]
     some_mw = min((mean_mw + top_mw) / 2, rungs_mw[1])
@@ -31,11 +38,13 @@ def explorers(fitter: Fitter, reserve_mw: float, boldness: float) -> list[Tilt]:
     ]
     if (space.family == CYBER).any():
         recipes += [({CYBER: 2.0}, little_mw), ({CYBER: 2.0, NETWORK: 1.0}, little_mw)]
-    tilts = []
+    proposals = []
     for outages, lost_mw in recipes:
-        added = np.minimum(boldness * np.array([outages.get(k, 0) for k in range(3)]) / counts, 1)
+        added = np.minimum(
+            depth_factor * np.array([outages.get(k, 0) for k in range(3)]) / counts, 1
+        )
         log_odds = fitter.losing(lost_mw)
         more = raised(space, added[space.family])
         log_odds = np.where(more > 0, np.maximum(log_odds, more), log_odds)
-        tilts.append(tilt_of(space, log_odds, fitter.hard_hours))
-    return tilts
+        proposals.append(tilted_proposal(space, log_odds, fitter.hard_hours))
+    return proposals
