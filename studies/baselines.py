@@ -71,7 +71,8 @@ class Baselines:
         for each in limits:
             model = pyo.ConcreteModel()
             add_power_flow(model, self.network)
-            for name, bounds in state_bounds(each, references(self.network, each.closed)).items():
+            fixed = references(self.network, each.closed)
+            for name, bounds in state_bounds(self.network, each, fixed).items():
                 variables = getattr(model, name).values()
                 for variable, *ends in zip(variables, *np.broadcast_arrays(*bounds), strict=True):
                     variable.bounds = [float(end) for end in ends]

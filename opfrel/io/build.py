@@ -9,6 +9,7 @@ import numpy as np
 from opfrel.io.core.case import Case, Findings
 from opfrel.io.cyber.cyber import read_cyber
 from opfrel.io.cyber.topology import with_topology
+from opfrel.io.grid.branches import state_limits
 from opfrel.io.grid.buses import named_parts
 from opfrel.io.grid.droop import read_droop
 from opfrel.io.grid.grid import read_grid
@@ -62,6 +63,7 @@ def build_system(case: Case, settings: Settings) -> System:
         )
     if not grid.loads.demand.peak_mw()[~grid.loads.is_shunt].any():
         findings.warn("The grid has no load in service, so none can be lost.")
+    state_limits(grid.branches, grid.loads.total_mw().max(), settings.scale_ratings, findings)
     assumptions = [*_basis(variant, grid, calendar, settings), *findings.assumptions]
     return System(
         case.name,

@@ -62,6 +62,9 @@ class Branches:
     fallback: Profile  # the limit while the sensor is lost; `normal` where there is no sensor
     emergency_factor: Floats  # the emergency limit, as a multiple of either
     has_sensor: Bools  # all false unless ratings are dynamic
+    # The flows at the limits on the angle across a branch, or ∓inf. No rating moves them.
+    min_flow_mw: Floats
+    max_flow_mw: Floats
 
     @classmethod
     def static(
@@ -76,7 +79,9 @@ class Branches:
         """Return branches that have one limit at all times."""
         limits, ones = Profile.constant(static_mw), np.ones(len(static_mw))
         wiring = (elements, from_node, to_node, reactance_rad_per_mw, shift_rad)
-        return cls(*wiring, static_mw, limits, limits, ones, ones < 0)
+        return cls(
+            *wiring, static_mw, limits, limits, ones, ones < 0, -np.inf * ones, np.inf * ones
+        )
 
     @classmethod
     def none(cls) -> "Branches":
@@ -87,6 +92,11 @@ class Branches:
     def limits(self) -> tuple[Profile, ...]:
         """The profiles that a state's limits may come from."""
         return (self.normal, self.fallback) if self.has_sensor.any() else (self.normal,)
+
+    def angle_may_bind(self) -> Bools:
+        """Return which branches can reach a limit on their angle before their rating."""
+        rating_mw = np.max([each.peak_mw() for each in self.limits], axis=0) * self.emergency_factor
+        return np.minimum(self.max_flow_mw, -self.min_flow_mw) < rating_mw
 
     def lowest(self) -> Profile:
         """Return the limits that hold whether or not the sensors work."""

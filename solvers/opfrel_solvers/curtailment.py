@@ -6,6 +6,7 @@ import pyomo.environ as pyo
 from opfrel_solvers.compiled import CompiledModel
 from opfrel_solvers.formulation import add_even_shares, add_power_flow, state_bounds
 from opfrel_solvers.problem import (
+    AT_LIMIT_MW,
     TIE,
     Dispatch,
     Floats,
@@ -46,7 +47,7 @@ class CurtailmentLp:
         intact = limits.closed.all()
         reference = self._intact if intact else references(self.network, limits.closed)
         self.lp.lower[:], self.lp.upper[:] = self._free
-        for name, (lower, upper) in state_bounds(limits, reference).items():
+        for name, (lower, upper) in state_bounds(self.network, limits, reference).items():
             self.lp.lower[self.columns[name]] = lower
             self.lp.upper[self.columns[name]] = upper
 
@@ -86,7 +87,10 @@ class CurtailmentLp:
         for costs in goals.costs:
             self.minimise(costs)
             self.lp.keep_optimal()
-        return abs(self.lp.reduced_costs()[self.columns["flow"]]) * limits.closed
+        flow, network = self.columns["flow"], self.network
+        room_mw = self.lp.values[flow] - [network.min_flow_mw, network.max_flow_mw]
+        within_angles = abs(room_mw).min(axis=0) > AT_LIMIT_MW  # or else a rating would not help
+        return abs(self.lp.reduced_costs()[flow]) * limits.closed * within_angles
 
     def _spread(self, demand_mw: Floats, goals: Goals) -> None:
         """Raise the lowest served fraction, fix the loads that hold it down, and repeat."""

@@ -83,7 +83,7 @@ def add_even_shares(block: pyo.Block) -> None:
     block.share = pyo.Constraint(loads, rule=lambda b, j: b.served[j] == b.level[0] + b.excess[j])
 
 
-def state_bounds(limits: Limits, reference: Bools) -> Bounds:
+def state_bounds(network: Network, limits: Limits, reference: Bools) -> Bounds:
     """Return the lower and upper bounds of one state, by the name of the variable."""
     flow = np.where(limits.closed, limits.branch_mw, 0.0)
     gap = np.where(limits.closed, 0.0, np.inf)
@@ -92,7 +92,7 @@ def state_bounds(limits: Limits, reference: Bools) -> Bounds:
         "output": (0.0, limits.unit_mw),
         "served": (0.0, limits.demand_mw),
         "transfer": (0.0, limits.link_mw),
-        "flow": (-flow, flow),
+        "flow": (np.maximum(-flow, network.min_flow_mw), np.minimum(flow, network.max_flow_mw)),
         "gap": (-gap, gap),
         "angle": (-angle, angle),
         "entering": (0.0, limits.capacity_mw),

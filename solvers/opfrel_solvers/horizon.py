@@ -43,6 +43,8 @@ def repeated(network: Network, times: int) -> Network:
         link_to=moved(network.link_to),
         link_efficiency=np.tile(network.link_efficiency, times),
         capped_nodes=moved(network.capped_nodes),
+        min_flow_mw=np.tile(network.min_flow_mw, times),
+        max_flow_mw=np.tile(network.max_flow_mw, times),
     )
 
 

@@ -15,6 +15,8 @@ Bools = NDArray[np.bool_]
 
 # A variable whose reduced cost is within this of zero is tied, and the next objective decides it.
 TIE = 1e-8
+# A flow this near to a limit is held by it.
+AT_LIMIT_MW = 1e-6
 
 
 class SolverError(RuntimeError):
@@ -36,6 +38,9 @@ class Network:
     link_to: Ints
     link_efficiency: Floats
     capped_nodes: Ints  # those with a limit on the power that enters
+    # Bounds on each branch's flow, from limits on its angle. They hold beside a state's own limit.
+    min_flow_mw: Floats
+    max_flow_mw: Floats
 
 
 def islands(network: Network, closed: Bools) -> Ints:

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from itertools import compress
 from math import sqrt
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,8 +15,8 @@ from opfrel.model.grid import Branches, DcLinks, Element
 from opfrel.support.arrays import Floats, Ints
 from opfrel.support.errors import listed
 
-# Converters write 9900 MVA or more where a branch has no limit.
-PLACEHOLDER_MW = 9899.0
+# What converters write where a branch has no limit.
+_PLACEHOLDERS_MW = (9900.0, 9999.0, 99999.0)
 # The reactance of a branch that has none, as a share of the median branch's.
 SHORT = 1e-5
 # pandapower splits a switch's impedance with R / X = 2.
@@ -52,28 +52,63 @@ def read_branches(case: Case, wiring: Wiring, findings: Findings) -> Branches:
             f"Having no reactance, {listed(dict.fromkeys(compress(elements, short)))} "
             f"stand as branches with {SHORT:g} of the median reactance."
         )
-    _warn_of_placeholders(elements, limit_mw, findings)
     branches = Branches.static(elements, start[kept], end[kept], reactance, shift, limit_mw)
-    factors = {
-        element: factor
-        for _, rows in tables
-        if "emergency_factor" in rows.frame
-        for element, factor in zip(
-            rows.elements(), rows.numbers("emergency_factor", 1, least=1), strict=True
-        )
-    }
-    return replace(branches, emergency_factor=np.array([factors.get(x, 1.0) for x in elements]))
+
+    def column(name: str, default: float, **rules: Any) -> Floats:
+        given = {
+            element: value
+            for _, rows in tables
+            if name in rows.frame
+            for element, value in zip(
+                rows.elements(), rows.numbers(name, default, **rules), strict=True
+            )
+        }
+        return np.array([given.get(element, default) for element in elements], float)
+
+    branches = replace(branches, emergency_factor=column("emergency_factor", 1, least=1))
+    least_deg = column("min_angle_deg", -np.inf, infinite=True)
+    return _within_angles(
+        branches, least_deg, column("max_angle_deg", np.inf, infinite=True), findings
+    )
 
 
-def _warn_of_placeholders(
-    elements: tuple[Element, ...], limit_mw: Floats, findings: Findings
-) -> None:
-    rated = np.array([element.element_type != "switch" for element in elements], bool)
-    if loose := list(compress(elements, rated & (limit_mw >= PLACEHOLDER_MW))):
+def _within_angles(
+    branches: Branches, least_deg: Floats, most_deg: Floats, findings: Findings
+) -> Branches:
+    """Turn limits on θ_from − θ_to into limits on flow. A branch may always carry nothing."""
+    angle_rad = np.deg2rad([least_deg, most_deg]) - branches.shift_rad
+    if (forced := (angle_rad[0] > 0) | (angle_rad[1] < 0)).any():
         findings.warn(
-            f"{len(loose)} of {rated.sum()} branches have no rating, or a placeholder of 9900 MVA "
-            f"or more: {listed(loose)}. Such limits do not bind, so their ratings, static or "
-            "dynamic, cannot affect the result."
+            f"The angle limits of {listed(compress(branches.elements, forced))} would force a "
+            "flow. They are widened to allow none."
+        )
+    angle_rad = np.array([np.minimum(angle_rad[0], 0), np.maximum(angle_rad[1], 0)])
+    least_mw, most_mw = np.sort(angle_rad / branches.reactance_rad_per_mw, axis=0)
+    return replace(branches, min_flow_mw=least_mw, max_flow_mw=most_mw)
+
+
+def state_limits(branches: Branches, demand_mw: float, scale: float, findings: Findings) -> None:
+    """Name the limits that are placeholders, and the angle limits that come before ratings.
+
+    `demand_mw` is the peak of all demand, and `scale` what the ratings were multiplied by.
+    """
+    rated = np.array([element.element_type != "switch" for element in branches.elements], bool)
+    given_mw, is_slack = branches.static_mw / scale, branches.static_mw >= demand_mw
+    is_usual = np.isclose(given_mw[:, None], _PLACEHOLDERS_MW, rtol=1e-4).any(axis=1)
+    if (loose := rated & ((is_slack & (given_mw >= _PLACEHOLDERS_MW[0] - 1)) | is_usual)).any():
+        effect = (
+            "Such limits do not bind, so no rating of theirs can affect the result."
+            if is_slack[loose].all()
+            else "A placeholder is kept as a limit."
+        )
+        findings.warn(
+            f"{loose.sum()} of {rated.sum()} branches have no rating, or a placeholder of 9900 MVA "
+            f"or more: {listed(compress(branches.elements, loose))}. {effect}"
+        )
+    if (held := branches.angle_may_bind()).any():
+        findings.assume(
+            f"On {listed(compress(branches.elements, held))}, a limit on the angle can bind before "
+            "the rating does. No rating or scale factor moves it."
         )
 
 
@@ -148,7 +183,9 @@ def read_dc_links(rows: Rows, wiring: Wiring) -> tuple[DcLinks, Ints]:
     """
     start, end = wiring.attach(rows, "from_bus", "to_bus")
     p_mw, least_mw = rows.numbers("p_mw", 0), rows.numbers("min_p_mw")
-    most_mw = rows.numbers("max_p_mw", least=0)
+    most_mw = rows.numbers("max_p_mw")
+    cause, remedy = "{value} is below min_p_mw, or below 0.", "Mend the limits of {element}."
+    rows.refuse("max_p_mw", most_mw < np.nan_to_num(least_mw), cause, remedy)
     if (unrated := np.isnan(most_mw)).any():
         rows.findings.warn(
             f"With no max_p_mw, p_mw is the limit of {listed(rows.elements(unrated))}."
@@ -157,6 +194,10 @@ def read_dc_links(rows: Rows, wiring: Wiring) -> tuple[DcLinks, Ints]:
     two_way = least_mw < 0
     forward_mw = np.where(two_way | (p_mw >= 0), most_mw, 0)
     back_mw = np.where(two_way, -least_mw, np.where(p_mw < 0, most_mw, 0))
+    if (bound := (least_mw > 0) | (most_mw < 0)).any():
+        rows.findings.assume(
+            f"The least transfer of {listed(rows.elements(bound))} is not enforced."
+        )
     if not two_way.all():
         rows.findings.assume(
             f"Power flows only in the direction of p_mw on {listed(rows.elements(~two_way))}. "

@@ -1,8 +1,6 @@
 """Units, loads and stores. What supplies power is a unit and what draws it a load, in any table."""
 
-import re
 from collections.abc import Iterator
-from difflib import get_close_matches
 from typing import NamedTuple
 
 import numpy as np
@@ -11,13 +9,13 @@ from opfrel.io.core.case import Case, Findings
 from opfrel.io.grid.buses import Wiring
 from opfrel.io.grid.costs import read_costs
 from opfrel.io.net.columns import Lookup, frame
+from opfrel.io.net.resources import descriptions, may_not_be_firm, resource_of
 from opfrel.io.net.rows import Rows, joined
-from opfrel.model.grid import LOAD_TABLES, UNIT_TABLES, Loads, Stores, Units
+from opfrel.model.grid import LOAD_TABLES, UNIT_TABLES, Element, Loads, Stores, Units
 from opfrel.model.time import Profile
 from opfrel.support.arrays import Bools, Floats, Ints
 from opfrel.support.errors import listed
 
-RENEWABLES = ("wind", "pv", "hydro")
 # pandapower writes this where a unit has no limit.
 UNLIMITED_MW = 1e9
 
@@ -106,10 +104,10 @@ def _capacity_mw(rows: Rows) -> Floats:
     if rows.table == "storage":
         return _discharge_mw(rows)
     max_mw, p_mw = rows.numbers("max_p_mw", infinite=True), _set_point_mw(rows, required=False)
-    missing = np.isnan(max_mw)
-    if rows.table == "ext_grid":
-        max_mw[missing] = np.inf
-    elif (assumed := missing & (p_mw >= 0) & ~_has_series(rows)).any():
+    own_series = _has_series(rows)
+    is_slack = (rows.flags("slack", False) & ~own_series) | (rows.table == "ext_grid")
+    max_mw[np.isnan(max_mw) & is_slack] = np.inf
+    if (assumed := np.isnan(max_mw) & (p_mw >= 0) & ~own_series).any():
         rows.findings.warn(
             f"With no max_p_mw, the capacity of {listed(rows.elements(assumed))} is taken to be "
             f"p_mw × scaling: {p_mw[assumed].sum():g} MW in all."
@@ -120,7 +118,33 @@ def _capacity_mw(rows: Rows) -> Floats:
             "Give max_p_mw to limit it."
         )
     max_mw[unlimited] = np.inf
-    return np.where(np.isnan(max_mw) | ((max_mw <= 0) & (p_mw < 0)), p_mw, max_mw)
+    if rows.table == "ext_grid":
+        return max_mw
+    _state_fixed_units(rows, ~own_series & (max_mw > np.maximum(p_mw, 0)))
+    capacity_mw = np.where(np.isnan(max_mw) | ((max_mw <= 0) & (p_mw < 0)), p_mw, max_mw)
+    least_mw = rows.numbers("min_p_mw", 0, infinite=True)
+    dispatchable = (max_mw <= 0) & (least_mw > -UNLIMITED_MW) & (least_mw < max_mw)
+    dispatchable &= rows.flags("controllable", rows.table == "gen")
+    if dispatchable.any():
+        rows.findings.assume(
+            f"A dispatchable load asks at all hours for the most that it may draw, −min_p_mw or "
+            f"−PMIN, and less counts as curtailed: {listed(rows.elements(dispatchable))}."
+        )
+    return np.where(dispatchable, least_mw, capacity_mw)
+
+
+def _state_fixed_units(rows: Rows, below_capacity: Bools) -> None:
+    """Say that max_p_mw counts, where pandapower's optimal power flow would hold a unit at p_mw."""
+    varies = np.array([resource_of(text) in ("wind", "pv") for text in _descriptions(rows)], bool)
+    if (fixed := below_capacity & ~rows.flags("controllable", True) & ~varies).any():
+        rows.findings.assume(
+            f"The capacity of {listed(rows.elements(fixed))} is max_p_mw and not the lower p_mw, "
+            "though controllable is false."
+        )
+
+
+def _descriptions(rows: Rows) -> np.ndarray:
+    return np.array(descriptions(rows.case.net, rows.table), object)[rows.live]
 
 
 def _has_series(rows: Rows) -> Bools:
@@ -160,6 +184,11 @@ def _stores(group: Group, unit: Ints) -> Stores:
     if (unrated := np.isnan(charge_mw)).any():
         names = listed(rows.elements(unrated))
         rows.findings.assume(f"With no max_p_mw, the charge limit of {names} is that of discharge.")
+    if (spent := (charge_mw == 0) & (group.mw > 0)).any():
+        rows.findings.warn(
+            f"With a max_p_mw of 0, {listed(rows.elements(spent))} can never charge. Give the "
+            "charge limit as a positive max_p_mw."
+        )
     min_mwh, max_mwh = rows.numbers("min_e_mwh", 0, least=0), rows.numbers("max_e_mwh", least=0)
     if (unsized := np.isnan(max_mwh)).any():
         rows.findings.warn(
@@ -195,14 +224,8 @@ def _units(case: Case, groups: list[Group], wiring: Wiring, findings: Findings) 
         g.rows.numbers("ramp_mw_per_h", np.inf, positive=True, infinite=True)[g.is_unit]
         for g in groups
     ]
-    resources = [text.casefold() for g in groups for text in g.rows.texts("resource")[g.is_unit]]
-    for word in sorted(set(resources) - set(RENEWABLES)):
-        if re.search("solar|photo|pv|wind|hydro(?!gen)", word) or get_close_matches(
-            word, RENEWABLES, 1, 0.75
-        ):
-            findings.warn(
-                f'The resource "{word}" is taken as firm. Write wind, pv or hydro if it is not.'
-            )
+    described = [text for g in groups for text in _descriptions(g.rows)[g.is_unit]]
+    _state_resources(elements, described, findings)
     return Units(
         elements,
         wiring.node[joined([g.bus[g.is_unit] for g in groups], np.int64)],
@@ -210,8 +233,23 @@ def _units(case: Case, groups: list[Group], wiring: Wiring, findings: Findings) 
         np.clip(np.nan_to_num(joined(least)), 0, capacity_mw),
         joined(ramps),
         read_costs(case, elements, findings),
-        np.array([resource in RENEWABLES for resource in resources], bool),
+        np.array([bool(resource_of(text)) for text in described], bool),
     )
+
+
+def _state_resources(units: tuple[Element, ...], described: list[str], findings: Findings) -> None:
+    by_text: dict[str, list[Element]] = {}
+    for unit, text in zip(units, described, strict=True):
+        if unit.element_type != "storage":
+            by_text.setdefault(text, []).append(unit)
+    for text, named in by_text.items():
+        if may_not_be_firm(text):
+            findings.warn(
+                f'"{text}" is taken as firm, with no limit on energy: {listed(named)}. If it is '
+                "not, write wind, pv or hydro as the resource, or make it a storage."
+            )
+        elif (resource := resource_of(text)) not in ("", text):
+            findings.assume(f'"{text}" is taken as the resource {resource}: {listed(named)}.')
 
 
 def _loads(groups: list[Group], wiring: Wiring, findings: Findings) -> Loads:

@@ -24,15 +24,16 @@ _UNIT = (
     *("droop_hz_per_mw", "trip_order"),
 )
 _LOAD = ("voll_per_mwh", "customers", "shed_group")
+_BRANCH = ("max_loading_percent", "emergency_factor", "min_angle_deg", "max_angle_deg")
 _BY_TABLE = {
     "bus": ("capacity_mw", "microgrid", "damping_mw_per_hz"),
     "line": (
         *("dtr", "dtr_failure_rate_per_year", "dtr_repair_time_h", "dtr_max_factor"),
-        *("conductor", "azimuth_deg", "weather", "max_loading_percent", "emergency_factor"),
+        *("conductor", "azimuth_deg", "weather", *_BRANCH),
         *("dtr_mttf_h", "dtr_forced_outage_rate"),
         *("max_temperature_c", "static_temp_air_c", "static_wind_m_per_s"),
     ),
-    **dict.fromkeys(("trafo", "trafo3w", "impedance"), ("max_loading_percent", "emergency_factor")),
+    **dict.fromkeys(("trafo", "trafo3w", "impedance"), _BRANCH),
     "dcline": ("max_p_mw", "min_p_mw"),
     **dict.fromkeys(UNIT_TABLES, _UNIT),
     **dict.fromkeys(LOAD_TABLES, _LOAD),

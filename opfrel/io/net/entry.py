@@ -14,12 +14,16 @@ FORMAT = 1
 _NOT_FROM_A_NET = ("scheduler", "checkpoint")
 
 
-def case_of(net: pandapowerNet, name: str, source: str) -> Case:
-    """Return a net of our own as a case, with the settings and assumptions that it carries."""
+def case_of(net: pandapowerNet, name: str, source: str, found: Findings | None = None) -> Case:
+    """Return a net of our own as a case, with the settings and assumptions that it carries.
+
+    `found` is what converting it from another format found.
+    """
     number_our_rows(net)
     check_shape(net, source)
     entry = _entry(net, source)
     findings = Findings(assumptions=[str(text) for text in entry.get("assumptions") or ()])
+    findings.extend(found or Findings())
     return Case(name, net, source, dict(entry.get("settings") or {}), findings=findings)
 
 

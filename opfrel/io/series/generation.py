@@ -5,7 +5,8 @@ from dataclasses import fields
 import numpy as np
 
 from opfrel.io.core.case import Case, Findings
-from opfrel.io.net.columns import elements, numbers, refuse_rows, texts
+from opfrel.io.net.columns import elements, numbers, refuse_rows
+from opfrel.io.net.resources import resources
 from opfrel.io.series.profiles import Shapes, positions_of
 from opfrel.io.series.sources import Sources
 from opfrel.model.grid import UNIT_TABLES, Element, Units
@@ -65,10 +66,10 @@ def _has_rating(case: Case, element: Element) -> bool:
 
 
 def read_plants(case: Case, findings: Findings) -> dict[Element, Turbine | Panel]:
-    """Return the turbine or panel of each unit whose `resource` is wind or pv."""
+    """Return the turbine or panel of each unit whose resource is wind or pv."""
     plants: dict[Element, Turbine | Panel] = {}
     for table in UNIT_TABLES:
-        kinds = [kind.casefold() for kind in texts(case.net, table, "resource")]
+        kinds = resources(case.net, table)
         if "wind" not in kinds and "pv" not in kinds:
             continue
         curves = _curves(case, table, findings)

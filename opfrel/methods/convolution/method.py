@@ -27,6 +27,9 @@ def _obstacle(evaluator: StateEvaluator) -> Problem | None:
         return cannot("--costs needs a dispatch of every state").problems[0]
     if not evaluator.operation.least_curtailment:
         return cannot("its operating modes do not follow the least curtailment").problems[0]
+    system = evaluator.system
+    if not system.settings.copper_plate and system.grid.branches.angle_may_bind().any():
+        return cannot("limits on the angles of its branches may bind").problems[0]
     return None
 
 

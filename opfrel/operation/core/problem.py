@@ -31,6 +31,8 @@ def network_of(grid: Grid, unit_node: Ints | None = None) -> Network:
         link_to=ints(links.to_node),
         link_efficiency=np.array(links.efficiency, float),
         capped_nodes=np.flatnonzero(np.isfinite(grid.nodes.capacity_mw)),
+        min_flow_mw=np.array(branches.min_flow_mw, float),
+        max_flow_mw=np.array(branches.max_flow_mw, float),
     )
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from opfrel_solvers.jit import kernel
-from opfrel_solvers.problem import TIE, Floats, Goals, Limits
+from opfrel_solvers.problem import AT_LIMIT_MW, TIE, Floats, Goals, Limits
 from opfrel_solvers.screening.flows import set_topology
 from opfrel_solvers.screening.redispatch import Screen, find_excess, mend, open_tableau, share_out
 from opfrel_solvers.screening.tableau import (
@@ -191,5 +191,8 @@ def limit_prices(s: Screen, out: Floats) -> None:
     """Write what one more MW on each branch takes off the last goal that `prove` met."""
     t = s.tableau
     for r in range(t.sizes[1]):
-        if 0 <= s.work.limit_of_row[r] < len(out):
-            out[s.work.limit_of_row[r]] += abs(t.prices[t.sizes[0] + r])
+        k = s.work.limit_of_row[r]
+        if 0 <= k < len(out):
+            flow = s.work.flow_mw[k]
+            if min(flow - s.sites.min_flow_mw[k], s.sites.max_flow_mw[k] - flow) > AT_LIMIT_MW:
+                out[k] += abs(t.prices[t.sizes[0] + r])

@@ -40,6 +40,8 @@ class Sites(NamedTuple):
     link_efficiency: Floats
     capped_nodes: Ints
     cap_of_node: Ints  # position among the capped nodes, or −1
+    min_flow_mw: Floats  # by branch, as in Network
+    max_flow_mw: Floats
 
 
 class Work(NamedTuple):
@@ -82,6 +84,8 @@ def new_screen(network: Network) -> Screen:
         network.link_efficiency,
         network.capped_nodes,
         cap_of_node,
+        network.min_flow_mw,
+        network.max_flow_mw,
     )
     rows = min(_MOST_ROWS, nodes + branches + 16 * capped)
     work = Work(
@@ -142,7 +146,9 @@ def find_excess(s: Screen, limits: Limits, level_mw: Floats) -> bool:
         x[sites.load_node[j]] += level_mw[units + j] - limits.demand_mw[j]
     solve_flows(s.net, s.top, limits.closed, x, w.flow_mw)
     for k in range(branches):
-        w.excess_mw[k] = abs(w.flow_mw[k]) - limits.branch_mw[k]
+        flow = w.flow_mw[k]
+        beyond_angle = max(flow - sites.max_flow_mw[k], sites.min_flow_mw[k] - flow)
+        w.excess_mw[k] = max(abs(flow) - limits.branch_mw[k], beyond_angle)
     for k in range(branches if len(sites.capped_nodes) else 0):
         c = sites.cap_of_node[s.net.to_node[k] if w.flow_mw[k] > 0 else s.net.from_node[k]]
         if c >= 0:
@@ -210,8 +216,13 @@ def _add_limit(s: Screen, limits: Limits, broken: int) -> None:
     w, net, branches = s.work, s.net, len(s.work.flow_mw)
     w.by_node[:] = 0.0
     if broken < branches:
-        node, upper = -1, limits.branch_mw[broken]
-        value, lower = w.flow_mw[broken], -upper
+        node, value = -1, w.flow_mw[broken]
+        # A bound must be finite. Any that never binds will do.
+        most = min(limits.branch_mw[broken], 1e3 * (abs(value) + np.sum(limits.demand_mw)))
+        lower, upper = (
+            max(-most, s.sites.min_flow_mw[broken]),
+            min(most, s.sites.max_flow_mw[broken]),
+        )
         w.by_node[net.from_node[broken]] += net.susceptance[broken]
         w.by_node[net.to_node[broken]] -= net.susceptance[broken]
     else:

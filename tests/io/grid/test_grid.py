@@ -69,7 +69,7 @@ def test_sign_decides_between_unit_and_load():
     system = built(net)
     assert capacities(system) == {"G1": 100, "pumped hydro": 7, "export": 8}
     assert system.grid.units.min_mw.tolist() == [0, 0, 0]
-    expected = {"D1": 60, "idle": 0, "pump": 3, "flexible": 4, "phases": 6, "lossy": 0.5}
+    expected = {"D1": 60, "idle": 0, "pump": 3, "flexible": 9, "phases": 6, "lossy": 0.5}
     assert demands(system) == expected
     assert by_name(system.grid.loads, system.grid.loads.is_shunt) == {
         name: name == "lossy" for name in expected
@@ -228,7 +228,7 @@ def test_incomplete_units_are_warned_of():
     assert (capacities(system)["farm"], system.grid.stores.max_mwh[0]) == (9, 0)
     assert 'storage "unsized" can hold no energy' in said(system)
     assert 'the capacity of sgen "roof" is taken' in said(system)
-    assert 'resource "solar" is taken as firm' in said(system)
+    assert '"Solar" is taken as the resource pv: sgen "roof"' in said(system)
 
 
 def test_what_is_not_modelled_is_refused_by_name():
