@@ -1,81 +1,26 @@
 """Capacity in MW from LOLE: what a resource lets the system carry, and what a standard needs."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from opfrel.analysis.core.compare import Builder
 from opfrel.analysis.core.variants import with_firm_capacity, with_more_load, with_search_seed
+from opfrel.analysis.planning.crossing import crossing
 from opfrel.methods.run import run
+from opfrel.model.components import Target
 from opfrel.model.digits import in_words
-from opfrel.model.estimates import Z_95, Index
+from opfrel.model.estimates import Index
 from opfrel.model.system import System
 from opfrel.model.variants import with_settings
 from opfrel.results import Result
 from opfrel.support.errors import refusal
 
-_POINTS, _ROUNDS, _DOUBLINGS = 6, 8, 6
-_RESOLUTION = 1e-3
 # The search only brackets the answer, so it may be rough.
 _SEARCH_COV = 0.05
-
-# Given amounts in MW and whether this is only the search, an index that rises through zero.
-Excess = Callable[[Sequence[float], bool], list[Index]]
-
-
-def _crossing(points: Sequence[float], values: Sequence[float]) -> float:
-    """Return where the values first rise above zero, along straight lines between the points."""
-    above = [k for k, value in enumerate(values) if value > 0]
-    if not above or not above[0]:
-        return points[0] if above else points[-1]
-    k = above[0]
-    return float(np.interp(0.0, values[k - 1 : k + 1], points[k - 1 : k + 1]))
-
-
-def _bracket(points: Sequence[float], found: Sequence[Index]) -> tuple[float, float]:
-    """Return the last point that is surely not above zero, and the first that surely is."""
-    last = next((k for k, index in enumerate(found) if index.lower > 0), len(points) - 1)
-    # Certain bounds straddle zero along a flat stretch, so there the value decides.
-    below = [k for k in range(last) if (found[k].upper if found[k].stderr else found[k].lower) <= 0]
-    return points[below[-1] if below else 0], points[last]
-
-
-def solve(excess: Excess, guess_mw: float) -> Index | None:
-    """Return the MW at which the excess rises above zero, or None if it does not come to."""
-    low, high = 0.0, guess_mw
-    for _ in range(_DOUBLINGS):
-        points = np.linspace(0.0, high, _POINTS).tolist()
-        found = excess(points, True)
-        if found[-1].lower > 0:
-            break
-        high *= 2
-    else:
-        return None
-    scale_mw = high
-    for _ in range(_ROUNDS):
-        width, (low, high) = high - low, _bracket(points, found)
-        if high - low > width / 2 or high - low < _RESOLUTION * scale_mw:
-            break
-        points = np.linspace(low, high, _POINTS).tolist()
-        found = excess(points, True)
-    sampled, margin = any(index.stderr for index in found), (high - low) / 2
-    for _ in range(_DOUBLINGS):
-        points = np.linspace(
-            max(0.0, low - sampled * margin), high + sampled * margin, _POINTS
-        ).tolist()
-        found = excess(points, False)
-        if not sampled or ((not points[0] or found[0].upper <= 0) and found[-1].lower > 0):
-            break
-        margin *= 3
-    if not sampled:
-        lower, upper = _bracket(points, found)
-        return Index(lower, 0.0, lower, upper)
-    lower, value, upper = (
-        _crossing(points, [getattr(index, part) for index in found])
-        for part in ("upper", "value", "lower")
-    )
-    return Index(value, (upper - lower) / (2 * Z_95), lower, upper)
+# The search for a negative ELCC ends at this share of the load.
+_MIN_LOAD = 1e-3
 
 
 def _for(system: System, searching: bool) -> System:
@@ -95,37 +40,72 @@ def _peak_mw(system: System, place: str) -> float:
 
 
 def carrying_capability(build: Builder, resource: str) -> Result:
-    """Return the run with a resource, and the rise in peak load that it carries at equal LOLE."""
+    """Return the run with a resource, and its effective load-carrying capability.
+
+    That is the highest peak load with it, less the highest without it, at the same LOLE.
+    """
     if resource.casefold() == "dtr":
         system, without = build({"ratings": "dtr"}), build({"ratings": "str"})
     else:
         system = build({})
         without = build({"down": [*system.settings.down, resource]})
     peak_mw = _peak_mw(system, "option elcc")
+    floor_mw = (_MIN_LOAD - 1) * peak_mw
 
-    def excess(points: Sequence[float], searching: bool) -> list[Index]:
-        systems = [
-            without,
-            *(replace(with_more_load(system, mw), is_reference=True) for mw in points),
-        ]
-        pairs = [(k, 0) for k in range(1, len(systems))]
-        runs = run([_for(each, searching) for each in systems], pairs).finished()
-        return [runs.differences[pair]["lole_h"] for pair in pairs]
+    def load_rise(loaded: System, least_mw: float) -> Index | None:
+        """Return how far the peak may rise before LOLE is above the case's without the resource."""
 
-    if (elcc := solve(excess, peak_mw / 8)) is None:
-        raise refusal(
-            "option elcc",
-            f"without {resource}, LOLE is as high as with it at several times the load.",
-            "ELCC has no meaning here; compare EENS with `opfrel compare`.",
-        )
-    return _answer(
-        system,
-        "elcc_mw",
-        elcc,
-        f"At equal LOLE, {resource} lets the peak load rise by {in_words(elcc)} MW.",
+        def excess(points: Sequence[float], searching: bool) -> list[Index]:
+            raised = (replace(with_more_load(loaded, mw), is_reference=True) for mw in points)
+            pairs = [(k + 1, 0) for k in range(len(points))]
+            runs = run([_for(each, searching) for each in (without, *raised)], pairs).finished()
+            return [runs.differences[pair]["lole_h"] for pair in pairs]
+
+        return crossing(excess, peak_mw / 8, least_mw)
+
+    # Where LOLE is flat in the load, the system has room for more without the resource's help.
+    room = load_rise(without, 0.0)
+    rise = room and load_rise(system, floor_mw)
+    if room is None or rise is None or rise.value <= floor_mw:
+        cause = "no change of load brings LOLE with it to what it is without it"
+        if room is None:
+            cause = "LOLE without it does not grow with the load"
+        remedy = "Compare EENS with and without it, by `opfrel compare` or `opfrel run --down`."
+        raise refusal("option elcc", f"{resource} has no ELCC, since {cause}.", remedy)
+    elcc, capacity_mw = rise.minus(room), _capacity_mw(system, without)
+    notes = [
         f"ELCC is the rise in peak load, shared by all loads in proportion, that brings LOLE to "
-        f"what it is without {resource}. The other indices are those with it, at the case's load.",
-    )
+        f"what it is without {resource}. The other indices are those with it, at the case's load."
+    ]
+    if room.lower > 0:
+        notes.append(
+            f"Even without {resource}, the peak can rise by {in_words(room)} MW before LOLE does. "
+            "That is not counted in its ELCC."
+        )
+    if elcc.lower > capacity_mw:
+        notes.append(
+            f"ELCC is held to the capacity of {resource}. The peak could rise by {in_words(elcc)} "
+            "MW, since only part of that rise comes where and when load is lost."
+        )
+    elcc = _at_most(elcc, capacity_mw)
+    change = f"lets the peak load rise by {in_words(elcc)}"
+    if elcc.upper < 0:
+        change = f"lowers the peak load that can be carried by {in_words(elcc.scaled(-1))}"
+    return _answer(system, "elcc_mw", elcc, f"At equal LOLE, {resource} {change} MW.", *notes)
+
+
+def _capacity_mw(system: System, without: System) -> float:
+    """Return the capacity of the units that `without` holds out, or inf if it lacks more."""
+    held = {x for outage in without.outages if outage not in system.outages for x in outage.changes}
+    if not held or any(change.target != Target.UNIT for change in held):
+        return np.inf
+    return float(system.grid.units.capacity.peak_mw()[[x.position for x in held]].sum())
+
+
+def _at_most(index: Index, most: float) -> Index:
+    if index.lower > most:
+        return Index.exact(most)
+    return replace(index, value=min(index.value, most), upper=min(index.upper, most))
 
 
 def firm_capacity(system: System, lole_h: float) -> Result:
@@ -141,7 +121,7 @@ def firm_capacity(system: System, lole_h: float) -> Result:
         results = run(systems).finished().results
         return [Index.exact(lole_h).minus(result.indices["lole_h"]) for result in results]
 
-    if excess([peak_mw], True)[0].value <= 0 or (needed := solve(excess, peak_mw / 8)) is None:
+    if excess([peak_mw], True)[0].value <= 0 or (needed := crossing(excess, peak_mw / 8)) is None:
         raise refusal(
             place,
             f"no firm capacity brings LOLE below {lole_h:g} h, since loads are cut off from it.",
@@ -159,11 +139,11 @@ def firm_capacity(system: System, lole_h: float) -> Result:
     )
 
 
-def _answer(system: System, name: str, index: Index, headline: str, assumption: str) -> Result:
+def _answer(system: System, name: str, index: Index, headline: str, *notes: str) -> Result:
     result = run([system]).results[0]
     return replace(
         result,
         indices={name: index} | result.indices,
         sections={"headline": headline} | result.sections,
-        assumptions=(*result.assumptions, assumption),
+        assumptions=(*result.assumptions, *notes),
     )

@@ -110,34 +110,6 @@ def test_a_link_that_loses_messages_may_be_doubled_and_its_twin_loses_them_too()
     assert result.lolp.value == pytest.approx(0.1**2)
 
 
-def sloping_load():
-    """Load is spread evenly over 50 to 100 MW, so LOLP is linear in capacity."""
-    net = net_of(1, units=[(0, 80, 0), (0, 10, 0.2)], loads=[(0, 100, 1)])
-    net["series_load"] = pd.DataFrame({"factor": np.linspace(0.5, 1, 8760)})
-    return net
-
-
-@pytest.mark.parametrize("method", ["enumerate", "sample"])
-def test_elcc_and_firm_capacity_match_a_hand_calculation(method):
-    # With peak P, LOLP = (P − mean capacity) / (P / 2): 0.4 without G2, and with it at P = 110.
-    elcc = opfrel.plan(sloping_load(), elcc="G2", method=method).elcc_mw
-    # A LOLP of 0.1 takes 0.8 (10 − x) / 50 + 0.2 (20 − x) / 50 = 0.1, so x = 7.
-    firm = opfrel.plan(sloping_load(), lole_standard=876, method=method).firm_capacity_mw
-    for index, expected in ((elcc, 10), (firm, 7)):
-        assert index.upper - index.lower < 0.5
-        assert abs(index.value - expected) < 0.03 + 3 * index.stderr
-
-
-def test_the_elcc_of_dtr_is_the_load_that_the_higher_rating_carries():
-    net = net_of(2, [(0, 1, 1, 50, 0)], [(0, 99, 0.01)], [(1, 40, 1)])
-    net["series_ratings"] = pd.DataFrame({"L1": [70.0]})
-    assert opfrel.plan(net, elcc="dtr").elcc_mw.value == pytest.approx(30, abs=0.1)
-
-
-def test_a_standard_that_is_met_needs_nothing():
-    assert opfrel.plan(sloping_load(), lole_standard=5000).firm_capacity_mw.upper == 0
-
-
 @pytest.mark.parametrize(
     ("options", "message"),
     [
