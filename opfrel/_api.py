@@ -4,11 +4,12 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from itertools import product
 from numbers import Integral, Real
+from os import PathLike
 from typing import TYPE_CHECKING, Any, TypeVar, Unpack, cast
 
 from pandas import DataFrame
 
-from opfrel._options import CaseLike, CompareOptions, File, Options, spelled_out
+from opfrel._options import CaseLike, CompareOptions, Options, spelled_out
 from opfrel.analysis.core import compare as comparing
 from opfrel.analysis.planning.capacity import carrying_capability, firm_capacity
 from opfrel.analysis.planning.links import add_links, network_to_plan
@@ -19,9 +20,11 @@ from opfrel.io.cyber.candidates import read_candidates
 from opfrel.io.files import read_case
 from opfrel.methods.run import run
 from opfrel.model.settings import CASE_OPTIONS, LIST_OPTIONS
+from opfrel.model.system import System
 from opfrel.results import Comparison, Result
 from opfrel.support.errors import refusal
 from opfrel.support.garbage import seldom_collecting
+from opfrel.support.inputs import File, check_planned_outputs, note_inputs, recording_inputs
 from opfrel.support.stopwatch import now_s
 
 if TYPE_CHECKING:
@@ -33,16 +36,27 @@ Found = TypeVar("Found", bound=Result | Comparison)
 def _builder(case: CaseLike, options: Mapping[str, Any]) -> comparing.Builder:
     """Read the case once, and return the function that builds its variants."""
     read = read_case(case)
-    return lambda changes: build_system(read, settings_for(read, {**options, **changes}))
+    note_inputs([case if isinstance(case, str | PathLike) else "", read.options])
+
+    def build(changes: Mapping[str, Any]) -> System:
+        note_inputs([options, changes])
+        system = build_system(read, settings_for(read, {**options, **changes}))
+        check_planned_outputs()
+        return system
+
+    return build
 
 
-def _timed(work: Callable[[], Found]) -> Found:
-    """Return the answer, with the seconds that all the work took."""
-    start_s = now_s()
-    with seldom_collecting():
-        answer = work()
-    seconds = now_s() - start_s
-    runs = tuple(cast(Result, replace(each, seconds=seconds)) for each in answer.all_runs)
+def _answered(
+    case: CaseLike, options: Mapping[str, Any], work: Callable[[comparing.Builder], Found]
+) -> Found:
+    """Return the answer, with its input files and the seconds that all but reading took."""
+    with recording_inputs() as inputs:
+        build, start_s = _builder(case, options), now_s()
+        with seldom_collecting():
+            answer = work(build)
+    stamp: dict[str, Any] = {"seconds": now_s() - start_s, "input_paths": frozenset(inputs)}
+    runs = tuple(cast(Result, replace(run, **stamp)) for run in answer.all_runs)
     return cast(Found, Comparison(runs) if answer.is_comparison else runs[0])
 
 
@@ -53,8 +67,7 @@ def assess(case: CaseLike, **options: Unpack[Options]) -> Result:
     `case` is a pandapower net, which is never modified, a bundled name, or the path of a network
     or study file.
     """
-    build = _builder(case, options)
-    return _timed(lambda: run([build({})]).results[0])
+    return _answered(case, options, lambda build: run([build({})]).results[0])
 
 
 @spelled_out
@@ -89,8 +102,8 @@ def compare(
             f"{', '.join(sorted(shared))} cannot differ between variants that share their states.",
             f"Vary only these: {', '.join(sorted(CASE_OPTIONS))}.",
         )
-    build = _builder(case, {name: x for name, x in options.items() if name not in lists})
-    return _timed(lambda: comparing.compare(build, combined))
+    fixed = {name: value for name, value in options.items() if name not in lists}
+    return _answered(case, fixed, lambda build: comparing.compare(build, combined))
 
 
 @spelled_out
@@ -107,8 +120,8 @@ def sensitivity(
     it moves EENS by at least `cec_min` of the case's.
     """
     sweeps = [sweep] if isinstance(sweep, str) else list(sweep or ())
-    build = _builder(case, options)
-    return _timed(lambda: ranking.sensitivity(build, sweeps, _number("cec_min", cec_min)))
+    least = _number("cec_min", cec_min)
+    return _answered(case, options, lambda build: ranking.sensitivity(build, sweeps, least))
 
 
 @spelled_out
@@ -136,9 +149,8 @@ def plan(
     if cyber_links is None and (candidates is not None or budget is not None):
         cause = "candidates and a budget are for cyber links."
         raise refusal("plan", cause, "Leave them out, or give --cyber-links.")
-    build = _builder(case, options)
 
-    def answer() -> Result:
+    def answer(build: comparing.Builder) -> Result:
         if dtr_sensors is not None:
             return site_sensors(build({"ratings": "dtr"}), _count("dtr_sensors", dtr_sensors))
         if elcc is not None:
@@ -151,7 +163,7 @@ def plan(
         most = float("inf") if budget is None else _number("budget", budget)
         return add_links(system, _count("cyber_links", cyber_links), links, most)
 
-    return _timed(answer)
+    return _answered(case, options, answer)
 
 
 def _number(name: str, value: Any) -> float:

@@ -7,7 +7,6 @@ variants may differ in it. A test holds these to `Settings`. None always stands 
 import inspect
 import textwrap
 from collections.abc import Callable, Mapping, Sequence
-from os import PathLike
 from typing import Any, Literal, Protocol, TypedDict, TypeVar, get_args
 
 from networkx import Graph
@@ -15,6 +14,7 @@ from pandapower import pandapowerNet
 from pandas import DataFrame
 
 from opfrel.model.settings import Settings
+from opfrel.support.inputs import File
 
 
 class PypsaNetwork(Protocol):
@@ -23,7 +23,6 @@ class PypsaNetwork(Protocol):
     def export_to_netcdf(self, *arguments: Any, **keywords: Any) -> Any: ...
 
 
-File = str | PathLike[str]
 CaseLike = File | pandapowerNet | PypsaNetwork
 # A mapping gives the weather of each site. An xarray Dataset is one too.
 WeatherLike = File | DataFrame | Mapping[Any, Any]

@@ -10,7 +10,7 @@ import typer
 
 import opfrel
 from opfrel.cli.options import option, setting_parameters, take_settings
-from opfrel.cli.outputs import check_outputs, deliver
+from opfrel.cli.outputs import deliver, planned_outputs
 from opfrel.cli.session import console, working
 from opfrel.model.settings import parse_settings
 
@@ -52,8 +52,11 @@ def case_command(variants: bool = False, gives_result: bool = True) -> Callable[
             if not gives_result:
                 function(**arguments, **settings)
                 return
-            check_outputs(out or [], arguments | settings)
-            with working():
+            from opfrel.results.files import check_writable
+
+            for path in out or []:
+                check_writable(path)
+            with planned_outputs(out or [], arguments | settings), working():
                 if "workers" in settings and "scheduler" not in settings:
                     from opfrel.execution.processes import start_early
 

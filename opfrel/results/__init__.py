@@ -32,7 +32,7 @@ class _Shown(Answer):
         return stored.document(self)
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Write a .json, .csv, .xlsx or .html file, whole or not at all."""
+        """Write a .json, .csv, .xlsx or .html file, whole or not at all, never over an input."""
         files.save(self, path)
 
     def __repr__(self) -> str:

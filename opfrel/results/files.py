@@ -7,6 +7,7 @@ from tempfile import TemporaryFile
 
 from opfrel.results.core.record import Answer
 from opfrel.support.errors import refusal
+from opfrel.support.inputs import check_not_input, named_paths
 from opfrel.support.writing import write_whole
 
 # The module and function for each kind of file; most are slow to import.
@@ -37,6 +38,8 @@ def check_writable(path: str | os.PathLike[str]) -> None:
 
 def save(answer: Answer, path: str | os.PathLike[str]) -> None:
     check_writable(path)
+    for run in answer.all_runs:  # a result that was loaded knows only what its settings name
+        check_not_input(path, run.input_paths | named_paths(run.settings))
     module, function = _WRITERS[Path(path).suffix.lower()]
     content = getattr(import_module(f"opfrel.results.{module}"), function)(answer)
     write_whole(Path(path), content.encode() if isinstance(content, str) else content)

@@ -6,6 +6,7 @@ from collections.abc import Collection
 from pathlib import Path
 
 from opfrel.support.errors import closest, refusal
+from opfrel.support.inputs import note_inputs
 
 MAX_FILE_MB = 500
 _MARKS = (
@@ -22,6 +23,7 @@ _CODE_PAGES = (
 
 def read_bytes(path: Path) -> bytes:
     """Return a file's content, or refuse a file that is missing, unreadable or too large."""
+    note_inputs(path)
     try:
         if not path.is_file():
             beside = [each.name for each in path.parent.iterdir()] if path.parent.is_dir() else []

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 from functools import cache
 from importlib import metadata
+from pathlib import Path
 from typing import Any, ClassVar
 
 from opfrel.model.estimates import Index
@@ -47,6 +48,8 @@ class RunRecord(Answer):
     difference: dict[str, Index] | None = None
     difference_from_str: dict[str, Index] | None = None
     version: str = field(default_factory=installed_version)
+    # What `save` must not replace. These paths are of one machine, and so are not stored.
+    input_paths: frozenset[Path] = frozenset()
 
     @property
     def seed(self) -> int | None:
