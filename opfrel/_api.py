@@ -15,9 +15,8 @@ from opfrel.analysis.planning.capacity import carrying_capability, firm_capacity
 from opfrel.analysis.planning.links import add_links, network_to_plan
 from opfrel.analysis.planning.sensors import site_sensors
 from opfrel.analysis.sensitivity import ranking
-from opfrel.io.build import build_system, settings_for
+from opfrel.io import build_system, read_case, settings_for
 from opfrel.io.cyber.candidates import read_candidates
-from opfrel.io.files import read_case
 from opfrel.methods.run import run
 from opfrel.model.settings import CASE_OPTIONS, LIST_OPTIONS
 from opfrel.model.system import System

@@ -6,8 +6,7 @@ import numpy as np
 import pandapower as pp
 import pyomo.environ as pyo
 
-from opfrel.io.build import build_system, settings_for
-from opfrel.io.files import read_case
+from opfrel.io import build_system, read_case, settings_for
 from opfrel.methods.core.evaluator import StateEvaluator
 from opfrel.methods.core.random_states import Sampler
 from opfrel.methods.monte_carlo.method import batch_size

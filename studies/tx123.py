@@ -16,7 +16,7 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 
-from opfrel.io.typical import line_rates, unit_rates
+from opfrel.io.study.typical import line_rates, unit_rates
 
 KV, BASE_MVA = 345.0, 100.0
 RESOURCES = {"Wind": "wind", "Solar": "pv"}

@@ -173,9 +173,8 @@ def cases() -> None:
 def check(case: CaseArgument, **settings: Any) -> None:
     """List every problem in a case at once, or sum up what was understood."""
     with working():
-        from opfrel.io.build import build_system, settings_for
+        from opfrel.io import build_system, read_case, settings_for
         from opfrel.io.check import summary
-        from opfrel.io.files import read_case
         from opfrel.methods.run import intact_warnings
         from opfrel.methods.selection import choose
         from opfrel.results.show.terminal import print_list, print_notes, print_text
@@ -210,7 +209,7 @@ def init(
 ) -> None:
     """Write a study file, and an outage table with typical rates. Overwrites nothing."""
     with working():
-        from opfrel.io.starter import write_starter
+        from opfrel.io.study.starter import write_starter
         from opfrel.support.printable import printable
 
         study, outages = write_starter(Path(network), out)

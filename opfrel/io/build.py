@@ -13,7 +13,7 @@ from opfrel.io.grid.branches import state_limits
 from opfrel.io.grid.buses import named_parts
 from opfrel.io.grid.droop import read_droop
 from opfrel.io.grid.grid import read_grid
-from opfrel.io.grid.microgrids import read_microgrids
+from opfrel.io.grid.microgrids import MICROGRID_OPTIONS, read_microgrids
 from opfrel.io.net.overrides import with_overrides
 from opfrel.io.net.structure import check_shape, hint_at_misspellings
 from opfrel.io.outages.outages import read_outages
@@ -44,15 +44,18 @@ def build_system(case: Case, settings: Settings) -> System:
     findings = case.findings.copy()
     try:
         check_shape(case.net, case.source)
-        variant = with_overrides(with_topology(case, settings.cyber, findings), settings, findings)
+        variant = with_topology(case, settings.cyber, findings)
+        has_cyber, copper_plate = settings.cyber != "none", settings.copper_plate
+        variant = with_overrides(variant, settings.scenario, settings.set, has_cyber, findings)
         hint_at_misspellings(variant, findings)
         grid = _grid(variant, settings, findings)
         grid, calendar = apply_series(variant, grid, settings, findings)
         grid = _scaled(grid, settings)
         cyber, cyber_components = read_cyber(variant, grid, settings, findings)
         components, outages = read_outages(variant, grid, calendar.year_h, settings, findings)
-        microgrids = read_microgrids(variant, grid, settings, findings)
-        droop = read_droop(variant, grid, settings, findings)
+        given = [name for name in MICROGRID_OPTIONS if getattr(settings, name) is not None]
+        microgrids = read_microgrids(variant, grid, given, copper_plate, settings.ratings, findings)
+        droop = read_droop(variant, grid, settings.frequency_band_hz, copper_plate, findings)
     except InputError as error:
         findings.problems += error.problems
     findings.raise_problems()

@@ -11,9 +11,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import opfrel
-from opfrel.io.build import build_system, settings_for
+from opfrel.io import build_system, read_case, settings_for
 from opfrel.io.check import summary
-from opfrel.io.files import read_case
 from opfrel.support.errors import InputError
 from support.plain_nets import add_line, add_trafo, built, public_net, refused, said, triangle
 from support.series_cases import two_buses

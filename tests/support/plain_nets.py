@@ -12,8 +12,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import spsolve
 
-from opfrel.io.build import build_system, settings_for
-from opfrel.io.files import read_case
+from opfrel.io import build_system, read_case, settings_for
 from opfrel.support.errors import InputError
 from support.empty import empty_net
 

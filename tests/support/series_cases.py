@@ -8,8 +8,7 @@ import pandapower as pp
 import pandas as pd
 import pytest
 
-from opfrel.io.build import build_system, settings_for
-from opfrel.io.files import read_case
+from opfrel.io import build_system, read_case, settings_for
 from opfrel.io.study.study import read_study
 from opfrel.support.errors import InputError
 from support.empty import empty_net

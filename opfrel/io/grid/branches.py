@@ -9,7 +9,7 @@ import numpy as np
 
 from opfrel.io.core.case import Case, Findings
 from opfrel.io.grid import transformers
-from opfrel.io.grid.buses import Wiring
+from opfrel.io.grid.buses import BusNodes
 from opfrel.io.net.rows import Rows, joined
 from opfrel.model.grid import Branches, DcLinks, Element
 from opfrel.support.arrays import Floats, Ints
@@ -23,7 +23,7 @@ SHORT = 1e-5
 _SWITCH_X_SHARE = 1 / sqrt(5)
 
 
-class _Part(NamedTuple):
+class _BranchArrays(NamedTuple):
     elements: list[Element]
     from_node: Ints
     to_node: Ints
@@ -32,11 +32,11 @@ class _Part(NamedTuple):
     limit_mw: Floats
 
 
-def read_branches(case: Case, wiring: Wiring, findings: Findings) -> Branches:
+def read_branches(case: Case, bus_nodes: BusNodes, findings: Findings) -> Branches:
     """Return every AC branch that can carry power from one node to another."""
     readers = {"line": _lines, "trafo": _trafos, "trafo3w": _trafo3ws, "impedance": _impedances}
     tables = [(read, Rows(case, table, findings)) for table, read in readers.items()]
-    parts = [read(rows, wiring) for read, rows in [*tables, (_couplers, wiring.couplers)]]
+    parts = [read(rows, bus_nodes) for read, rows in [*tables, (_couplers, bus_nodes.couplers)]]
     start, end = (joined([part[k] for part in parts], np.int64) for k in (1, 2))
     kept = start != end  # closed switches bypass the others
     reactance, shift, limit_mw = (joined([part[k] for part in parts])[kept] for k in (3, 4, 5))
@@ -118,70 +118,74 @@ def _limit_mw(rows: Rows, rated_mw: Floats) -> Floats:
     return np.where((rated_mw == 0) | (percent == 0), np.inf, rated_mw * percent / 100)
 
 
-def _lines(rows: Rows, wiring: Wiring) -> _Part:
-    start, end = wiring.attach(rows, "from_bus", "to_bus")
-    vn_kv, parallel = wiring.vn_kv[start], rows.numbers("parallel", 1, positive=True)
+def _lines(rows: Rows, bus_nodes: BusNodes) -> _BranchArrays:
+    start, end = bus_nodes.attach(rows, "from_bus", "to_bus")
+    vn_kv, parallel = bus_nodes.vn_kv[start], rows.numbers("parallel", 1, positive=True)
     x_ohm = rows.needed("x_ohm_per_km") * rows.needed("length_km", least=0) / parallel
     max_i_ka = rows.numbers("max_i_ka", np.inf, least=0, infinite=True)
     rated_mw = sqrt(3) * vn_kv * max_i_ka * rows.numbers("df", 1, positive=True) * parallel
-    nodes, no_shift = (wiring.node[start], wiring.node[end]), np.zeros(len(rows))
-    return _Part(rows.elements(), *nodes, x_ohm / vn_kv**2, no_shift, _limit_mw(rows, rated_mw))
+    nodes, no_shift = (bus_nodes.node[start], bus_nodes.node[end]), np.zeros(len(rows))
+    return _BranchArrays(
+        rows.elements(), *nodes, x_ohm / vn_kv**2, no_shift, _limit_mw(rows, rated_mw)
+    )
 
 
-def _trafos(rows: Rows, wiring: Wiring) -> _Part:
-    hv, lv = wiring.attach(rows, "hv_bus", "lv_bus")
-    reactance, shift = transformers.convert(rows, [wiring.vn_kv[hv], wiring.vn_kv[lv]])
+def _trafos(rows: Rows, bus_nodes: BusNodes) -> _BranchArrays:
+    hv, lv = bus_nodes.attach(rows, "hv_bus", "lv_bus")
+    reactance, shift = transformers.convert(rows, [bus_nodes.vn_kv[hv], bus_nodes.vn_kv[lv]])
     rated_mw = rows.needed("sn_mva", positive=True) * rows.numbers("df", 1, positive=True)
     limit_mw = _limit_mw(rows, rated_mw * rows.numbers("parallel", 1, positive=True))
-    nodes = wiring.node[hv], wiring.node[lv]
-    return _Part(rows.elements(), *nodes, reactance[0], shift[0], limit_mw)
+    nodes = bus_nodes.node[hv], bus_nodes.node[lv]
+    return _BranchArrays(rows.elements(), *nodes, reactance[0], shift[0], limit_mw)
 
 
-def _trafo3ws(rows: Rows, wiring: Wiring) -> _Part:
+def _trafo3ws(rows: Rows, bus_nodes: BusNodes) -> _BranchArrays:
     """Return three branches for each: hv to the star point, and from there to mv and to lv."""
     sides = transformers.SIDES["trafo3w"]
-    rows.keep(np.sum([wiring.ends(rows, f"{side}_bus")[1] for side in sides], axis=0) > 1)
-    ends, elements = [wiring.ends(rows, f"{side}_bus") for side in sides], rows.elements()
-    reactance, shift = transformers.convert(rows, [wiring.vn_kv[bus] for bus, _ in ends])
-    star = np.array([wiring.add_node(f"{element.name} star") for element in elements], np.int64)
-    nodes = [wiring.node[bus] for bus, _ in ends]
+    rows.keep(np.sum([bus_nodes.ends(rows, f"{side}_bus")[1] for side in sides], axis=0) > 1)
+    ends, elements = [bus_nodes.ends(rows, f"{side}_bus") for side in sides], rows.elements()
+    reactance, shift = transformers.convert(rows, [bus_nodes.vn_kv[bus] for bus, _ in ends])
+    star = np.array([bus_nodes.add_node(f"{element.name} star") for element in elements], np.int64)
+    nodes = [bus_nodes.node[bus] for bus, _ in ends]
     for side, node, (_, connected) in zip(sides, nodes, ends, strict=True):
-        node[~connected] = [wiring.add_node(f"{e.name} {side}") for e in rows.elements(~connected)]
+        node[~connected] = [
+            bus_nodes.add_node(f"{e.name} {side}") for e in rows.elements(~connected)
+        ]
     limit_mw = [_limit_mw(rows, rows.needed(f"sn_{side}_mva", positive=True)) for side in sides]
     by_winding = ([nodes[0], star, star], [star, nodes[1], nodes[2]], reactance, shift, limit_mw)
     thrice = [element for element in elements for _ in sides]
-    return _Part(thrice, *(np.ravel(each, "F") for each in by_winding))
+    return _BranchArrays(thrice, *(np.ravel(each, "F") for each in by_winding))
 
 
-def _impedances(rows: Rows, wiring: Wiring) -> _Part:
-    start, end = wiring.attach(rows, "from_bus", "to_bus")
+def _impedances(rows: Rows, bus_nodes: BusNodes) -> _BranchArrays:
+    start, end = bus_nodes.attach(rows, "from_bus", "to_bus")
     base_mva = rows.needed("sn_mva", positive=True)
     if len(rows):
         rows.findings.warn(
             f"The limit of {listed(rows.elements())} is the base power sn_mva, as in pandapower. "
             "A column max_loading_percent changes it, and 0 there lifts it."
         )
-    nodes, no_shift = (wiring.node[start], wiring.node[end]), np.zeros(len(rows))
+    nodes, no_shift = (bus_nodes.node[start], bus_nodes.node[end]), np.zeros(len(rows))
     reactance = rows.needed("xft_pu") / base_mva
-    return _Part(rows.elements(), *nodes, reactance, no_shift, _limit_mw(rows, base_mva))
+    return _BranchArrays(rows.elements(), *nodes, reactance, no_shift, _limit_mw(rows, base_mva))
 
 
-def _couplers(rows: Rows, wiring: Wiring) -> _Part:
+def _couplers(rows: Rows, bus_nodes: BusNodes) -> _BranchArrays:
     """Return the switches that stay branches. Like those that merge buses, they have no limit."""
-    start, end = wiring.attach(rows, "bus", "element")
-    reactance = rows.numbers("z_ohm", 0, least=0) * _SWITCH_X_SHARE / wiring.vn_kv[start] ** 2
-    nodes = wiring.node[start], wiring.node[end]
-    return _Part(
+    start, end = bus_nodes.attach(rows, "bus", "element")
+    reactance = rows.numbers("z_ohm", 0, least=0) * _SWITCH_X_SHARE / bus_nodes.vn_kv[start] ** 2
+    nodes = bus_nodes.node[start], bus_nodes.node[end]
+    return _BranchArrays(
         rows.elements(), *nodes, reactance, np.zeros(len(rows)), np.full(len(rows), np.inf)
     )
 
 
-def read_dc_links(rows: Rows, wiring: Wiring) -> tuple[DcLinks, Ints]:
+def read_dc_links(rows: Rows, bus_nodes: BusNodes) -> tuple[DcLinks, Ints]:
     """Return a link for each direction that a dcline may run in, and each one's receiving bus.
 
     As in pandapower, that is the direction of p_mw. A negative min_p_mw opens the way back too.
     """
-    start, end = wiring.attach(rows, "from_bus", "to_bus")
+    start, end = bus_nodes.attach(rows, "from_bus", "to_bus")
     p_mw, least_mw = rows.numbers("p_mw", 0), rows.numbers("min_p_mw")
     most_mw = rows.numbers("max_p_mw")
     cause, remedy = "{value} is below min_p_mw, or below 0.", "Mend the limits of {element}."
@@ -208,8 +212,8 @@ def read_dc_links(rows: Rows, wiring: Wiring) -> tuple[DcLinks, Ints]:
     used = max_mw > 0
     links = DcLinks(
         tuple(compress((element for element in rows.elements() for _ in range(2)), used)),
-        wiring.node[np.ravel([start, end], "F")[used]],
-        wiring.node[np.ravel([end, start], "F")[used]],
+        bus_nodes.node[np.ravel([start, end], "F")[used]],
+        bus_nodes.node[np.ravel([end, start], "F")[used]],
         max_mw[used],
         np.repeat(efficiency, 2)[used],
     )

@@ -22,7 +22,7 @@ _PARTS = ("bus", "switch")
 
 
 @dataclass(eq=False)
-class Wiring:
+class BusNodes:
     """Where everything is connected. Arrays follow the bus table, with a last entry for no bus."""
 
     buses: Buses
@@ -56,7 +56,7 @@ class Wiring:
         return [bus[connected] for bus, _ in found]
 
 
-def read_wiring(case: Case, down: Sequence[str], findings: Findings) -> Wiring:
+def read_buses(case: Case, down: Sequence[str], findings: Findings) -> BusNodes:
     """Merge buses over closed switches, unless something can tell them apart."""
     buses, switches = Rows(case, "bus", findings), Rows(case, "switch", findings)
     position = np.append(np.where(buses.live, np.cumsum(buses.live) - 1, -1), -1)
@@ -78,7 +78,7 @@ def read_wiring(case: Case, down: Sequence[str], findings: Findings) -> Wiring:
     elements, first = buses.elements(), np.unique(node, return_index=True)[1]
     if len(first) < len(buses):
         findings.assume(f"Closed switches join {len(buses)} buses into {len(first)} nodes.")
-    return Wiring(
+    return BusNodes(
         Buses(tuple(elements), node, _map_positions(buses)),
         position,
         np.append(node, -1)[position],

@@ -10,12 +10,13 @@ from opfrel.io.net.columns import frame, numbers, texts
 from opfrel.io.tables.cells import number_of, text_of
 from opfrel.model.droop import Droop
 from opfrel.model.grid import Element, Grid
-from opfrel.model.settings import Settings
 from opfrel.support.arrays import Floats, Ints
 from opfrel.support.errors import listed
 
 
-def read_droop(case: Case, grid: Grid, settings: Settings, findings: Findings) -> Droop | None:
+def read_droop(
+    case: Case, grid: Grid, band_hz: float, copper_plate: bool, findings: Findings
+) -> Droop | None:
     """Return frequency control, or None where no unit in service has a droop."""
     units, loads = grid.units, grid.loads
     droop_hz_per_mw = _column(case, units.elements, "droop_hz_per_mw", findings, positive=True)
@@ -30,7 +31,7 @@ def read_droop(case: Case, grid: Grid, settings: Settings, findings: Findings) -
     group[loads.is_shunt] = np.nan
     order = _column(case, units.elements, "trip_order", findings)
     damping = _column(case, grid.buses.elements, "damping_mw_per_hz", findings, least=0)
-    nominal_hz = _nominal_hz(case, settings, findings)
+    nominal_hz = _nominal_hz(case, band_hz, findings)
     if np.isnan(damping).all():
         findings.assume(
             f"With no damping_mw_per_hz, damping is the connected load / {nominal_hz:g} Hz."
@@ -40,7 +41,8 @@ def read_droop(case: Case, grid: Grid, settings: Settings, findings: Findings) -
             "Loads with no shed_group go after the groups, the cheapest first: whole by relay, and "
             "in part under secondary control."
         )
-    _warn_of_limits(grid, settings, findings)
+    if not copper_plate:
+        _warn_of_limits(grid, findings)
     is_store = np.isin(np.arange(len(order)), grid.stores.unit)
     external = np.array([unit.element_type == "ext_grid" for unit in units.elements], bool)
     return Droop(
@@ -79,23 +81,23 @@ def _ranks(given: Floats, *keys: np.ndarray) -> Ints:
     return ranks
 
 
-def _nominal_hz(case: Case, settings: Settings, findings: Findings) -> float:
+def _nominal_hz(case: Case, band_hz: float, findings: Findings) -> float:
     nominal_hz = number_of(text_of(case.net.get("f_hz")), ".")
     if nominal_hz is None or not 0 < nominal_hz < np.inf:
         cause = f"{case.net.get('f_hz')!r} is not a frequency."
         findings.refuse(f"{case.source}, f_hz", cause, "Give the nominal frequency, as 50 or 60.")
         return 50.0
-    if settings.frequency_band_hz >= nominal_hz / 2:
-        cause = f"{settings.frequency_band_hz:g} Hz is too wide a band around {nominal_hz:g} Hz."
+    if band_hz >= nominal_hz / 2:
+        cause = f"{band_hz:g} Hz is too wide a band around {nominal_hz:g} Hz."
         findings.refuse("option frequency-band-hz", cause, "Give the deviation allowed, as 0.5.")
     return nominal_hz
 
 
-def _warn_of_limits(grid: Grid, settings: Settings, findings: Findings) -> None:
+def _warn_of_limits(grid: Grid, findings: Findings) -> None:
     demand_mw = grid.loads.demand.peak_mw().sum() + grid.stores.charge_mw.sum()
     most_mw = min(demand_mw, grid.units.capacity.peak_mw().sum())
     tight = np.flatnonzero(grid.branches.static_mw < most_mw)
-    if len(tight) and not settings.copper_plate:
+    if len(tight):
         names = listed(dict.fromkeys(grid.branches.elements[k] for k in tight))
         findings.warn(
             "A run with droop ignores branch limits, and so line ratings. These are below the "

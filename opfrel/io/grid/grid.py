@@ -6,7 +6,7 @@ import numpy as np
 
 from opfrel.io.core.case import Case, Findings
 from opfrel.io.grid.branches import read_branches, read_dc_links
-from opfrel.io.grid.buses import read_wiring
+from opfrel.io.grid.buses import read_buses
 from opfrel.io.grid.injections import fixed_draw, read_injections
 from opfrel.io.net.rows import Rows
 from opfrel.io.net.structure import check_other_tables
@@ -21,13 +21,13 @@ def read_grid(case: Case, findings: Findings, down: Sequence[str] = ()) -> Grid:
     """
     check_other_tables(case, findings)
     with np.errstate(all="ignore"):
-        wiring = read_wiring(case, down, findings)
-        branches = read_branches(case, wiring, findings)
+        bus_nodes = read_buses(case, down, findings)
+        branches = read_branches(case, bus_nodes, findings)
         dclines = Rows(case, "dcline", findings)
-        dc_links, receiving = read_dc_links(dclines, wiring)
+        dc_links, receiving = read_dc_links(dclines, bus_nodes)
         losses = fixed_draw(dclines, receiving, dclines.numbers("loss_mw", 0, least=0))
-        units, loads, stores = read_injections(case, wiring, losses, findings)
-    if not wiring.node_names:
+        units, loads, stores = read_injections(case, bus_nodes, losses, findings)
+    if not bus_nodes.node_names:
         findings.refuse(case.place("bus"), "no bus is in service.", "Put the grid in service.")
-    nodes = Nodes(tuple(wiring.node_names), np.array(wiring.capacity_mw, float))
-    return Grid(nodes, wiring.buses, branches, dc_links, units, loads, stores)
+    nodes = Nodes(tuple(bus_nodes.node_names), np.array(bus_nodes.capacity_mw, float))
+    return Grid(nodes, bus_nodes.buses, branches, dc_links, units, loads, stores)

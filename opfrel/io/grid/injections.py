@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from opfrel.io.core.case import Case, Findings
-from opfrel.io.grid.buses import Wiring
+from opfrel.io.grid.buses import BusNodes
 from opfrel.io.grid.costs import read_costs
 from opfrel.io.net.columns import Lookup, frame
 from opfrel.io.net.resources import descriptions, may_not_be_firm, resource_of
@@ -20,7 +20,7 @@ from opfrel.support.errors import listed
 UNLIMITED_MW = 1e9
 
 
-class Group(NamedTuple):
+class Injections(NamedTuple):
     """The live rows of one table. `mw` is a unit's capacity or a load's demand."""
 
     rows: Rows
@@ -31,28 +31,30 @@ class Group(NamedTuple):
 
 
 def read_injections(
-    case: Case, wiring: Wiring, dc_losses: Group, findings: Findings
+    case: Case, bus_nodes: BusNodes, dc_losses: Injections, findings: Findings
 ) -> tuple[Units, Loads, Stores]:
-    groups = {group.rows.table: group for group in _groups(case, wiring, findings)}
-    units = _units(case, [g for g in groups.values() if g.is_unit.any()], wiring, findings)
-    loads = _loads([g for g in (*groups.values(), dc_losses) if g.is_load.any()], wiring, findings)
+    groups = {group.rows.table: group for group in _groups(case, bus_nodes, findings)}
+    units = _units(case, [g for g in groups.values() if g.is_unit.any()], bus_nodes, findings)
+    loads = _loads(
+        [g for g in (*groups.values(), dc_losses) if g.is_load.any()], bus_nodes, findings
+    )
     is_store = [element.element_type == "storage" for element in units.elements]
     return units, loads, _stores(groups["storage"], np.flatnonzero(is_store))
 
 
-def fixed_draw(rows: Rows, bus: Ints, mw: Floats) -> Group:
+def fixed_draw(rows: Rows, bus: Ints, mw: Floats) -> Injections:
     """Return shunts or other losses. Most draw nothing, and those are left out."""
-    return Group(rows, bus, np.abs(mw), mw < 0, mw > 0)
+    return Injections(rows, bus, np.abs(mw), mw < 0, mw > 0)
 
 
-def _groups(case: Case, wiring: Wiring, findings: Findings) -> Iterator[Group]:
+def _groups(case: Case, bus_nodes: BusNodes, findings: Findings) -> Iterator[Injections]:
     for table in (*UNIT_TABLES, *LOAD_TABLES):
         rows = Rows(case, table, findings)
         if not len(rows) and table != "storage":
             continue
-        (bus,) = wiring.attach(rows, "bus")
+        (bus,) = bus_nodes.attach(rows, "bus")
         if table == "shunt":
-            yield fixed_draw(rows, bus, _shunt_mw(rows, wiring.vn_kv[bus]))
+            yield fixed_draw(rows, bus, _shunt_mw(rows, bus_nodes.vn_kv[bus]))
             continue
         mw = _capacity_mw(rows) if table in UNIT_TABLES else _demand_mw(rows)
         absurd = ~(np.abs(mw) < UNLIMITED_MW) & ~((mw == np.inf) & (table in UNIT_TABLES))
@@ -62,7 +64,7 @@ def _groups(case: Case, wiring: Wiring, findings: Findings) -> Iterator[Group]:
             sign, role = ("output", "load") if table in UNIT_TABLES else ("demand", "supply")
             findings.assume(f"The negative {sign} of {listed(rows.elements(negative))} is {role}.")
         is_unit = negative != (table in UNIT_TABLES)
-        yield Group(rows, bus, np.abs(mw), is_unit, ~is_unit)
+        yield Injections(rows, bus, np.abs(mw), is_unit, ~is_unit)
 
 
 def _set_point_mw(rows: Rows, required: bool) -> Floats:
@@ -178,7 +180,7 @@ def _discharge_mw(rows: Rows) -> Floats:
     return discharge_mw
 
 
-def _stores(group: Group, unit: Ints) -> Stores:
+def _stores(group: Injections, unit: Ints) -> Stores:
     rows = group.rows
     charge_mw = rows.numbers("max_p_mw", least=0)
     if (unrated := np.isnan(charge_mw)).any():
@@ -213,7 +215,7 @@ def _stores(group: Group, unit: Ints) -> Stores:
     )
 
 
-def _units(case: Case, groups: list[Group], wiring: Wiring, findings: Findings) -> Units:
+def _units(case: Case, groups: list[Injections], bus_nodes: BusNodes, findings: Findings) -> Units:
     elements = tuple(e for g in groups for e in g.rows.elements(g.is_unit))
     capacity_mw = joined([g.mw[g.is_unit] for g in groups])
     least = [
@@ -228,7 +230,7 @@ def _units(case: Case, groups: list[Group], wiring: Wiring, findings: Findings) 
     _state_resources(elements, described, findings)
     return Units(
         elements,
-        wiring.node[joined([g.bus[g.is_unit] for g in groups], np.int64)],
+        bus_nodes.node[joined([g.bus[g.is_unit] for g in groups], np.int64)],
         Profile.constant(capacity_mw),
         np.clip(np.nan_to_num(joined(least)), 0, capacity_mw),
         joined(ramps),
@@ -252,7 +254,7 @@ def _state_resources(units: tuple[Element, ...], described: list[str], findings:
             findings.assume(f'"{text}" is taken as the resource {resource}: {listed(named)}.')
 
 
-def _loads(groups: list[Group], wiring: Wiring, findings: Findings) -> Loads:
+def _loads(groups: list[Injections], bus_nodes: BusNodes, findings: Findings) -> Loads:
     groups = sorted(groups, key=lambda group: group.rows.table not in LOAD_TABLES)
     elements = tuple(e for g in groups for e in g.rows.elements(g.is_load))
     bus = joined([g.bus[g.is_load] for g in groups], np.int64)
@@ -268,8 +270,8 @@ def _loads(groups: list[Group], wiring: Wiring, findings: Findings) -> Loads:
     customers = joined([g.rows.numbers("customers", 1, least=0)[g.is_load] for g in groups])
     return Loads(
         elements,
-        wiring.node[bus],
-        wiring.position[bus],
+        bus_nodes.node[bus],
+        bus_nodes.position[bus],
         Profile.constant(joined([g.mw[g.is_load] for g in groups])),
         voll,
         np.where(is_shunt, 0.0, customers),

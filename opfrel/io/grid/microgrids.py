@@ -7,15 +7,19 @@ from opfrel.io.net.columns import frame, texts
 from opfrel.io.tables.cells import EMPTY_WORDS
 from opfrel.model.grid import Grid
 from opfrel.model.microgrids import UPSTREAM, Microgrids
-from opfrel.model.settings import Settings
 from opfrel.support.arrays import Ints, connected_parts
 from opfrel.support.errors import listed
 
-_OWN_OPTIONS = ("sharing", "mode_threshold", "misoperation_threshold")
+MICROGRID_OPTIONS = ("sharing", "mode_threshold", "misoperation_threshold")
 
 
 def read_microgrids(
-    case: Case, grid: Grid, settings: Settings, findings: Findings
+    case: Case,
+    grid: Grid,
+    options_given: list[str],
+    copper_plate: bool,
+    ratings: str,
+    findings: Findings,
 ) -> Microgrids | None:
     """Return the microgrids, or None where the ordinary OPF runs the case."""
     cells = dict(
@@ -23,12 +27,11 @@ def read_microgrids(
     )
     given = [cells[bus.index] for bus in grid.buses.elements]
     given = ["" if name.casefold() in EMPTY_WORDS else name for name in given]
-    if reason := _why_not(given, grid, settings):
+    if reason := _why_not(given, grid, copper_plate):
         if any(given):
             findings.assume(f"The microgrids have no operating modes, since {reason}.")
-        for option in _OWN_OPTIONS:
-            if getattr(settings, option) is not None:
-                findings.warn(f"--{option.replace('_', '-')} has no effect, since {reason}.")
+        for option in options_given:
+            findings.warn(f"--{option.replace('_', '-')} has no effect, since {reason}.")
         return None
     names = tuple(sorted({name for name in given if name}, key=_natural))
     of_bus = np.array([names.index(name) if name else UPSTREAM for name in given], np.int64)
@@ -42,15 +45,15 @@ def read_microgrids(
             f"the microgrid model has no DC links, and the {link} is in service.",
             "Make it a line, which is then a tie, or take it out of service.",
         )
-    if settings.ratings == "dtr":
-        findings.warn("Dynamic ratings have no effect: the microgrid model has no line limits.")
+    if ratings != "str":
+        findings.warn(f"--ratings {ratings} has no effect: the microgrid model has no line limits.")
     return microgrids
 
 
-def _why_not(given: list[str], grid: Grid, settings: Settings) -> str:
+def _why_not(given: list[str], grid: Grid, copper_plate: bool) -> str:
     if not any(given):
         return "no bus names a microgrid"
-    if settings.copper_plate:
+    if copper_plate:
         return "--copper-plate ignores the network"
     if np.isfinite(grid.nodes.capacity_mw).any():
         return "buses have a capacity_mw, which only the OPF keeps to"

@@ -12,7 +12,7 @@ import pandas as pd
 from opfrel.io.core.case import Case, Findings
 from opfrel.io.net import columns
 from opfrel.io.tables.cells import number_of
-from opfrel.model.settings import Settings, parse_settings
+from opfrel.model.settings import parse_settings
 from opfrel.support.errors import closest, listed, refusal
 
 _FORM = "Write TABLE.NAME.COLUMN=VALUE, such as line.L1.max_i_ka=0.5 or gen.*.repair_time_h=x2."
@@ -20,22 +20,27 @@ _TEXT_COLUMNS = ("name", "from_node", "to_node", "node", "topology", "microgrid"
 _RATES = ("failure_rate_per_year", "mttf_h", "forced_outage_rate")
 
 
-def with_overrides(case: Case, settings: Settings, findings: Findings) -> Case:
+def with_overrides(
+    case: Case,
+    scenario: str | None,
+    assignments: Sequence[str],
+    has_cyber: bool,
+    findings: Findings,
+) -> Case:
     """Return the case with its scenario and then each --set applied. Its own net is untouched."""
-    changes = [*_scenario(case, settings, findings), *(("option set", x) for x in settings.set)]
+    changes = [*_scenario(case, scenario, findings), *(("option set", x) for x in assignments)]
     if not changes:
         return case
     case = replace(case, net=copy(case.net), origins=dict(case.origins))
     for source, text in changes:
-        if settings.cyber != "none" or not text.startswith("cyber_"):
+        if has_cyber or not text.startswith("cyber_"):
             _apply(case, f"{source} {text}", text, findings)
-    if settings.set:
-        findings.assume(f"Values are set: {listed(settings.set)}.")
+    if assignments:
+        findings.assume(f"Values are set: {listed(assignments)}.")
     return case
 
 
-def _scenario(case: Case, settings: Settings, findings: Findings) -> Iterable[tuple[str, str]]:
-    name = settings.scenario
+def _scenario(case: Case, name: str | None, findings: Findings) -> Iterable[tuple[str, str]]:
     if name is None:
         return ()
     known: Mapping[str, Any] = (case.net.get("opfrel") or {}).get("scenarios") or {}

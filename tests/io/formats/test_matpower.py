@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy.io import savemat
 
 import opfrel
-from opfrel.io.files import read_case
+from opfrel.io import read_case
 from opfrel.io.formats.mfile import read_fields
 from opfrel.model.grid import Cost
 from opfrel.model.states import States

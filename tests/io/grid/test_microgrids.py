@@ -2,8 +2,7 @@ import pandapower as pp
 import pytest
 
 import opfrel
-from opfrel.io.build import build_system, settings_for
-from opfrel.io.files import read_case
+from opfrel.io import build_system, read_case, settings_for
 from support.microgrid_nets import net_of, random_plan
 
 

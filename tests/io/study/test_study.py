@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from opfrel.io.files import read_case
+from opfrel.io import read_case
 from opfrel.support.errors import InputError
 from support.series_cases import (
     demand_of,

@@ -9,8 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import opfrel
-from opfrel.io.build import build_system, settings_for
-from opfrel.io.files import read_case
+from opfrel.io import build_system, read_case, settings_for
 from opfrel.methods.core.evaluator import StateEvaluator
 from opfrel.methods.enumeration.states import Enumeration
 from opfrel.methods.microgrid_modes.enumeration import ModeEnumeration

@@ -6,7 +6,7 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from opfrel.analysis.core.variants import with_rates_scaled
-from opfrel.io.starter import write_starter
+from opfrel.io.study.starter import write_starter
 from opfrel.methods.core.random_states import Sampler
 from opfrel.model.components import Change, PlannedOutage, Target
 from opfrel.model.settings import Settings

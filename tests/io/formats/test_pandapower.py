@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from pandapower.control import ConstControl
 from pandapower.io_utils import to_dict_of_dfs
 
-from opfrel.io.files import read_case
+from opfrel.io import read_case
 from opfrel.io.tables import text
 from opfrel.support.errors import InputError
 from support.plain_nets import built, public_net, refused, triangle

@@ -9,13 +9,13 @@ from pathlib import Path
 
 import numpy as np
 
-from opfrel.io import typical
 from opfrel.io.core.case import Case, Findings
 from opfrel.io.formats import read_network
 from opfrel.io.grid.grid import read_grid
 from opfrel.io.net.columns import FAILURE_COLUMNS, elements, frame, numbers, texts
 from opfrel.io.net.references import ELEMENT_TYPES, References
-from opfrel.io.typical import Rates
+from opfrel.io.study import typical
+from opfrel.io.study.typical import Rates
 from opfrel.model.grid import GRID_TABLES, Element, Grid
 from opfrel.support.errors import InputError, Problem, refusal
 from opfrel.support.writing import write_whole

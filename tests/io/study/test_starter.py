@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import opfrel
-from opfrel.io import starter, typical
-from opfrel.io.starter import write_starter
+from opfrel.io.study import starter, typical
+from opfrel.io.study.starter import write_starter
 from opfrel.model.components import unavailability
 from opfrel.support.errors import InputError, refusal
 from support.plain_nets import PUBLIC_NETS, built, public_net, triangle
