@@ -27,7 +27,8 @@ CaseLike = File | pandapowerNet | PypsaNetwork
 # A mapping gives the weather of each site. An xarray Dataset is one too.
 WeatherLike = File | DataFrame | Mapping[Any, Any]
 CyberLike = str | Graph
-Ratings = Literal["str", "dtr"]
+Fallback = Literal["str", "static", "seasonal", "aar"]
+Ratings = Literal[Fallback, "dtr", "dlr"]
 RatingStandard = Literal["ieee738", "cigre601"]
 Servers = Literal["any", "all"]
 Load = Literal["peak", "hourly"]
@@ -41,6 +42,10 @@ class CaseOptions(TypedDict, total=False):
     """What shapes the system or its operation, and takes one value."""
 
     ratings: Ratings | None
+    fallback: Fallback | None
+    dtr_margin: float | None
+    emergency: bool | None
+    crs: str | int | None
     weather: WeatherLike | None
     rating_standard: RatingStandard | None
     cyber: CyberLike | None
@@ -64,6 +69,10 @@ class VariedOptions(TypedDict, total=False):
     """The same in `compare`, where a list gives a variant for each value."""
 
     ratings: Ratings | Sequence[Ratings] | None
+    fallback: Fallback | Sequence[Fallback] | None
+    dtr_margin: float | Sequence[float] | None
+    emergency: bool | Sequence[bool] | None
+    crs: str | int | Sequence[str | int] | None
     weather: WeatherLike | Sequence[WeatherLike] | None
     rating_standard: RatingStandard | Sequence[RatingStandard] | None
     cyber: CyberLike | Sequence[CyberLike] | None

@@ -5,11 +5,13 @@ one node, and a three-winding transformer adds a node with no bus. Each table ho
 service, and `elements` leads from a position back to the user's table, index and name.
 """
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from opfrel.model.time import Profile
+from opfrel.ratings.figures import LineFigures
 from opfrel.support.arrays import Bools, Floats, Ints, sum_by
 
 # The user's tables that make up a grid.
@@ -43,6 +45,7 @@ class Buses:
     elements: tuple[Element, ...]
     node: Ints
     xy: Floats  # (buses, 2) map position; NaN where the net gives none
+    is_map: bool = False  # whether these are longitudes and latitudes
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +68,8 @@ class Branches:
     # The flows at the limits on the angle across a branch, or ∓inf. No rating moves them.
     min_flow_mw: Floats
     max_flow_mw: Floats
+    figures: Mapping[int, LineFigures] = field(default_factory=dict)  # of those that are not static
+    routes: Mapping[int, Floats] = field(default_factory=dict)  # of those with a `geo` of their own
 
     @classmethod
     def static(

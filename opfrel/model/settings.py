@@ -2,13 +2,29 @@
 
 import os
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
+from opfrel.ratings import ALIASES, RATING_MODELS
 from opfrel.support.errors import InputError, Problem, closest
 
 Method = Literal["auto", "enumerate", "sample", "importance", "sequential", "convolution"]
+
+
+if TYPE_CHECKING:
+    Ratings = Fallback = str
+else:
+    Ratings = Literal[*RATING_MODELS]
+    Fallback = Literal[*(name for name, model in RATING_MODELS.items() if not model.needs_sensor)]
+
+
+def _rating_kind(value: Any) -> Any:
+    return ALIASES.get(value.lower(), value.lower()) if isinstance(value, str) else value
+
+
+def _code(value: Any) -> Any:
+    return f"EPSG:{value}" if str(value).isdigit() else value
 
 
 def _listed(value: Any) -> Any:
@@ -37,14 +53,26 @@ class Settings(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
     # The case
-    ratings: Literal["str", "dtr"] = Field("str", description="Static or dynamic line ratings.")
+    ratings: Annotated[Ratings, BeforeValidator(_rating_kind)] = Field(
+        "str",
+        description=f"Line ratings: {', '.join(x.adjective for x in RATING_MODELS.values())}.",
+    )
+    fallback: Annotated[Fallback, BeforeValidator(_rating_kind)] = Field(
+        "str", description="Under dtr, the rating of a line with no sensor that works."
+    )
+    dtr_margin: float = Field(
+        0.0, ge=0, lt=1, description="Share taken off dynamic ratings for safety, as 0.1."
+    )
     emergency: bool = Field(
         False,
         description="Allow each branch its emergency_factor while a branch is on forced outage.",
     )
     weather: Any = Field(None, description="Weather file: EPW, TMY3 or CSV.")
+    crs: Annotated[str | None, BeforeValidator(_code)] = Field(
+        None, description="Coordinate system of `geo`, as EPSG:25832. It marks `geo` as a map."
+    )
     rating_standard: Literal["ieee738", "cigre601"] = Field(
-        "ieee738", description="Heat balance behind dynamic ratings."
+        "ieee738", description="Heat balance behind ratings that follow the weather."
     )
     cyber: Any = Field(
         None, description="Cyber network: bus, ring, star, mesh, none, or one that the case names."

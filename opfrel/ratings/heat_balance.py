@@ -1,11 +1,11 @@
-"""Steady-state ampacity, and the dynamic rating that follows from it.
+"""Steady-state ampacity, by IEEE 738 or CIGRE TB 601.
 
 At the limit temperature T the heat balance I² R(T) + q_sun = q_convection + q_radiation gives the
 current in closed form. The terms are linerate's. Only the wind's angle differs between lines of
 one conductor in one weather, so `HeatBalance` holds everything else.
 """
 
-from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, Literal
 
 import numpy as np
@@ -17,52 +17,22 @@ from linerate.equations.ieee738 import convective_cooling as ieee
 from linerate.equations.radiative_cooling import compute_radiative_cooling
 from linerate.equations.solar_heating import compute_solar_heating
 
-from opfrel.ratings.conductors import DRAKE, Conductor
+from opfrel.ratings.base import Air, LineDesign
+from opfrel.ratings.conductors import Conductor
 from opfrel.support.arrays import Floats
 
 Standard = Literal["ieee738", "cigre601"]
 
-DEFAULT_MAX_FACTOR = 1.5
-# Between wind and line where either direction is unknown: the mean over all directions.
-DEFAULT_ANGLE_DEG = 45.0
-FULL_SUN_W_PER_M2 = 1000.0
+STANDARD_NAMES = {"ieee738": "IEEE 738", "cigre601": "CIGRE TB 601"}
 # Stronger wind gets no credit: both standards' correlations for stranded conductors end here.
 MAX_REYNOLDS = 50_000.0
 _AIR_J_PER_KG_K = 1005.0
 
 
-@dataclass(frozen=True, eq=False)
-class Air:
-    """The weather at a line, by step."""
-
-    temp_air_c: Floats
-    wind_m_per_s: Floats
-    sun_w_per_m2: Floats  # as it falls on the conductor
-    altitude_m: float = 0.0
-
-
-@dataclass(frozen=True)
-class Design:
-    """A line's conductor and limit, and the reference weather behind its static rating.
-
-    The reference wind crosses the line at right angles, in full sun.
-    """
-
-    conductor: Conductor = DRAKE
-    max_temperature_c: float = 100.0
-    static_temp_air_c: float = 40.0
-    static_wind_m_per_s: float = 0.61
-
-    def reference(self, altitude_m: float = 0.0) -> Air:
-        values = (self.static_temp_air_c, self.static_wind_m_per_s, FULL_SUN_W_PER_M2)
-        temp_air_c, wind_m_per_s, sun_w_per_m2 = (np.array([value]) for value in values)
-        return Air(temp_air_c, wind_m_per_s, sun_w_per_m2, altitude_m)
-
-
 class HeatBalance:
     """A conductor at its limit temperature in some weather. Heat is in W/m."""
 
-    def __init__(self, design: Design, air: Air, standard: Standard) -> None:
+    def __init__(self, design: LineDesign, air: Air, standard: Standard) -> None:
         wire, limit_c = design.conductor, design.max_temperature_c
         air_c = np.minimum(air.temp_air_c, limit_c)  # hotter air leaves no current either
         convection = _ieee_convection if standard == "ieee738" else _cigre_convection
@@ -86,15 +56,10 @@ class HeatBalance:
         return np.sqrt(np.maximum(cooling, 0) / self._resistance_ohm_per_m)
 
 
-def static_ampacity_a(design: Design, standard: Standard, altitude_m: float = 0.0) -> float:
+@lru_cache(1024)
+def static_ampacity_a(design: LineDesign, standard: Standard, altitude_m: float = 0.0) -> float:
     """Return the ampacity in the reference weather, which the static rating stands for."""
     return float(HeatBalance(design, design.reference(altitude_m), standard).ampacity_a(90.0)[0])
-
-
-def wind_angle_deg(wind_direction_deg: Floats, azimuth_deg: float) -> Floats:
-    """Return the angle between wind and line, from 0 to 90; the default where either is NaN."""
-    turn = np.abs(wind_direction_deg - azimuth_deg) % 180
-    return np.where(np.isnan(turn), DEFAULT_ANGLE_DEG, np.minimum(turn, 180 - turn))
 
 
 def _roughness(wire: Conductor) -> float:
@@ -113,8 +78,10 @@ def _ieee_convection(wire: Conductor, limit_c: float, air_c: Floats, air: Air) -
     viscosity = ieee.compute_dynamic_viscosity_of_air(film_c) / density
     reynolds = _reynolds(wire, air, viscosity)
     conductivity = ieee.compute_thermal_conductivity_of_air(film_c)
+    # The larger of the standard's two correlations. linerate would pick it in a loop over steps.
+    forced = np.maximum(1.01 + 1.35 * reynolds**0.52, 0.754 * reynolds**0.6)
     return (
-        ieee.compute_forced_convection(1.0, reynolds, conductivity, limit_c, air_c),
+        forced * conductivity * (limit_c - air_c),
         ieee.compute_natural_convection(density, wire.diameter_m, limit_c, air_c),
     )
 

@@ -52,7 +52,9 @@ def with_sensors(system: System, chosen: Collection[int]) -> System:
     branches = system.grid.branches
     has = np.isin(np.arange(len(branches.static_mw)), list(chosen))
     normal = branches.normal.where(has, branches.fallback)
-    grid = replace(system.grid, branches=replace(branches, normal=normal, has_sensor=has))
+    figures = {k: x for k, x in branches.figures.items() if has[k] or not branches.has_sensor[k]}
+    branches = replace(branches, normal=normal, has_sensor=has, figures=figures)
+    grid = replace(system.grid, branches=branches)
     return keep_changes(
         replace(system, grid=grid), lambda x: x.target != Target.SENSOR or x.position in chosen
     )

@@ -1,15 +1,14 @@
 """Buses and switches: which buses are one node, and which branch ends are open."""
 
-import json
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from opfrel.io.core.case import Case, Findings
 from opfrel.io.net import columns
+from opfrel.io.net.geo import point_of
 from opfrel.io.net.rows import Rows
 from opfrel.io.tables.cells import key_of
 from opfrel.model.grid import Buses, Element
@@ -153,15 +152,6 @@ def _acted_on(rows: Rows, named: frozenset[Element]) -> Bools:
 def _map_positions(buses: Rows) -> Floats:
     if "geo" not in buses.frame:
         return np.full((len(buses), 2), np.nan)
-    points = [_point(cell) for cell in buses.frame["geo"].to_numpy()[buses.live]]
+    points = [point_of(cell) for cell in buses.frame["geo"].to_numpy()[buses.live]]
     xy = np.array(points, float).reshape(-1, 2)
     return np.where(np.isfinite(xy), xy, np.nan)
-
-
-def _point(cell: Any) -> tuple[float, float]:
-    """Return the coordinates of a GeoJSON point. They only draw a map, so a bad one is none."""
-    try:
-        x, y = (json.loads(cell) if isinstance(cell, str) else cell)["coordinates"][:2]
-        return float(x), float(y)
-    except (ValueError, TypeError, LookupError):
-        return np.nan, np.nan

@@ -1,6 +1,7 @@
 """From a pandapower net to the arrays of its DC model."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from opfrel.io.core.case import Case, Findings
 from opfrel.io.grid.branches import read_branches, read_dc_links
 from opfrel.io.grid.buses import read_buses
 from opfrel.io.grid.injections import fixed_draw, read_injections
+from opfrel.io.net.geo import Geo, route_of
 from opfrel.io.net.rows import Rows
 from opfrel.io.net.structure import check_other_tables
 from opfrel.model.grid import Grid, Nodes
@@ -30,4 +32,12 @@ def read_grid(case: Case, findings: Findings, down: Sequence[str] = ()) -> Grid:
     if not bus_nodes.node_names:
         findings.refuse(case.place("bus"), "no bus is in service.", "Put the grid in service.")
     nodes = Nodes(tuple(bus_nodes.node_names), np.array(bus_nodes.capacity_mw, float))
-    return Grid(nodes, bus_nodes.buses, branches, dc_links, units, loads, stores)
+    geo = Geo(case.net)
+    routes = {
+        position: route
+        for position, line in enumerate(branches.elements if geo.lines else ())
+        if line.element_type == "line"
+        and (route := route_of(geo.lines.get(line.index))) is not None
+    }
+    buses = replace(bus_nodes.buses, is_map=geo.coordinates() == "degrees")
+    return Grid(nodes, buses, replace(branches, routes=routes), dc_links, units, loads, stores)

@@ -32,6 +32,7 @@ _BY_TABLE = {
         *("conductor", "azimuth_deg", "weather", *_BRANCH),
         *("dtr_mttf_h", "dtr_forced_outage_rate"),
         *("max_temperature_c", "static_temp_air_c", "static_wind_m_per_s"),
+        *("conductor_diameter_mm", "emissivity", "absorptivity"),
     ),
     **dict.fromkeys(("trafo", "trafo3w", "impedance"), _BRANCH),
     "dcline": ("max_p_mw", "min_p_mw"),

@@ -37,6 +37,7 @@ _USUAL_NAMES = {
     **dict.fromkeys(("for", "efor", "eford", "unavailability"), "forced_outage_rate"),
     **dict.fromkeys(("pmax", "p_max", "p_max_mw", "pmax_mw", "capacity_mw"), "max_p_mw"),
     **{"mtbf_h": "mttf_h", "voll": "voll_per_mwh", "azimuth": "azimuth_deg", "dlr": "dtr"},
+    **dict.fromkeys(("diameter", "diameter_mm", "conductor_diameter"), "conductor_diameter_mm"),
 }
 _OUR_TABLES = (
     *CYBER_TABLES,

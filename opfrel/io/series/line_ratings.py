@@ -1,95 +1,196 @@
-"""Which lines have a rating sensor, and their limits by step, from weather or the user's series."""
+"""Gives each line its normal and fallback limits, from weather or from the user's own ratings."""
 
+import os
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from opfrel.io.core.case import Case, Findings
-from opfrel.io.net.columns import flags, frame, numbers, refuse_rows, texts
+from opfrel.io.net.geo import read_map
+from opfrel.io.series.line_columns import LineColumns, read_line_columns
 from opfrel.io.series.profiles import Shapes, positions_of
+from opfrel.io.series.seasonal_ratings import SeasonalRatings, monthly_values, seasonal_entry
 from opfrel.io.series.sources import Sources
+from opfrel.io.series.weather_ratings import WeatherRatings
 from opfrel.model.grid import Branches, Element
 from opfrel.model.settings import Settings
-from opfrel.model.time import Calendar
-from opfrel.ratings.conductors import CONDUCTORS, DRAKE
-from opfrel.ratings.heat_balance import (
-    DEFAULT_ANGLE_DEG,
-    DEFAULT_MAX_FACTOR,
-    FULL_SUN_W_PER_M2,
-    Air,
-    Design,
-    HeatBalance,
-    Standard,
-    static_ampacity_a,
-    wind_angle_deg,
-)
-from opfrel.support.arrays import Bools, Floats
+from opfrel.model.time import Profile
+from opfrel.ratings import RATING_MODELS
+from opfrel.ratings.base import RatingModel
+from opfrel.ratings.figures import ROUNDING, LineFigures
+from opfrel.support.arrays import Floats
 from opfrel.support.errors import listed, refusal
-from opfrel.weather.sites import Weather
 
-_STANDARD_NAMES = {"ieee738": "IEEE 738", "cigre601": "CIGRE TB 601"}
-_DEFAULT = Design()
+_DAY_MIN = 1440
+_KEPT_RATINGS = 4
+_OWN_RATINGS = {
+    "": ("", ", and the case has none", "`weather`"),
+    "series": (" or a series of ratings", ", and the case has neither", "`weather` or `ratings`"),
+    "table": (
+        " or a table by season or month",
+        ", and the case has neither",
+        "`weather` or `seasonal_ratings`",
+    ),
+}
 
 
-@dataclass(frozen=True)
-class _Line:
-    """All that shapes a line's rating besides the weather."""
+@dataclass(eq=False)
+class _Ratings:
+    """The limits of one kind, and the branches that have them. The others are static."""
 
-    design: Design
-    azimuth_deg: float | None  # from 0 up to 180
-    max_factor: float
-    named_conductor: bool
+    limits: Profile
+    figures: dict[int, LineFigures] = field(default_factory=dict)
+    findings: Findings = field(default_factory=Findings)
+    used: set[str] = field(default_factory=set)  # the names of their sources
 
 
 def rate_lines(
     case: Case, branches: Branches, sources: Sources, settings: Settings, findings: Findings
 ) -> Branches:
-    """Return the branches with sensors and dynamic limits, or unchanged with static ratings."""
+    """Return the branches with the limits and sensors of the ratings that the settings name."""
     before = len(findings.problems)
-    lines, wanted = _read_lines(case, findings), _sensors(case, settings, findings)
-    if settings.ratings != "dtr" or len(findings.problems) > before:
+    columns, table = read_line_columns(case, findings), seasonal_entry(case)
+    if len(findings.problems) > before:
         return branches
-    own = sources.series.get("ratings")
-    if own is None and not sources.weather:
-        cause = "dynamic ratings need weather or a series of ratings, and the case has neither."
-        remedy = (
-            "Pass --weather FILE, or name `weather` or `ratings` under [series] in a study file."
-        )
-        raise refusal("option ratings", cause, remedy)
-
-    remedy = "Use fewer years, or round azimuth_deg so that more lines share a direction."
-    shapes = Shapes(branches.static_mw, sources.timeline.calendar.steps, "line ratings", remedy)
-    has_sensor = np.zeros(len(branches.elements), bool)
-    groups: dict[Weather, dict[_Line, list[int]]] = {}
-    left_static = []
-    for element, positions in positions_of(branches.elements).items():
-        if element.element_type != "line" or element.index not in wanted:
-            continue
-        static_mw = float(branches.static_mw[positions].sum())
-        if own and element in own.mw:
-            _set_own(shapes, positions, static_mw, sources.aligned(own, own.mw[element]))
-        elif np.isfinite(static_mw) and (weather := sources.weather_at(case, element)):
-            groups.setdefault(weather, {}).setdefault(lines[element.index], []).extend(positions)
-        else:
-            left_static.append(element)
-            continue
-        has_sensor[positions] = True
-    for weather, group in groups.items():
-        for line, factors in _factors(case, weather, list(group), settings.rating_standard):
-            column = shapes.add(sources.aligned(weather, np.minimum(factors, line.max_factor)))
-            for position in group[line]:
-                shapes.set(position, branches.static_mw[position], column)
-    rated = replace(branches, normal=shapes.profile(), has_sensor=has_sensor)
-
-    if own:
-        _state_own(own.name, list(own.mw), wanted, findings)
-    if groups:
-        _state_weather(groups, settings.rating_standard, findings)
-    if left_static:
-        findings.assume(f"Static for want of weather, a series or a limit: {listed(left_static)}.")
-    _state_outcome(rated, sources.timeline.calendar, findings)
+    _state_options(branches, settings, findings)
+    reader = _Reader(case, branches, sources, settings, columns, table)
+    model = RATING_MODELS[settings.ratings]
+    normal = reader.ratings(model, "ratings", findings)
+    rated = replace(branches.with_limits(normal.limits), figures=normal.figures)
+    if model.needs_sensor:
+        fallback = reader.ratings(RATING_MODELS[settings.fallback], "fallback", findings)
+        has_sensor = np.isin(np.arange(len(branches.elements)), list(normal.figures))
+        if fallback.figures and not has_sensor.all():
+            rated = rated.with_limits(normal.limits.where(has_sensor, fallback.limits))
+        figures = fallback.figures | normal.figures
+        rated = replace(rated, fallback=fallback.limits, has_sensor=has_sensor, figures=figures)
+        _state_sensors(rated, columns, settings.fallback, findings)
+    if normal.figures:
+        _state_outcome(rated, normal.figures, model, sources.timeline.calendar.year_h, findings)
     return rated
+
+
+@dataclass(frozen=True, eq=False)
+class _Reader:
+    case: Case
+    branches: Branches
+    sources: Sources
+    settings: Settings
+    columns: LineColumns
+    table: SeasonalRatings | None
+
+    def ratings(self, model: RatingModel, option: str, findings: Findings) -> _Ratings:
+        """Return the ratings of one kind, worked out once for all the variants that share them."""
+        if model.conditions is None:
+            return _Ratings(self.branches.normal)
+        given, weather = self.settings, self.settings.weather
+        margin = given.dtr_margin if model.needs_sensor else 0.0
+        source = weather if isinstance(weather, str | os.PathLike) else id(weather)
+        key = (model, self.branches, source, given.load, given.rating_standard, given.crs, margin)
+        kept = self.case.cache.setdefault("ratings", {})
+        if key not in kept:
+            # The weather is kept too, so that nothing else gets its id.
+            kept[key] = self._rated(model, option, margin), weather
+        found = kept[key][0]
+        if len(kept) > _KEPT_RATINGS:
+            del kept[next(iter(kept))]
+        findings.extend(found.findings)
+        self.sources.used.update(found.used)
+        return found
+
+    def _rated(self, model: RatingModel, option: str, margin: float) -> _Ratings:
+        branches, sources, noted = self.branches, replace(self.sources, used=set()), Findings()
+        positions = {
+            element: own
+            for element, own in positions_of(branches.elements).items()
+            if element.element_type == "line"
+        }
+        indices = self.columns.with_sensor if model.needs_sensor else self.columns.overhead
+        wanted = {x: own for x, own in positions.items() if x.index in indices}
+        calendar = sources.timeline.calendar
+        steps = max(calendar.steps, calendar.steps_per_year)
+        remedy = "Use fewer years, or longer steps."
+        shapes, figures = Shapes(branches.static_mw, steps, "line ratings", remedy), {}
+        allowed = wanted if model.needs_sensor else positions
+        for element, limit_mw in self._own(model, option, sources, allowed, steps, noted):
+            static_mw = float(branches.static_mw[positions[element]].sum())
+            _set_own(shapes, positions[element], static_mw, limit_mw * (1 - margin))
+            figures |= dict.fromkeys(positions[element], LineFigures())
+        rest = [x for x, own in wanted.items() if own[0] not in figures]
+        limited = [x for x in rest if np.isfinite(branches.static_mw[wanted[x][0]])]
+        if limited and sources.has_weather:
+            standard = self.settings.rating_standard
+            net_map = read_map(self.case, self.settings.crs, noted, sources.weather_is_map)
+            computed = WeatherRatings(self.case, sources, net_map, self.columns, model)
+            for element, factors, own in computed.factors(limited, standard, margin):
+                column = shapes.add(factors)
+                for position in wanted[element]:
+                    shapes.set(position, branches.static_mw[position], column)
+                    figures[position] = own
+            computed.state(standard, noted)
+        if left := [x for x in rest if wanted[x][0] not in figures]:
+            noted.assume(
+                f"No {model.adjective} rating, for want of weather, a series or a limit: "
+                f"{listed(left)}."
+            )
+        if margin:
+            noted.assume(f"Dynamic ratings are cut by a margin of {100 * margin:g} %, then capped.")
+        return _Ratings(shapes.profile(), figures, noted, sources.used)
+
+    def _own(
+        self,
+        model: RatingModel,
+        option: str,
+        sources: Sources,
+        allowed: dict[Element, list[int]],
+        steps: int,
+        findings: Findings,
+    ) -> Iterator[tuple[Element, Floats]]:
+        """Yield MW by step for the lines whose ratings of this kind the user gives."""
+        series = sources.series.get("ratings") if model.replaced_by else None
+        monthly = monthly_values(series) if series else None
+        table = self.table or monthly if model.replaced_by else None
+        # A dated row for each month is a seasonal table, and sensors follow the weather.
+        if monthly and series and series.clock.step_min >= _DAY_MIN and sources.has_weather:
+            series = None
+        if model.replaced_by == "series" and series:
+            name, given = series.name, list(series.mw)
+            yield from ((x, sources.aligned(series, series.mw[x])) for x in given if x in allowed)
+        elif table and (model.replaced_by == "table" or not sources.has_weather):
+            name, given = table.name, list(table.mw)
+            month = sources.timeline.calendar.month_and_hour(np.arange(steps))[0]
+            is_southern = self._is_southern(table, findings)
+            yield from ((x, table.by_month(x, is_southern)[month]) for x in given if x in allowed)
+        elif sources.has_weather:
+            return
+        else:
+            other, lack, keys = _OWN_RATINGS[model.replaced_by]
+            cause = f"{model.adjective} ratings need weather{other}{lack}."
+            remedy = f"Pass --weather FILE, or name {keys} under [series] in a study file."
+            raise refusal(f"option {option}", cause, remedy)
+        unused = [element for element in given if element not in allowed]
+        if unused and model.needs_sensor:
+            findings.warn(
+                f"Without a sensor (`dtr`), or a cable, so {name} is not used: {listed(unused)}."
+            )
+        if len(unused) < len(given):
+            findings.assume(f"Lines that stand in {name} take their ratings from it, uncapped.")
+
+    def _is_southern(self, table: SeasonalRatings, findings: Findings) -> bool:
+        """Return whether summer is December to February, by the case's site or else its map."""
+        if not table.names_seasons:
+            return False
+        site = (self.case.net.get("opfrel") or {}).get("site") or {}
+        places = read_map(self.case, self.settings.crs, Findings()).bus_lonlat.values()
+        latitudes = (site.get("latitude"), *(latitude for _, latitude in places), 0)
+        is_southern = next(x for x in latitudes if isinstance(x, int | float)) < 0
+        months = "December to February" if is_southern else "June to August"
+        rest = (
+            " A season that it lacks has the lowest rating given." if len(table.periods) < 4 else ""
+        )
+        findings.assume(f"Summer in {table.name} is {months}.{rest}")
+        return is_southern
 
 
 def _set_own(shapes: Shapes, positions: list[int], static_mw: float, limit_mw: Floats) -> None:
@@ -100,131 +201,59 @@ def _set_own(shapes: Shapes, positions: list[int], static_mw: float, limit_mw: F
         shapes.set(position, base_mw / len(positions), column)
 
 
-def _sensors(case: Case, settings: Settings, findings: Findings) -> set[int]:
-    """Return the indices of the overhead lines that have a sensor."""
-    index = frame(case.net, "line").index
-    cable: Bools = np.array(
-        [kind.lower() == "cs" for kind in texts(case.net, "line", "type")], bool
-    )
-    chosen = flags(case, "line", "dtr", findings, False)
-    # A column that only rules lines out leaves the sensor on the rest.
-    wanted = chosen if chosen.any() else flags(case, "line", "dtr", Findings(), True)
-    if (chosen & cable).any() and settings.ratings == "dtr":
-        findings.warn(f'{(chosen & cable).sum()} lines marked dtr are cables (type "cs"): static.')
-    return set(index[wanted & ~cable].tolist())
-
-
-def _read_lines(case: Case, findings: Findings) -> dict[int, _Line]:
-    def column(name: str, default: float, least: float, most: float) -> Floats:
-        return numbers(case, "line", name, findings, default, least=least, most=most)
-
-    limit_c = column("max_temperature_c", _DEFAULT.max_temperature_c, 40, 300)
-    air_c = column("static_temp_air_c", _DEFAULT.static_temp_air_c, -40, 60)
-    wind = column("static_wind_m_per_s", _DEFAULT.static_wind_m_per_s, 0, 10)
-    azimuth = column("azimuth_deg", np.nan, -360, 360) % 180
-    cap = numbers(
-        case, "line", "dtr_max_factor", findings, DEFAULT_MAX_FACTOR, least=1, infinite=True
-    )
-    cause = "the limit temperature of {element} is less than 20 °C above its reference air."
-    remedy = "Raise max_temperature_c, or lower static_temp_air_c."
-    refuse_rows(case, "line", "max_temperature_c", limit_c < air_c + 20, findings, cause, remedy)
-
-    known = {name.casefold(): conductor for name, conductor in CONDUCTORS.items()}
-    names = [name.casefold() for name in texts(case.net, "line", "conductor")]
-    unknown = np.array([bool(name) and name not in known for name in names], bool)
-    cause, remedy = "{value} is not in the catalogue.", f"Use one of {', '.join(CONDUCTORS)}."
-    refuse_rows(case, "line", "conductor", unknown, findings, cause, remedy)
-    return {
-        index: _Line(
-            Design(known.get(names[i], DRAKE), float(limit_c[i]), float(air_c[i]), float(wind[i])),
-            None if np.isnan(azimuth[i]) else float(azimuth[i]),
-            float(cap[i]),
-            bool(names[i]),
-        )
-        for i, index in enumerate(frame(case.net, "line").index.tolist())
-    }
-
-
-def _factors(
-    case: Case, weather: Weather, lines: list[_Line], standard: Standard
-) -> Iterator[tuple[_Line, Floats]]:
-    """Yield each line's ampacity over its static one, uncapped, for each row of the weather."""
-    air = Air(
-        weather.needed("temp_air", "a dynamic rating"),
-        weather.needed("wind_speed", "a dynamic rating"),
-        weather.values.get("ghi", np.array([FULL_SUN_W_PER_M2])),
-        weather.site.altitude_m or 0.0,
-    )
-    direction_deg = weather.values.get("wind_direction")
-    balances: dict[Design, tuple[HeatBalance, float]] = {}
-    for line in lines:
-        key = ("ampacity", weather.digest, standard, line.design, line.azimuth_deg)
-        if key not in case.cache:
-            if line.design not in balances:
-                static_a = static_ampacity_a(line.design, standard, air.altitude_m)
-                balances[line.design] = HeatBalance(line.design, air, standard), static_a
-            balance, static_a = balances[line.design]
-            if not static_a:
-                cause = "a line carries no current in its reference weather."
-                raise refusal(case.place("line"), cause, "Raise its max_temperature_c.")
-            if direction_deg is None or line.azimuth_deg is None:
-                case.cache[key] = balance.ampacity_a(DEFAULT_ANGLE_DEG) / static_a
-            else:
-                angle_deg = wind_angle_deg(direction_deg, line.azimuth_deg)
-                case.cache[key] = balance.ampacity_a(angle_deg) / static_a
-        yield line, case.cache[key]
-
-
-def _state_own(name: str, given: list[Element], wanted: set[int], findings: Findings) -> None:
-    unused = [element for element in given if element.index not in wanted]
-    if unused:
-        findings.warn(
-            f"Without a sensor (`dtr`), or a cable, so {name} is not used: {listed(unused)}."
-        )
-    if len(unused) < len(given):
-        findings.assume(f"Lines with a column in {name} take their ratings from it, uncapped.")
-
-
-def _state_weather(
-    groups: dict[Weather, dict[_Line, list[int]]], standard: Standard, findings: Findings
-) -> None:
-    lines = [line for group in groups.values() for line in group]
-
-    def values(each: list[float]) -> str:
-        return f"{min(each):g}" if min(each) == max(each) else f"{min(each):g} to {max(each):g}"
-
-    findings.assume(
-        f"Dynamic ratings follow {listed(weather.name for weather in groups)} by "
-        f"{_STANDARD_NAMES[standard]}, capped at {values([x.max_factor for x in lines])} × static. "
-        f"The static rating stands for {values([x.design.static_temp_air_c for x in lines])} °C, "
-        f"a {values([x.design.static_wind_m_per_s for x in lines])} m/s crosswind and full sun, "
-        f"with the conductor at {values([x.design.max_temperature_c for x in lines])} °C."
-    )
-    if not all(line.named_conductor for line in lines):
-        findings.assume("A line with no `conductor` is Drake ACSR.")
-    directions = [weather.values.get("wind_direction") for weather in groups]
-    if any(line.azimuth_deg is None for line in lines) or any(
-        direction is None or np.isnan(direction).any() for direction in directions
-    ):
-        findings.assume(
-            f"The wind meets a line at {DEFAULT_ANGLE_DEG:g}° where `azimuth_deg` or the wind's "
-            "direction is not given."
-        )
-    for weather in (weather for weather in groups if "ghi" not in weather.values):
-        findings.assume(f"With no ghi in {weather.name}, lines are in full sun at all hours.")
-
-
-def _state_outcome(branches: Branches, calendar: Calendar, findings: Findings) -> None:
-    sensed, profile = np.flatnonzero(branches.has_sensor), branches.normal
-    if not len(sensed):
-        findings.warn("No line has a rating sensor, so dynamic ratings change nothing.")
+def _state_options(branches: Branches, settings: Settings, findings: Findings) -> None:
+    if not RATING_MODELS[settings.ratings].needs_sensor:
+        asked = {"--fallback": settings.fallback != "str", "--dtr-margin": settings.dtr_margin}
+        for option in (name for name, given in asked.items() if given):
+            findings.assume(f"{option} acts only on dynamic ratings.")
+    if not settings.emergency:
         return
+    if raised := int((branches.emergency_factor > 1).sum()):
+        findings.assume(
+            f"While a branch is on forced outage, {raised} of {len(branches.elements)} branches "
+            f"may carry up to {branches.emergency_factor.max():.3g} × their rating."
+        )
+    else:
+        findings.warn("No branch has an emergency_factor above 1, so --emergency changes nothing.")
+
+
+def _state_sensors(
+    branches: Branches, columns: LineColumns, fallback: str, findings: Findings
+) -> None:
+    if columns.marked_cables:
+        findings.warn(
+            f'{columns.marked_cables} lines marked dtr are cables (type "cs"), and have no sensor.'
+        )
+    if count := int(branches.has_sensor.sum()):
+        findings.assume(
+            f"{count} {'line has' if count == 1 else 'lines have'} a rating sensor. Without one "
+            f"that works, a line has its {RATING_MODELS[fallback].adjective} rating."
+        )
+    else:
+        findings.warn("No line has a rating sensor, so dynamic ratings change nothing.")
+
+
+def _state_outcome(
+    branches: Branches,
+    figures: dict[int, LineFigures],
+    model: RatingModel,
+    year_h: int,
+    findings: Findings,
+) -> None:
+    rated, profile = np.array(list(figures)), branches.normal
     # A column is below static when it is below the highest of its lines' thresholds.
     threshold = np.zeros(profile.factors.shape[1])
-    ratios = branches.static_mw[sensed] / profile.base_mw[sensed]
-    np.maximum.at(threshold, profile.column[sensed], np.where(np.isinf(ratios), 0, ratios))
-    below_h = (profile.factors < threshold * (1 - 1e-9)).any(axis=1).mean() * calendar.year_h
+    static_mw = branches.static_mw[rated]
+    ratios = np.where(np.isinf(static_mw), 0, static_mw) / profile.base_mw[rated]
+    np.maximum.at(threshold, profile.column[rated], ratios)
+    below_h = (profile.factors < threshold * (1 - ROUNDING)).any(axis=1).mean() * year_h
     findings.assume(
-        f"{len(sensed)} {'line has' if len(sensed) == 1 else 'lines have'} a rating sensor; "
-        f"a dynamic rating is below static in {round(below_h, 2):g} hours a year."
+        f"Some line's {model.adjective} rating is below static in {round(below_h, 2):g} hours "
+        "a year."
     )
+    if capped := [x.at_cap for x in figures.values() if x.at_cap > 0.5]:
+        findings.warn(
+            f"The cap, not the weather, decides the {model.adjective} rating of {len(capped)} of "
+            f"{len(figures)} lines in most hours ({100 * np.mean(capped):.0f} %). Set "
+            "dtr_max_factor from what the lines' other equipment allows."
+        )

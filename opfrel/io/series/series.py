@@ -2,8 +2,6 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from opfrel.io.core.case import Case, Findings
 from opfrel.io.series.demand import vary_demand
 from opfrel.io.series.generation import vary_generation
@@ -51,8 +49,7 @@ def apply_series(
 
     _state_use(sources, settings, findings)
     profiles = (grid.loads.demand, grid.units.capacity, *grid.branches.limits)
-    varies = np.any([len(profile.factors) > 1 for profile in profiles])
-    return grid, calendar if varies else replace(calendar, steps=1)
+    return grid, replace(calendar, steps=max(len(profile.factors) for profile in profiles))
 
 
 def _state_use(sources: Sources, settings: Settings, findings: Findings) -> None:

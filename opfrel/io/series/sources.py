@@ -11,6 +11,7 @@ import pandas as pd
 from opfrel.io.core.case import Case, Findings
 from opfrel.io.net.columns import Lookup, frame
 from opfrel.io.series.profiles import Series, read_series
+from opfrel.io.series.seasonal_ratings import holds_seasons
 from opfrel.io.series.timeline import Timeline, align
 from opfrel.io.tables.cells import table_of, text_of
 from opfrel.io.weather import read_weather
@@ -111,6 +112,8 @@ def read_sources(case: Case, settings: Settings, findings: Findings) -> Sources 
             if kind == "load" and settings.load == "peak":
                 continue
             if (rows := _entry(case, f"series_{kind}")) is not None:
+                if kind == "ratings" and holds_seasons(rows):
+                    continue
                 table = table_of(rows, _name(case, f"series_{kind}", f"the {kind} series"))
                 if found := read_series(table, Lookup(case.net, tables), findings, kind == "load"):
                     series[kind] = found

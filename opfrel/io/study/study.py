@@ -11,6 +11,7 @@ import pandas as pd
 
 from opfrel.io.core.case import Case
 from opfrel.io.net.columns import FAILURE_COLUMNS, OUR_COLUMNS, Lookup, frame, texts
+from opfrel.io.series import seasonal_ratings
 from opfrel.io.series.profiles import dated_frame, read_series
 from opfrel.io.series.sources import (
     DEFAULT_SITE,
@@ -136,10 +137,17 @@ def _add_series(case: Case, study: StudyFile, path: Path) -> None:
             with _noting(case):
                 lookup = Lookup(case.net, tables)
                 known = ["factor", *TIME_KEYS, *(element.name for element in lookup.elements)]
+                known += seasonal_ratings.HEADINGS if kind == "ratings" else ()
                 table = read_table(_beside(path, file), known, numeric=True)
-                if series := read_series(table, lookup, case.findings, kind == "load"):
+                if kind == "ratings" and seasonal_ratings.is_seasonal(table):
+                    seasonal_ratings.add_table(case, table)
+                elif series := read_series(table, lookup, case.findings, kind == "load"):
                     case.net[f"series_{kind}"] = series.frame(lookup)
                     case.origins[f"series_{kind}",] = table.name
+    if file := study.series.seasonal_ratings:
+        with _noting(case):
+            table = read_table(_beside(path, file), [*seasonal_ratings.HEADINGS, *TIME_KEYS])
+            seasonal_ratings.add_table(case, table)
     with _noting(case):
         _add_weather(case, study, path)
     if len(case.findings.problems) > before:

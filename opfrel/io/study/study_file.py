@@ -24,6 +24,7 @@ class SeriesFiles(_Section):
     load: FileName | None = None
     generation: FileName | None = None
     ratings: FileName | None = None
+    seasonal_ratings: FileName | None = None
     weather: dict[str, FileName] = {}  # by site
 
 
