@@ -28,6 +28,7 @@ CaseArgument = Annotated[
 ]
 Command = Callable[..., Any]
 _OUTPUTS = (
+    option("verbose", bool, "--verbose", "-v", help="Also print every table and the assumptions."),
     option("as_json", bool, "--json", help="Print JSON and nothing else."),
     option(
         "out",
@@ -43,11 +44,16 @@ def case_command(variants: bool = False, gives_result: bool = True) -> Callable[
     """Make a command of `function(case, its own options, **settings)`.
 
     It gains an option for each setting; with `variants`, those of the case take lists. What it
-    returns is printed and saved as --json and --out say.
+    returns is printed and saved as --verbose, --json and --out say.
     """
 
     def register(function: Command) -> Command:
-        def command(as_json: bool = False, out: list[str] | None = None, **arguments: Any) -> None:
+        def command(
+            verbose: bool = False,
+            as_json: bool = False,
+            out: list[str] | None = None,
+            **arguments: Any,
+        ) -> None:
             settings = take_settings(arguments, variants)
             if not gives_result:
                 function(**arguments, **settings)
@@ -62,7 +68,7 @@ def case_command(variants: bool = False, gives_result: bool = True) -> Callable[
 
                     start_early(parse_settings({"workers": settings["workers"]}).workers)
                 answer = function(**arguments, **settings)
-            deliver(answer, as_json, out or [])
+            deliver(answer, as_json, verbose, out or [])
 
         own = [
             x for x in inspect.signature(function).parameters.values() if x.kind != x.VAR_KEYWORD
@@ -158,15 +164,15 @@ def plan(
 def cases() -> None:
     """List the bundled cases."""
     with working():
-        from opfrel.results.show.outline import table
         from opfrel.results.show.terminal import print_table
+        from opfrel.results.show.text_table import text_table
         from opfrel_networks import CASES
 
     rows = [
         {"Name": name, "What it is": (inspect.getdoc(build) or "").partition("\n")[0]}
         for name, build in CASES.items()
     ]
-    print_table(console(), table("cases", "Bundled cases", rows))
+    print_table(console(), text_table("cases", "Bundled cases", rows))
 
 
 @case_command(gives_result=False)

@@ -22,7 +22,9 @@ def planned_outputs(paths: Sequence[str], arguments: Mapping[str, Any]) -> Itera
         check_planned_outputs()
 
 
-def deliver(answer: "Result | Comparison", as_json: bool, paths: Sequence[str]) -> None:
+def deliver(
+    answer: "Result | Comparison", as_json: bool, verbose: bool, paths: Sequence[str]
+) -> None:
     """Save and print. Neither a full disk nor a closed pipe loses the other copy."""
     from opfrel.results.core import stored
     from opfrel.results.show import terminal
@@ -35,7 +37,7 @@ def deliver(answer: "Result | Comparison", as_json: bool, paths: Sequence[str]) 
         if as_json:
             sys.stdout.write(stored.as_json(answer))
         else:
-            terminal.print_result(console(), answer)
+            terminal.print_result(console(), answer, verbose)
         sys.stdout.flush()
     for path in paths:
         say(f"Wrote {path}")

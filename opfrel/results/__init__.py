@@ -31,6 +31,12 @@ class _Shown(Answer):
         """Return what `--json` prints, as plain Python values."""
         return stored.document(self)
 
+    def to_text(self, *, verbose: bool = False) -> str:
+        """Return what the command line prints, with or without `--verbose`."""
+        from opfrel.results.show.terminal import as_text
+
+        return as_text(self, verbose)
+
     def save(self, path: str | PathLike[str]) -> None:
         """Write a .json, .csv, .xlsx or .html file, whole or not at all, never over an input."""
         files.save(self, path)
@@ -39,9 +45,7 @@ class _Shown(Answer):
         return f"<{type(self).__name__} {wording.title(self)}: {wording.answer(self)}>"
 
     def __str__(self) -> str:
-        from opfrel.results.show.terminal import as_text
-
-        return as_text(self)
+        return self.to_text()
 
     def _repr_html_(self) -> str:
         from opfrel.results.report import fragment

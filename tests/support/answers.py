@@ -89,3 +89,29 @@ def comparison(networks=("bus", "ring")):
             for network, saved in zip(networks, savings, strict=True)
         )
     )
+
+
+def four_ratings():
+    """STR loses 100 MWh. Seasonal ratings save 10, AAR 25, and DTR 30 to 40 by its network."""
+    savings = {"str": (0,) * 3, "seasonal": (10,) * 3, "aar": (25,) * 3, "dtr": (30, 39, 40)}
+    runs = []
+    for before, kind in zip((None, *savings), savings, strict=False):
+        for k, network in enumerate(("bus", "ring", "star")):
+            saved, merged = savings[kind][k], 3 if kind == "dtr" else 1
+            change = {"eens_mwh": sampled(-saved, 1)}
+            sections = {"cyber_states": {"before": 16, "after": merged}}
+            if before:
+                added = sampled(savings[before][k] - saved, 1)
+                sections["step"] = {"from": before, "eens_mwh": added}
+            runs.append(
+                replace(
+                    result(eens_mwh=100.0 - saved, **sections),
+                    ratings=kind,
+                    cyber=network,
+                    variant={"ratings": kind, "cyber": network},
+                    difference=change,
+                    difference_from_str=change if before else None,
+                    warnings=(),
+                )
+            )
+    return Comparison(tuple(runs))

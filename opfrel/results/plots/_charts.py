@@ -14,7 +14,7 @@ from opfrel.results.core.record import Answer, RunRecord
 from opfrel.results.core.rows import Row, ranked, section_rows
 from opfrel.results.plots import _style as style
 from opfrel.results.show import wording
-from opfrel.results.show.wording import label
+from opfrel.results.show.labels import bus_name, label, row_name
 from opfrel.support.arrays import Floats
 
 MAX_BARS = 15
@@ -49,19 +49,20 @@ def _height_in(bars: int) -> float:
 
 
 def _colour(run: RunRecord) -> str:
-    return style.GREEN if run.ratings == "dtr" else style.SLATE
+    return style.BY_RATINGS[run.ratings]
 
 
 def indices(result: Answer) -> Figure:
     """EENS and LOLE with their errors: of each variant, or of the system and its worst buses."""
     rows: list[Row]
     if result.is_comparison:
-        names, rows = wording.variant_names(result), [run.indices for run in result.all_runs]
-        colours = [_colour(run) for run in result.all_runs]
+        named = style.having(result)
+        names, rows = [name for name, _ in named], [run.indices for _, run in named]
+        colours = [_colour(run) for _, run in named]
     else:
         (run,) = result.all_runs
         buses = ranked(run.sections.get("buses", []), "eens_mwh")[:10]
-        names = ["Whole system", *(wording.bus_name(bus["name"]) for bus in buses)]
+        names = ["Whole system", *(bus_name(bus["name"]) for bus in buses)]
         rows, colours = [run.indices, *buses], [style.BLUE] + [style.SLATE] * len(buses)
     figure, axes = style.panels(2, _height_in(len(rows)), sharey=True)
     for panel, key in zip(axes, ("eens_mwh", "lole_h"), strict=True):
@@ -70,12 +71,16 @@ def indices(result: Answer) -> Figure:
 
 
 def differences(result: Answer) -> Figure:
-    """Each variant's EENS minus the first one's, and the EENS that dynamic ratings save."""
+    """Each variant's EENS minus the first one's, and the EENS that each kind of rating saves."""
     named, drawn = style.having(result), []
     if others := [(x, run.difference["eens_mwh"], run) for x, run in named[1:] if run.difference]:
         drawn.append(("EENS minus the first variant's (MWh/yr)", others))
-    if saved := [(x, wording.saving(run)[0], run) for x, run in named if run.difference_from_str]:
-        drawn.append(("EENS saved by DTR (MWh/yr)", saved))
+    steps = [(x, run.sections["step"], run) for x, run in named if "step" in run.sections]
+    if any(step["from"] != "str" for _, step, _ in steps):
+        added = [(x, step["eens_mwh"].scaled(-1), run) for x, step, run in steps]
+        drawn.append(("EENS saved against the kind before (MWh/yr)", added))
+    elif saved := [(x, wording.saving(r)[0], r) for x, r in named if r.difference_from_str]:
+        drawn.append(("EENS saved against STR (MWh/yr)", saved))
     if not drawn:
         raise style.lacking("differences", "Plot a comparison of two variants or more.")
     figure, axes = style.panels(len(drawn), _height_in(max(len(bars) for _, bars in drawn)))
@@ -182,7 +187,7 @@ def section(result: RunRecord, name: str, column: str | None = None) -> Figure:
         style.heading(axes, label(column))
         return figure
     rows = rows[:MAX_BARS]
-    names = [wording.row_name(row) for row in rows]
+    names = [row_name(row) for row in rows]
     figure, (axes,) = style.panels(1, _height_in(len(rows)))
     _bars(axes, label(column), names, [row[column] for row in rows], [style.SLATE] * len(rows))
     return figure

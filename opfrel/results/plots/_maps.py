@@ -14,7 +14,8 @@ from opfrel.results.core.record import Answer, RunRecord
 from opfrel.results.core.rows import ROUNDING
 from opfrel.results.plots import _style as style
 from opfrel.results.plots._layout import place
-from opfrel.results.show.wording import label
+from opfrel.results.show.labels import label
+from opfrel.results.show.variants import variant_names
 from opfrel.support.arrays import Floats, Ints
 
 _MARKERS = {"bus": "o", "terminal": "o", "switch": "s", "server": "D"}
@@ -60,11 +61,14 @@ def _grid_map(title: str, run: RunRecord) -> _Map:
 def cyber(result: Answer) -> Figure:
     """Each cyber network, with its nodes coloured by their probability of being out of reach."""
     firsts: dict[tuple[str, str], tuple[str, RunRecord]] = {}
-    for name, run in style.having(result, "cyber_nodes", "layout"):
+    for name, run in zip(variant_names(result), result.all_runs, strict=True):
+        if not (run.sections.get("cyber_nodes") and run.sections.get("layout")):
+            continue
         # Ratings change nothing in a network, but any other option may.
         others = {key: x for key, x in run.variant.items() if key not in ("ratings", "cyber")}
         firsts.setdefault(
-            (run.cyber, str(others)), (name if others or not name else run.cyber, run)
+            (run.cyber, str(others)),
+            (name if others else run.cyber if result.is_comparison else "", run),
         )
     if not firsts:
         raise style.lacking("cyber network", "Run the case with --cyber.")

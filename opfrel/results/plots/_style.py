@@ -14,13 +14,14 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from opfrel.model.digits import number
 from opfrel.results.core.record import Answer, RunRecord
-from opfrel.results.show.wording import variant_names
+from opfrel.results.show.variants import named_runs
 from opfrel.support.errors import InputError, refusal
 from opfrel.support.printable import printable
 
 WIDTH_IN = 9.6
 INK, MUTED, FAINT = "#1d2733", "#8a96a3", "#e3e8ed"
-BLUE, GREEN, SLATE = "#2a6fb0", "#1c9479", "#7f93a8"
+BLUE, SLATE = "#2a6fb0", "#7f93a8"
+BY_RATINGS = {"str": SLATE, "seasonal": "#d9a441", "aar": "#5b8fd0", "dtr": "#1c9479"}
 RISK = ListedColormap(colormaps["YlOrRd"](np.linspace(0.08, 1, 256)))
 TICKS = FuncFormatter(lambda value, _: number(float(value), 9))
 MAX_PANELS = 12
@@ -47,8 +48,7 @@ def lacking(what: str, remedy: str) -> InputError:
 
 def having(result: Answer, *sections: str) -> list[tuple[str, RunRecord]]:
     """Return the runs that hold these sections, by name. A single run needs no name."""
-    names = variant_names(result) if result.is_comparison else [""]
-    named = zip(names, result.all_runs, strict=True)
+    named = named_runs(result) if result.is_comparison else [("", result.all_runs[0])]
     return [(name, run) for name, run in named if all(run.sections.get(x) for x in sections)]
 
 

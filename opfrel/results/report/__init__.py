@@ -14,8 +14,10 @@ from opfrel.model.digits import figure
 from opfrel.model.settings import parse_settings
 from opfrel.results.core.record import Answer
 from opfrel.results.show import outline, wording
-from opfrel.results.show.outline import Table
+from opfrel.results.show.labels import MAIN, MEANINGS, name_and_unit
 from opfrel.results.show.remarks import remarks
+from opfrel.results.show.text_table import TextTable
+from opfrel.results.show.variants import named_runs, setting_text
 from opfrel.support.errors import InputError
 from opfrel.support.printable import printable
 
@@ -23,7 +25,7 @@ MAX_ROWS = 15
 # Its figures span too many orders of magnitude for bars.
 _UNDRAWN = ("modes",)
 # The tables that have a chapter of their own. Any other gets one under its title.
-_PLACED = {"indices", "further", "differences", "savings", "given_back", "facts"}
+_PLACED = {"indices", "further", "differences", "savings", "steps", "given_back", "facts"}
 _PLACED |= {"buses", "loads", "cyber_nodes", "cyber_states"}
 
 
@@ -32,7 +34,7 @@ class _Chapter:
     title: str
     picture: str  # a data address, or nothing
     caption: str
-    tables: list[Table]
+    tables: list[TextTable]
 
 
 @cache
@@ -65,7 +67,7 @@ def _picture(plot: Callable[..., Any], *arguments: Any) -> str:
 def _chapters(answer: Answer) -> Iterator[_Chapter]:
     from opfrel.results import plots
 
-    tables = {table.key: table for table in outline.tables(answer, MAX_ROWS, detail=True)}
+    tables = {table.key: table for table in outline.tables(answer, MAX_ROWS)}
     errors = "certain bounds" if wording.is_certain(answer) else "95 % intervals"
 
     def chapter(title: str, plot: Any, caption: str, *keys: str) -> _Chapter:
@@ -86,7 +88,7 @@ def _chapters(answer: Answer) -> Iterator[_Chapter]:
         tables["indices"].title, plots.indices, f"Error bars are {errors}.", "indices", "further"
     )
     caption = f"Error bars are {errors} of the differences themselves."
-    keys = ("savings", "given_back", "differences")
+    keys = ("savings", "steps", "given_back", "differences")
     yield chapter("Differences between variants", plots.differences, caption, *keys)
     caption = "Buses by energy not supplied. A white bus lost nothing."
     yield chapter("Where load is lost", plots.grid, caption, "buses", "loads")
@@ -107,9 +109,9 @@ def _cards(answer: Answer) -> list[dict[str, str]]:
     (run,) = answer.all_runs
     when = ", with the plan" if "additions" in run.sections else ""
     return [
-        dict(zip(("name", "unit"), wording.name_and_unit(key), strict=True))
-        | {"figure": figure(run.indices[key]), "meaning": wording.MEANINGS[key] + when}
-        for key in outline.MAIN
+        dict(zip(("name", "unit"), name_and_unit(key), strict=True))
+        | {"figure": figure(run.indices[key]), "meaning": MEANINGS[key] + when}
+        for key in MAIN
     ]
 
 
@@ -118,7 +120,7 @@ def _settings(answer: Answer) -> list[tuple[str, str, bool]]:
     runs, defaults, listed = answer.all_runs, parse_settings({}).record(), []
     for name in runs[0].settings:
         values = [run.settings.get(name) for run in runs]
-        texts = dict.fromkeys(map(wording.setting_text, values))
+        texts = dict.fromkeys(map(setting_text, values))
         if any(texts):
             changed = any(value != defaults.get(name) for value in values)
             listed.append((name.replace("_", "-"), " | ".join(x or "none" for x in texts), changed))
@@ -129,7 +131,7 @@ def _terms(chapters: list[_Chapter]) -> dict[str, str]:
     """Return the meaning of each term of art that the tables use."""
     tables = [table for chapter in chapters for table in chapter.tables]
     heads = [text for x in tables for text in (*x.columns, *(row[0] for row in x.rows))]
-    terms = {wording.name_and_unit(key)[0]: text for key, text in wording.MEANINGS.items()}
+    terms = {name_and_unit(key)[0]: text for key, text in MEANINGS.items()}
     return {name: text for name, text in terms.items() if any(x.startswith(name) for x in heads)}
 
 
@@ -147,8 +149,7 @@ def _shared(answer: Answer) -> dict[str, Any]:
 def as_html(answer: Answer) -> str:
     variants = []
     if answer.is_comparison:
-        named = zip(wording.variant_names(answer), answer.all_runs, strict=True)
-        variants = [(name, outline.tables(run, MAX_ROWS, detail=True)) for name, run in named]
+        variants = [(name, outline.tables(run, MAX_ROWS)) for name, run in named_runs(answer)]
     chapters = [each for each in _chapters(answer) if each.picture or each.tables]
     page = _templates().get_template("report.html")
     return page.render(
@@ -163,5 +164,5 @@ def as_html(answer: Answer) -> str:
 
 
 def fragment(answer: Answer) -> str:
-    tables = outline.tables(answer, 10, detail=False)
+    tables = outline.tables(answer, 10)
     return _templates().get_template("notebook.html").render(**_shared(answer), tables=tables)

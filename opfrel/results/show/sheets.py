@@ -17,6 +17,7 @@ from opfrel.results.core.rows import Row, columns_of, section_rows
 from opfrel.results.core.stored import plain
 from opfrel.results.show import wording
 from opfrel.results.show.remarks import remarks
+from opfrel.results.show.variants import setting_text, variant_names
 from opfrel.support.printable import printable
 
 # Spreadsheets take a CSV cell that starts with one of these for a formula.
@@ -26,7 +27,7 @@ _LONGEST_SHEET_NAME = 31
 
 def _by_run(answer: Answer) -> list[tuple[Row, Any]]:
     """Return each run with the cells that name it, which a single run does not need."""
-    named = zip(wording.variant_names(answer), answer.all_runs, strict=True)
+    named = zip(variant_names(answer), answer.all_runs, strict=True)
     return [({"variant": name} if answer.is_comparison else {}, run) for name, run in named]
 
 
@@ -49,7 +50,7 @@ def _sheets(answer: Answer) -> dict[str, list[Row]]:
         for name, rows in section_rows(run.sections).items():
             sheets.setdefault(name, []).extend(names | spread(row) for row in rows)
     sheets["settings"] = [
-        names | {"item": key, "text": wording.setting_text(value)}
+        names | {"item": key, "text": setting_text(value)}
         for names, run in runs
         for key, value in run.settings.items()
     ]

@@ -13,8 +13,9 @@ from rich.text import Text
 
 from opfrel.results.core.record import Answer
 from opfrel.results.show import wording
-from opfrel.results.show.outline import GAP, Table, tables
+from opfrel.results.show.outline import tables
 from opfrel.results.show.remarks import remarks
+from opfrel.results.show.text_table import GAP, TextTable
 from opfrel.support.printable import printable
 
 MAX_ROWS = 10
@@ -68,7 +69,7 @@ def print_notes(console: Console, assumptions: Iterable[str], warnings: Iterable
     print_list(console, "Warnings", warnings, "yellow")
 
 
-def print_table(console: Console, table: Table) -> None:
+def print_table(console: Console, table: TextTable) -> None:
     rows = [[_shown(console, text) for text in row] for row in table.rows]
     console.print()
     print_text(console, table.title, "bold")
@@ -87,19 +88,28 @@ def print_table(console: Console, table: Table) -> None:
         print_text(console, table.note, "dim")
 
 
-def print_result(console: Console, answer: Answer) -> None:
+def print_result(
+    console: Console, answer: Answer, verbose: bool = False, way_to_more: str = "--verbose"
+) -> None:
+    """Print the verdict, the indices, the savings and the warnings; if `verbose`, all the rest."""
     print_text(console, wording.title(answer), "bold")
     print_text(console, wording.subtitle(answer))
     console.print()
     print_text(console, wording.answer(answer), "bold cyan")
-    for table in tables(answer, MAX_ROWS, detail=False):
+    for table in tables(answer, MAX_ROWS, brief=not verbose):
         print_table(console, table)
     console.print()
     print_text(console, wording.legend(answer), "dim")
-    print_notes(console, remarks(answer, "assumptions"), remarks(answer, "warnings"))
+    assumptions = remarks(answer, "assumptions")
+    if not verbose:
+        count = f"{len(assumptions)} assumption{'' if len(assumptions) == 1 else 's'}"
+        print_text(console, f"{way_to_more} adds the other tables, and {count}.", "dim")
+    warnings = remarks(answer, "warnings", brief=not verbose)
+    print_notes(console, assumptions if verbose else (), warnings)
 
 
-def as_text(answer: Answer) -> str:
+def as_text(answer: Answer, verbose: bool) -> str:
     text = io.StringIO()
-    print_result(Console(file=text, width=80, force_terminal=False, force_jupyter=False), answer)
+    console = Console(file=text, width=80, force_terminal=False, force_jupyter=False)
+    print_result(console, answer, verbose, "to_text(verbose=True)")
     return text.getvalue().rstrip()

@@ -59,4 +59,4 @@ def test_what_a_network_gives_back_is_the_saving_that_it_loses(method, networks,
     assert lost["share"].value == pytest.approx(1 - saved[0] / saved[1])
     assert lost["eens_mwh"].lower < lost["eens_mwh"].value < lost["eens_mwh"].upper
     assert "given_back" not in other.sections
-    assert "Given back" in str(found)
+    assert "Given back" in found.to_text(verbose=True)

@@ -10,12 +10,13 @@ from opfrel.model.estimates import Index
 from opfrel.results import Comparison
 from opfrel.results.show.remarks import remarks
 from opfrel.results.show.terminal import print_result
-from opfrel.results.show.wording import answer, variant_names
-from support.answers import HOSTILE, comparison, indices, result, sampled
+from opfrel.results.show.variants import variant_names
+from opfrel.results.show.wording import answer
+from support.answers import HOSTILE, comparison, four_ratings, indices, result, sampled
 
 
 def flowing(answer):
-    return " ".join(str(answer).split())
+    return " ".join(answer.to_text(verbose=True).split())
 
 
 def changed(found, *changes):
@@ -62,13 +63,46 @@ def test_variants_get_different_names():
     assert len(set(variant_names(Comparison((result(), result()))))) == 2
 
 
-def test_remarks_merge_across_runs_but_never_within_one():
+def test_sentences_are_never_merged():
     notes = [
         (f"The {net} has {n} nodes.", "Unit 1 is old.", "Unit 2 is old.")
         for net, n in (("bus", 9), ("ring", 10))
     ]
-    merged = remarks(changed(comparison(), *({"warnings": x} for x in notes)), "warnings")
-    assert merged == ["The bus / ring has 9 / 10 nodes.", "Unit 1 is old.", "Unit 2 is old."]
+    found = changed(comparison(), *({"warnings": x} for x in notes))
+    whole = [
+        "Unit 1 is old.",
+        "Unit 2 is old.",
+        "[bus] The bus has 9 nodes.",
+        "[ring] The ring has 10 nodes.",
+    ]
+    assert remarks(found, "warnings") == remarks(found, "warnings", brief=True) == whole
+
+
+def test_a_comparison_of_four_ratings_and_three_networks_takes_about_thirty_lines():
+    text = str(four_ratings())
+    rows = [" ".join(line.split()) for line in text.splitlines()]
+    assert len(rows) <= 34 and "Load is constant." not in text and "1 assumption." in text
+    assert "Against ambient-adjusted ratings, they save 15.0 ± 1.0 MWh at best." in " ".join(rows)
+    head = rows.index("Variant Against STR Share Against the kind before")
+    assert rows[head + 2 : head + 5] == [
+        "Seasonal 10.0 ± 1.0 10.0 % 10.0 ± 1.0",
+        "AAR 25.0 ± 1.0 25.0 % 15.0 ± 1.0",
+        "DTR, bus 30.0 ± 1.0 30.0 % 5.0 ± 1.0",
+    ]
+
+
+def test_variants_that_no_network_sets_apart_are_said_once():
+    text = " ".join(str(four_ratings()).split())
+    assert text.count("acts only through dynamic ratings") == 1 and "STR, bus" not in text
+    assert "same figures under STR, Seasonal and AAR." in text
+    # Here the networks do act under STR, and their EENS is equal only by chance.
+    assert "STR, bus" in str(comparison()) and "acts only" not in str(comparison())
+
+
+def test_a_brief_answer_keeps_the_warnings_and_what_an_option_asked_for():
+    runs = [replace(x, indices=x.indices | {"insecure_h": sampled(77, 1)}) for x in comparison()]
+    text = str(Comparison(tuple(runs)))
+    assert "Look at D." in text and "77.0 ± 1.0" in text and "Cyber states" not in text
 
 
 @pytest.mark.parametrize("width", [20, 60, 80, 200])
@@ -76,10 +110,10 @@ def test_a_wide_table_is_split_and_no_number_is_cut(width):
     figures = {f"part_{k}_mwh": sampled(1234.5678 * 10.0**-k, 0.03 * 10.0**-k) for k in range(9)}
     rows = [{"name": "long name " * 12, **figures}] * 30
     text = io.StringIO()
-    print_result(Console(file=text, width=width), result(unknown=rows))
-    assert all(text.getvalue().count(figure(x)) == 10 for x in figures.values())
+    print_result(Console(file=text, width=width), result(unknown=rows), verbose=True)
+    assert all(text.getvalue().count(figure(x)) == 20 for x in figures.values())
     assert width < 60 or max(map(cell_len, text.getvalue().splitlines())) <= width
-    assert "10 of 30 rows" in " ".join(text.getvalue().split())
+    assert "20 of 30 rows" in " ".join(text.getvalue().split())
 
 
 def test_names_are_neither_markup_nor_commands():
@@ -96,7 +130,8 @@ def test_a_terminal_without_unicode_still_shows_the_errors():
 
 def test_what_is_given_back_has_a_table_with_whole_headings():
     lost = {"base": "ring", "eens_mwh": sampled(10.0, 0.5), "share": sampled(0.25, 0.0125)}
-    lines = str(changed(comparison(), {}, {}, {"sections": {"given_back": lost}}, {})).splitlines()
+    found = changed(comparison(), {}, {}, {"sections": {"given_back": lost}}, {})
+    lines = found.to_text(verbose=True).splitlines()
     rows = [" ".join(line.split()) for line in lines]
     head = rows.index("Variant Against Given back (MWh/yr) Share of saving (%)")
     assert rows[head + 2] == "DTR, bus ring 10.00 ± 0.50 25.0 ± 1.2"
@@ -111,10 +146,13 @@ def test_savings_that_round_alike_are_given_once():
     assert answer(Comparison(tuple(runs))) == said
 
 
-def test_many_figures_in_a_remark_become_their_range():
+def test_in_brief_one_warning_stands_for_those_with_other_figures():
     notes = ({"warnings": (f"Left out: {x}.",)} for x in ("3e-09", "8e-10", "1,200", "0.5"))
-    merged = remarks(changed(comparison(), *notes), "warnings")
-    assert merged == ["Left out: 8e-10 to 1,200. The figure depends on the variant."]
+    found = changed(comparison(), *notes)
+    assert remarks(found, "warnings", brief=True) == [
+        "[STR, bus] Left out: 3e-09. Other variants have this with other figures."
+    ]
+    assert remarks(found, "warnings")[2] == "[DTR, bus] Left out: 1,200."
 
 
 def test_no_mode_is_cut_from_its_table():

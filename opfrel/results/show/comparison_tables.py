@@ -1,0 +1,125 @@
+"""The tables of a comparison: each variant's indices, and what it gains on the others."""
+
+from collections.abc import Sequence
+
+from opfrel.model.digits import percent
+from opfrel.model.estimates import Index
+from opfrel.results.core.record import Answer, RunRecord
+from opfrel.results.core.rows import Row, columns_of
+from opfrel.results.show import wording
+from opfrel.results.show.labels import MAIN, RATINGS, label
+from opfrel.results.show.text_table import FigureText, TextTable, text_table
+from opfrel.results.show.variants import equal_note, named_runs
+
+Named = Sequence[tuple[str, RunRecord]]
+
+# These follow from the main indices.
+_IMPLIED = ("edns_mw", "availability")
+# The indices that an option asks for, which even a brief answer shows.
+_ASKED_FOR = (
+    *("operating_cost_per_year", "congestion_cost_per_year", "spilled_mwh"),
+    *("insecure_h", "ac_violation_h"),
+)
+_OF_FEEDERS = ("saifi", "saidi_h", "caidi_h")
+
+
+def comparison_tables(answer: Answer, brief: bool) -> list[TextTable]:
+    named = named_runs(answer)
+    further = [x for x in columns_of([run.indices for _, run in named]) if x not in MAIN + _IMPLIED]
+    restores = any(run.settings.get("restoration") for _, run in named)
+    asked = [key for key in further if key in _ASKED_FOR or (restores and key in _OF_FEEDERS)]
+    indices = [
+        _indices(named, "indices", "Indices", MAIN, equal_note(answer)),
+        _indices(named, "further", "Further indices", asked if brief else further),
+    ]
+    if not brief:
+        paired = "Variants share their states, so a difference has an error of its own."
+        note = "" if wording.is_certain(answer) else paired
+        differences = _differences(named, [*MAIN, *asked], note)
+        return [*indices, _savings(named), _steps(named), _given_back(named), differences]
+    varied = {option for _, run in named for option in run.variant}
+    if any(run.difference_from_str for _, run in named) and varied <= {"ratings", "cyber"}:
+        return [*indices, _savings_in_brief(named)]
+    return [*indices, _differences(named, MAIN, "")]
+
+
+def _figures(indices: dict[str, Index], keys: Sequence[str]) -> Row:
+    return {label(key): indices.get(key) for key in keys}
+
+
+def _indices(named: Named, key: str, title: str, keys: Sequence[str], note: str = "") -> TextTable:
+    rows = [{"Variant": name, **_figures(run.indices, keys)} for name, run in named]
+    return text_table(key, title, rows if keys else [], note)
+
+
+def _differences(named: Named, keys: Sequence[str], note: str) -> TextTable:
+    (first, _), *others = named
+    rows = [{"Variant": name, **_figures(run.difference or {}, keys)} for name, run in others]
+    return text_table("differences", f"Difference from the first ({first})", rows, note)
+
+
+def _saved(run: RunRecord, head: str, share_head: str) -> Row:
+    saved, share = wording.saving(run)
+    return {head: saved, share_head: FigureText(percent(share))}
+
+
+def _savings(named: Named) -> TextTable:
+    rows = [
+        {"Variant": name, **_saved(run, "EENS saved (MWh/yr)", "Share of STR's EENS")}
+        for name, run in named
+        if run.difference_from_str
+    ]
+    return text_table("savings", "What the ratings save, against STR on the same network", rows)
+
+
+def _has_steps(named: Named) -> bool:
+    """Return whether some step starts from other ratings than STR, and so is not a saving again."""
+    return any(run.sections["step"]["from"] != "str" for _, run in named if "step" in run.sections)
+
+
+def _steps(named: Named) -> TextTable:
+    rows = [
+        {
+            "Variant": name,
+            "Against": RATINGS[step["from"]][0],
+            "EENS saved (MWh/yr)": step["eens_mwh"].scaled(-1),
+        }
+        for name, run in named
+        if (step := run.sections.get("step")) and _has_steps(named)
+    ]
+    return text_table("steps", "What each kind of rating adds to the one before", rows)
+
+
+def _given_back(named: Named) -> TextTable:
+    """List how much of the base's saving each of the other cyber networks loses."""
+    lost = {name: x for name, run in named if (x := run.sections.get("given_back"))}
+    rows = [
+        {
+            "Variant": name,
+            "Against": "no cyber" if each["base"] == "none" else each["base"],
+            "Given back (MWh/yr)": each["eens_mwh"],
+            "Share of saving (%)": each["share"].scaled(100),
+        }
+        for name, each in lost.items()
+    ]
+    perfect = all(each["base"] == "none" for each in lost.values())
+    base = "control that never fails" if perfect else "the network with which DTR saves most"
+    title = "What each cyber network gives back of DTR's saving"
+    return text_table("given_back", title, rows, f"Each is set against {base}.")
+
+
+def _savings_in_brief(named: Named) -> TextTable:
+    """Return the savings, the steps and what is given back as one table."""
+    rows = []
+    for name, run in named:
+        row: Row = {"Variant": name}
+        if run.difference_from_str:
+            row |= _saved(run, "Against STR", "Share")
+        if (step := run.sections.get("step")) and _has_steps(named):
+            row["Against the kind before"] = step["eens_mwh"].scaled(-1)
+        if lost := run.sections.get("given_back"):
+            base = "no cyber" if lost["base"] == "none" else lost["base"]
+            row[f"Against {base}"] = lost["eens_mwh"].scaled(-1)
+        if len(row) > 1:
+            rows.append(row)
+    return text_table("savings", "EENS saved (MWh/yr)", rows)
