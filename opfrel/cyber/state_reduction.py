@@ -43,7 +43,8 @@ class ReducedCyberStates:
     states_before: int
     out_of_reach: Estimate  # by node; the bounds account for every state that was not listed
     # False if something else acts on cyber parts too: a common mode shared with the grid, or work
-    # in part of the year. The figures then hold only while those are absent.
+    # in part of the year. The figures then hold only while those are absent. False too if cyber
+    # parts follow the hour, and so do not fail independently.
     complete: bool
 
     @property
@@ -61,6 +62,7 @@ def reduce_cyber_states(system: System, reach: Reach, threshold: float) -> Reduc
     by_component = [slice(*ends) for ends in pairwise(events.first_event.tolist())]
     touching = [c for c, own in enumerate(by_component) if is_cyber[own].any()]
     covered = tuple(c for c in touching if not is_other[by_component[c]].any())
+    is_steady = all(system.components[c].curve < 0 for c in touching)
     held = {
         event: outage.lasts_all_year(system.calendar.year_h)
         for event, outage in enumerate(system.outages, events.first_outage)
@@ -91,7 +93,7 @@ def reduce_cyber_states(system: System, reach: Reach, threshold: float) -> Reduc
         threshold=threshold,
         states_before=prod(len(system.components[c].levels) for c in covered),
         out_of_reach=Estimate(out, np.zeros(len(out)), out, np.minimum(out + left_out, 1.0)),
-        complete=len(covered) == len(touching) and all(held.values()),
+        complete=len(covered) == len(touching) and all(held.values()) and is_steady,
     )
 
 

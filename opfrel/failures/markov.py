@@ -10,7 +10,7 @@ from scipy.linalg import expm
 from opfrel.model.components import Component
 from opfrel.model.system import System
 from opfrel.support.arrays import Floats
-from opfrel.support.errors import listed
+from opfrel.support.errors import listed, refusal
 
 CURVE_DAYS = (0.0, *(k * 10.0**power for power in range(-1, 4) for k in (1, 2, 5)), 1e4)
 
@@ -77,12 +77,14 @@ def curve(component: Component) -> Floats:
 
 def is_chain(component: Component) -> bool:
     """Return whether a component is a Markov chain other than plain failure and repair."""
-    plain = [level.label for level in component.levels] == ["up", "down"]
-    return component.rates_per_h is not None and not plain
+    return component.rates_per_h is not None and not component.fails_and_is_repaired
 
 
 def at_days(system: System, days: float) -> System:
     """Return the system as it is some days after each component was at its start level."""
+    if system.hourly:
+        cause = "the series failure_factor already says how likely each outage is at each time."
+        raise refusal("option at-days", cause, "Leave --at-days out, or the series.")
 
     def later(component: Component) -> Component:
         if component.rates_per_h is None:

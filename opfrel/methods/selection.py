@@ -6,6 +6,7 @@ from functools import partial
 from itertools import product
 
 from opfrel.failures.markov import at_days
+from opfrel.failures.weather_dependent import with_hourly_outages
 from opfrel.methods import METHODS
 from opfrel.methods.auto import Recommendation, quickest_method, required_method
 from opfrel.methods.core.base import MethodResult, Observer, Pairs
@@ -63,6 +64,7 @@ def _check_options(settings: Settings, picked: Recommendation) -> None:
 def prepared(system: System, method: str) -> System:
     """Return the system as the method sees it."""
     settings = system.settings
+    system = with_hourly_outages(system)
     system = with_dated_steps(copper_plate(system) if settings.copper_plate else system)
     if method in METHODS and METHODS[method].is_chronological:
         return with_settings(system, method=method)

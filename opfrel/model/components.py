@@ -59,6 +59,14 @@ class Component:
     # no memory, and a sequential run draws it afresh at each step.
     rates_per_h: tuple[tuple[float, ...], ...] | None = None
     start_level: int = 0  # where availability over time starts from
+    # Its row in `System.curves`, if it follows the hour. The levels then hold yearly means, and
+    # the rates are those at a failure factor of 1.
+    curve: int = -1
+
+    @property
+    def fails_and_is_repaired(self) -> bool:
+        """Whether it has just the two states that failure data give."""
+        return [level.label for level in self.levels] == ["up", "down"]
 
 
 @dataclass(frozen=True, slots=True)

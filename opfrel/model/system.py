@@ -10,6 +10,7 @@ from opfrel.model.components import Component, PlannedOutage, Target
 from opfrel.model.cyber import CyberNetwork
 from opfrel.model.droop import Droop
 from opfrel.model.grid import Grid
+from opfrel.model.hourly import FailureFactors, HourlyOutages, UnavailabilityCurves
 from opfrel.model.microgrids import Microgrids
 from opfrel.model.settings import Settings, parse_settings
 from opfrel.model.states import EventTable
@@ -35,6 +36,16 @@ class System:
     is_reference: bool = (
         False  # it runs only to be set against another, so its own error stops no run
     )
+    # A run begins by turning the factors into curves: see `failures.weather_dependent`.
+    failure_factors: FailureFactors | None = None
+    curves: UnavailabilityCurves | None = None
+
+    @cached_property
+    def hourly(self) -> HourlyOutages | None:
+        """None where no component follows the hour."""
+        assert self.failure_factors is None, "the failure factors have not been applied"
+        curve = np.array([component.curve for component in self.components], np.int64)
+        return HourlyOutages(self.curves, curve) if self.curves and (curve >= 0).any() else None
 
     @cached_property
     def events(self) -> EventTable:

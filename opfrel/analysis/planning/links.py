@@ -12,6 +12,7 @@ from opfrel.analysis.planning.out_of_sample import Proposal, judge
 from opfrel.analysis.planning.search import Chosen, Search
 from opfrel.analysis.planning.search_states import shared_states
 from opfrel.cyber.connectivity import CYBER_TARGETS, Reach
+from opfrel.failures.weather_dependent import with_hourly_outages
 from opfrel.methods.core.evaluator import StateEvaluator
 from opfrel.methods.enumeration.equivalent_states import multi_state_components
 from opfrel.methods.run import run
@@ -47,7 +48,7 @@ def add_links(system: System, count: int, given: Sequence[NewLink] | None, budge
     def variant(chosen: Chosen) -> System:
         return with_links(system, [links[k] for k in sorted(chosen)])
 
-    if system.droop:
+    if system.droop or _follows_the_hour(with_links(system, links)):
         loss, exact, passes = _simulated_loss(variant), False, _SEARCH_RUNS
     else:
         loss, exact = _split_loss(
@@ -139,6 +140,12 @@ def _cyber_components(system: System) -> set[int]:
     return set(
         events.component_of()[events.touches(*CYBER_TARGETS)[: events.first_outage]].tolist()
     )
+
+
+def _follows_the_hour(system: System) -> bool:
+    """Return whether cyber faults bunch in time, and so are not independent of the grid's."""
+    system = with_hourly_outages(system)
+    return any(system.components[c].curve >= 0 for c in _cyber_components(system))
 
 
 def _fault_sets(system: System) -> tuple[States, np.ndarray]:

@@ -53,7 +53,7 @@ def shared_states(
     multi_states = multi_state_components(system, skip, evaluator.operation.pools_units)
     counts = estimate_state_counts(multi_states)
     needed = counts.count[counts.depth(_LEFT_OUT)]
-    if needed * len(steps) <= _LISTED:
+    if needed * len(steps) <= _LISTED and not system.hourly:
         states, probability = likeliest_states(multi_states, int(needed) + 1)
         states = states.take(
             np.repeat(np.arange(len(states)), len(steps)), np.tile(steps, len(states))

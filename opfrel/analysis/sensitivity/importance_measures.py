@@ -3,10 +3,11 @@
 With D for "component c is down", q = P(D) and y a state's curtailment, the run measures E[y D] and
 E[y]. Components are independent, so the system in which c never fails has E[y (1 − D)] / (1 − q).
 With a control variate, y is what the control leaves, and the control's own part is convolved.
+Where c follows the hour, q is that of each state's step, and so stands inside the expectation.
 """
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from typing import Any
 
 import numpy as np
@@ -15,11 +16,12 @@ from scipy.sparse import csr_array
 from opfrel.methods.core.base import BEYOND_CONTROL, VariantEstimates
 from opfrel.methods.core.evaluator import StateEvaluator
 from opfrel.model.estimates import Z_95, Estimate, Index
+from opfrel.model.hourly import HourlyOutages
 from opfrel.model.measures import Measure, Measures, scale_rows
 from opfrel.model.states import States
 from opfrel.model.system import System
 from opfrel.results.core.indices import identity
-from opfrel.support.arrays import Floats, offsets
+from opfrel.support.arrays import Floats, Ints, offsets
 
 # With fewer losses than this, in effect, while a component is down, its spread is not yet known.
 _FEW = 10
@@ -41,6 +43,10 @@ class Blame:
             "down_loss": Measure(loss.rows, scale_rows(down, loss.values[:, 0])),
             "down_shed_mw": Measure(loss.rows, scale_rows(down, shed_mw.values[:, 0])),
         }
+        if system.hourly:
+            odds = _odds_while_up(system.hourly, states.steps[loss.rows], down)
+            found["odds_loss"] = Measure(loss.rows, odds * loss.values)
+            found["odds_shed_mw"] = Measure(loss.rows, odds * shed_mw.values)
         if self.prices and evaluator.operation.uses_ratings:
             lost = measures["loss"].rows
             rows, prices = evaluator.operation.limit_prices(
@@ -50,8 +56,12 @@ class Blame:
         return found
 
     def upper_bounds(self, evaluator: StateEvaluator) -> dict[Hashable, Floats | float]:
+        hourly = evaluator.system.hourly
+        peak = hourly.peak[hourly.curve[hourly.curve >= 0]] if hourly else 0.0
         # A MW on a branch can save several where little of their flow takes it.
         return {
+            "odds_loss": peak / (1 - peak),
+            "odds_shed_mw": peak / (1 - peak) * evaluator.upper_bound("shed_mw"),
             "down_loss": 1.0,
             "down_shed_mw": evaluator.upper_bound("shed_mw"),
             "limit_price": np.inf,
@@ -65,6 +75,13 @@ def _down(system: System, states: States) -> csr_array:
     starts = offsets(np.bincount(states.owners()[own], minlength=len(states)))
     marked = States(states.steps, starts, events.component_of()[states.events[own]])
     return marked.each_with([count]).incidence(count + 1).astype(float)
+
+
+def _odds_while_up(hourly: HourlyOutages, steps: Ints, down: csr_array) -> Floats:
+    """Return (1 − D) q / (1 − q), by state and component that follows the hour."""
+    following = np.flatnonzero(hourly.curve >= 0)
+    q = hourly.at(following, steps[:, None])
+    return (1 - down[:, following].toarray()) * q / (1 - q)
 
 
 def _normal(value: Floats, error: Floats, least: float, most: float) -> Estimate:
@@ -107,6 +124,27 @@ class _Split:
         error = np.sqrt(np.maximum(squares - seen**2, 0.0) / max(self.samples - 1, 1))
         return _normal(value, error, least, np.inf)
 
+    def by_hour(self, odds: Estimate, at: Ints) -> tuple[Estimate, Estimate]:
+        """Return what is saved and what is left if each component `at` never fails.
+
+        These follow the hour, and `odds` is E[y (1 − D) q / (1 − q)] for each.
+        """
+        saved, left = self.when_down[at] - odds.value, self.when_up[at] + odds.value
+        if not self.samples:
+            slack = odds.upper - odds.lower
+            return (
+                Estimate(saved, 0 * saved, saved - slack, saved + self.left_out),
+                Estimate(left, 0 * left, left, left + self.left_out + slack),
+            )
+        count = max(self.samples - 1, 1)
+        squares = odds.stderr**2 * count + odds.value**2
+        of_saved = np.maximum(self._down_squares[at] + squares - saved**2, 0.0)
+        of_left = np.maximum((self._up_squares[at] ** 0.5 + squares**0.5) ** 2 - left**2, 0.0)
+        return (
+            _normal(saved, np.sqrt(of_saved / count), -np.inf, np.inf),
+            _normal(left, np.sqrt(of_left / count), 0.0, np.inf),
+        )
+
     def share_down(self) -> Estimate:
         """Return E[y D] / E[y], with its error by the delta method."""
         total = self.total or np.inf
@@ -117,6 +155,13 @@ class _Split:
             return Estimate(share, 0 * share, self.when_down / widest, upper)
         error = self.blend(1 - share, -share).stderr / total
         return _normal(share, error if self.total else 0 * share + 0.5, 0.0, 1.0)
+
+
+def _with(whole: Estimate, at: Ints, part: Estimate, factor: Floats | float = 1.0) -> Estimate:
+    """Return the estimate with some of its columns replaced."""
+    merged = np.array(astuple(whole))
+    merged[:, at] = np.array(astuple(part)) * factor
+    return Estimate(*merged)
 
 
 def component_rows(system: System, variant: VariantEstimates) -> list[dict[str, Any]]:
@@ -136,9 +181,17 @@ def component_rows(system: System, variant: VariantEstimates) -> list[dict[str, 
         for key, control in zip(BEYOND_CONTROL, controls, strict=True)
     )
     saved, perfect = shed.blend(1.0, 1 - 1 / up), shed.blend(0.0, 1 / up, 0.0)
+    birnbaum, given_loss = loss.blend(1 / (1 - up), -1 / up), loss.share_down()
+    if system.hourly:
+        at = np.flatnonzero(system.hourly.curve >= 0)
+        own_saved, own_perfect = shed.by_hour(estimates["odds_shed_mw"], at)
+        saved, perfect = _with(saved, at, own_saved), _with(perfect, at, own_perfect)
+        # The slope of LOLP in the yearly unavailability, as that of every step rises in proportion.
+        birnbaum = _with(
+            birnbaum, at, loss.by_hour(estimates["odds_loss"], at)[0], 1 / (1 - up[at])
+        )
     if samples and not shed.total:
         perfect = Estimate(0 * up, 0 * up, 0 * up, estimates["shed_mw"][0].upper / up)
-    birnbaum, given_loss = loss.blend(1 / (1 - up), -1 / up), loss.share_down()
     return [
         {
             **identity(system.components[c].element),

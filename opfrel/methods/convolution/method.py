@@ -25,6 +25,8 @@ _QUICK_PAIRS = 1e7
 def _obstacle(evaluator: StateEvaluator) -> Problem | None:
     if evaluator.system.settings.costs:
         return cannot("--costs needs a dispatch of every state").problems[0]
+    if evaluator.system.hourly:
+        return cannot("its failure rates follow the hour").problems[0]
     if not evaluator.operation.least_curtailment:
         return cannot("its operating modes do not follow the least curtailment").problems[0]
     system = evaluator.system

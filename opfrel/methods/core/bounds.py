@@ -1,6 +1,7 @@
 """What the analytical methods share: results whose bounds are certain."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from opfrel.methods.core.base import MethodResult, Pairs, VariantEstimates
 from opfrel.model.estimates import Estimate
@@ -10,6 +11,13 @@ from opfrel.support.errors import InputError, refusal
 # An enumeration that must leave out a larger share of the time is refused.
 MAX_LEFT_OUT = 0.01
 _WIDE = 0.01
+
+
+class Tolerance(NamedTuple):
+    """Refine until the bounds are this close, unless that takes more work than this."""
+
+    relative_gap: float
+    max_work: float
 
 
 def bounded_result(

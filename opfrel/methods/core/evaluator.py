@@ -7,6 +7,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from opfrel.cyber.connectivity import Reach
+from opfrel.failures.weather_dependent import with_hourly_outages
 from opfrel.model.measures import Measure, Measures
 from opfrel.model.states import States
 from opfrel.model.system import System
@@ -18,7 +19,7 @@ class StateEvaluator:
     """The working parts of one system. It stays in the process that built it."""
 
     def __init__(self, system: System) -> None:
-        self.system = system
+        self.system = system = with_hourly_outages(system)
         self.operation = operation_for(system)
         self.reach = Reach(system) if system.cyber else None
         # The upper bounds of measures that are not the operation's.

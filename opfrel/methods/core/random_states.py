@@ -14,7 +14,7 @@ import numpy as np
 
 from opfrel.model.states import States
 from opfrel.model.system import System
-from opfrel.support.arrays import Floats, Ints
+from opfrel.support.arrays import Floats, Ints, offsets
 from opfrel_solvers.jit import allocating_entry, kernel
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
@@ -101,16 +101,51 @@ def draw_steps(steps: int, weights: Floats | None, size: int, seed: int, batch: 
     return np.searchsorted(edges, chance * edges[-1], "right")
 
 
+@allocating_entry
+def _chances(keys: Ints, rows: Ints, seed: int, batch: int) -> Floats:
+    """Return a random number for each pair of a component's key and a state."""
+    chances = np.empty(len(keys))
+    for k in range(len(keys)):
+        chances[k] = uniform(mix(stream(seed, batch, keys[k])), rows[k])
+    return chances
+
+
+def thinned(states: States, keys: Ints, keep: Floats, seed: int, batch: int) -> States:
+    """Thinning: keep each entry of `states.events` with its chance, given its component's key."""
+    owners = states.owners()
+    kept = _chances(keys, owners, seed, batch) < keep
+    starts = offsets(np.bincount(owners[kept], minlength=len(states)))
+    return States(states.steps, starts, states.events[kept])
+
+
 class Sampler:
-    """Crude Monte Carlo over a system's components and time steps."""
+    """Crude Monte Carlo over a system's components and time steps.
+
+    An outage that follows the hour is drawn at its peak probability, and thinned to its step's.
+    """
 
     def __init__(self, system: System, skip: Collection[int] = ()) -> None:
         """The components in `skip` stay intact."""
-        events = system.events
-        probabilities = event_probabilities(system) * ~np.isin(events.component_of(), list(skip))
-        self._table = (component_keys(system), events.first_event, probabilities)
+        self._first_event, self._component = system.events.first_event, system.events.component_of()
+        self._keys, self._hourly = component_keys(system), system.hourly
+        self._probabilities = event_probabilities(system)
+        if self._hourly:
+            curve = self._hourly.curve[self._component]
+            self._probabilities[curve >= 0] = self._hourly.peak[curve[curve >= 0]]
+        self._probabilities *= ~np.isin(self._component, list(skip))
         self._calendar, self._seed = system.calendar, system.settings.seed
 
     def draw(self, batch: int, size: int) -> States:
         steps = draw_steps(self._calendar.steps, self._calendar.weights, size, self._seed, batch)
-        return States(steps, *draw_events(*self._table, size, self._seed, batch))
+        return self.draw_at(steps, batch)
+
+    def draw_at(self, steps: Ints, batch: int) -> States:
+        table = (self._keys, self._first_event, self._probabilities)
+        states = States(steps, *draw_events(*table, len(steps), self._seed, batch))
+        if not self._hourly:
+            return states
+        component = self._component[states.events]
+        keep = self._hourly.at(component, steps[states.owners()])
+        keep /= self._probabilities[states.events]
+        keep[self._hourly.curve[component] < 0] = 1.0
+        return thinned(states, self._keys[component], keep, self._seed, batch)

@@ -26,6 +26,9 @@ def season_hours(system: System, segments: int) -> System:
     if planned := [x for x in system.outages if not x.lasts_all_year(calendar.year_h)]:
         cause = f"season-hours have no dates, and {planned[0].label} holds for part of the year."
         raise refusal("option segments", cause, "Leave --segments out, or the maintenance.")
+    if system.hourly:
+        cause = "season-hours would average away the storms of the series failure_factor."
+        raise refusal("option segments", cause, "Leave --segments out, or the series.")
     month, hour = calendar.month_and_hour(np.arange(calendar.steps))
     interval = np.unique((month + 1) % 12 // 3 * 24 + hour, return_inverse=True)[1]
 

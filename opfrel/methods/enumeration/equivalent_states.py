@@ -56,7 +56,7 @@ def _identical_unit_keys(system: System) -> dict[int, Hashable]:
             if changes[0].target == Target.UNIT:
                 others = frozenset(x for x in touching[unit] if x[0] != table.first_event[c])
                 size = (units.capacity.base_mw[unit], units.capacity.column[unit])
-                failure = (component.levels[1].probability, changes[0].value)
+                failure = (component.levels[1].probability, component.curve, changes[0].value)
                 keys[c] = (units.node[unit], size, failure, others)
     return keys
 

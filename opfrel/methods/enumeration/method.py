@@ -14,6 +14,7 @@ from opfrel.methods.core.base import (
 from opfrel.methods.core.bounds import bounded_result
 from opfrel.methods.core.evaluator import StateEvaluator
 from opfrel.methods.enumeration.states import Enumeration
+from opfrel.support.errors import Problem
 from opfrel.support.progress import progress
 from opfrel.support.stopwatch import importing
 
@@ -30,7 +31,7 @@ class Enumerator(Protocol):
 
 
 def enumerator(evaluator: StateEvaluator, observers: Sequence[Observer]) -> Enumerator:
-    if evaluator.system.microgrids and not observers:
+    if evaluator.system.microgrids and not observers and not evaluator.system.hourly:
         # It compiles kernels when it is imported, which other studies need not wait for.
         with importing():
             from opfrel.methods.microgrid_modes.enumeration import ModeEnumeration
@@ -52,10 +53,21 @@ def finish(enumerators: Sequence[Enumerator], pairs: Pairs) -> MethodResult:
     return bounded_result([each.variant() for each in enumerators], pairs, partial)
 
 
+def _obstacle(evaluator: StateEvaluator) -> Problem | None:
+    system = evaluator.system
+    if system.hourly and (system.settings.mode_threshold or system.settings.misoperation_threshold):
+        return Problem(
+            "option method",
+            "with failure rates that follow the hour, states are listed and not the modes.",
+            "Leave out --mode-threshold and --misoperation-threshold.",
+        )
+    return None
+
+
 def estimate(
     evaluators: Sequence[StateEvaluator], pairs: Pairs, observers: Sequence[Observer] = ()
 ) -> MethodResult:
     return finish([enumerator(each, observers) for each in evaluators], pairs)
 
 
-METHOD = Method(estimate, SNAPSHOT_OPTIONS.union(THRESHOLDS), runs_in_batches=False)
+METHOD = Method(estimate, SNAPSHOT_OPTIONS.union(THRESHOLDS), _obstacle, runs_in_batches=False)

@@ -11,7 +11,7 @@ from opfrel.methods.core.base import (
     VariantEstimates,
     observed,
 )
-from opfrel.methods.core.bounds import MAX_LEFT_OUT, has_wide_bounds, too_many
+from opfrel.methods.core.bounds import MAX_LEFT_OUT, Tolerance, has_wide_bounds, too_many
 from opfrel.methods.core.cyber_states import (
     ENUMERATION_THRESHOLD,
     cyber_sections,
@@ -19,6 +19,7 @@ from opfrel.methods.core.cyber_states import (
 )
 from opfrel.methods.core.evaluator import StateEvaluator
 from opfrel.methods.enumeration.equivalent_states import merge_equivalent, multi_state_components
+from opfrel.methods.enumeration.hourly_weights import HourlyWeights
 from opfrel.model.estimates import Estimate
 from opfrel.model.measures import Measures
 from opfrel.model.state_space import (
@@ -34,14 +35,15 @@ from opfrel.support.arrays import Floats
 
 # Work is counted in evaluations on a grid of this many nodes and loads.
 _UNIT_SIZE = 40
-# Without --threshold, go down to this as far as little work allows. Then go on as far as each aim
-# needs: (the width of the bounds on EENS, the work that it is worth).
+# Without --threshold, go down to this as far as little work allows. Then meet each tolerance.
 _THRESHOLD, _LITTLE_WORK = 1e-12, 3e5
-_AIMS = ((1e-4, 2e6), (1e-3, 1.5e7))
+_QUICK, _FINE = Tolerance(relative_gap=1e-4, max_work=2e6), Tolerance(1e-3, 1.5e7)
 _MAX_WORK = 1e9
 _MAX_STATES = 2e7
 _MAX_PLAIN_LPS = 1e7
 _NEXT_TO_NOTHING = 1e-8
+_ALL = -1.0  # as the probability to leave out: go as deep as the work allows
+_FURTHER_BINS = 12
 _DEAR_STATE, _WORTH_PROBING = 100, 500
 # Probes are rounds of a few states, picked among the likeliest, until the work for them is spent.
 _PROBES, _PROBE_ROUNDS, _PROBED_STATES, _PROBE_WORK = 16, 16, 30_000, 3e4
@@ -62,6 +64,10 @@ class Enumeration:
         # Observers see every component and every step, so nothing is merged for them.
         operation = evaluator.operation
         self._over_time = operation.at_each_step if observers else operation.over_time
+        self._hourly, listed = None, self.system
+        if self.system.hourly:
+            self._hourly = HourlyWeights(operation, self.system.hourly, bool(observers))
+            self._over_time, listed = self._hourly.over_time, self._hourly.listed_system
         asked = self.system.settings.threshold
         self.cyber = merged_cyber_states(
             evaluator, ENUMERATION_THRESHOLD if asked is None else asked
@@ -69,7 +75,7 @@ class Enumeration:
         self._merged = self.cyber is not None and self.cyber.complete and not observers
         skip = self.cyber.components if self.cyber and self._merged else ()
         self.multi_states = multi_state_components(
-            self.system, skip, operation.pools_units and not observers
+            listed, skip, operation.pools_units and not observers
         )
         if self.cyber and self._merged:
             self.multi_states.append(MultiStateComponent.of(self.cyber.effects))
@@ -91,7 +97,9 @@ class Enumeration:
         size = max(1.0, (len(grid.nodes.names) + len(grid.loads.node)) / _UNIT_SIZE)
         operation = self.evaluator.operation
         effort = operation.step_kind.max() + 1.0 if self._observers else operation.effort()
-        if effort > _WORTH_PROBING and not self._observers:
+        if self._hourly:
+            effort = self._hourly.effort
+        elif effort > _WORTH_PROBING and not self._observers:
             effort = self._probed_effort() or effort
         return (effort + 5) * size
 
@@ -122,9 +130,22 @@ class Enumeration:
 
     def is_quick(self) -> bool:
         """Return whether modest work leaves out next to nothing."""
-        depth = self._depth(_NEXT_TO_NOTHING, _AIMS[0][1])
-        left_out = self.state_counts.rest[depth] + 1 - self._total
-        return left_out < 1e-7 and self._plain_lps(self.state_counts.count[depth]) <= _LITTLE_WORK
+        depth = self._depth(_ALL if self._hourly else _NEXT_TO_NOTHING, _QUICK.max_work)
+        is_light = self._plain_lps(self.state_counts.count[depth]) <= _LITTLE_WORK
+        return is_light and self._left_out(depth) < 1e-7
+
+    def _left_out(self, depth: int) -> float:
+        """Return the probability of the states below a bin."""
+        if not self._hourly:
+            return self.state_counts.rest[depth] + 1 - self._total
+        listing = list_states(self.multi_states, self.state_counts.threshold[depth])
+        return 1 - self._covered(listing.states(slice(None)), listing.probability)
+
+    def _covered(self, states: States, listed: Floats) -> float:
+        """Return the share of the time that is spent in these states."""
+        if not self._hourly:
+            return float(listed.sum())
+        return float(listed @ self._hourly.shares(states, np.arange(self.system.calendar.steps)))
 
     def _plain_lps(self, states: float) -> float:
         return self.system.settings.plain * states * (self.evaluator.operation.step_kind.max() + 1)
@@ -133,11 +154,8 @@ class Enumeration:
         """Refuse at once what cannot finish."""
         settings = self.system.settings
         if settings.threshold is None:
-            depth = self._depth(1e-7, _AIMS[-1][1])
-            count, rest = (
-                self.state_counts.count[depth],
-                self.state_counts.rest[depth] + 1 - self._total,
-            )
+            depth = self._depth(_ALL if self._hourly else 1e-7, _FINE.max_work)
+            count, rest = self.state_counts.count[depth], self._left_out(depth)
             if rest > MAX_LEFT_OUT:
                 raise too_many(
                     f"its {count:,.0f} likeliest states leave out {rest:.0%} of the time"
@@ -155,14 +173,19 @@ class Enumeration:
             return
         cov = self.system.settings.cov
         work = _LITTLE_WORK / (20 if cov or self._work_per_state > _DEAR_STATE else 1)
-        if not cov and self.state_counts.count[-1] * self._work_per_state <= _AIMS[0][1]:
-            work = _AIMS[0][1]  # enough for every state
+        if not cov and self.state_counts.count[-1] * self._work_per_state <= _QUICK.max_work:
+            work = _QUICK.max_work  # enough for every state
         first = self._depth(0.0, work)
         self._deepen(max(_THRESHOLD, self.state_counts.threshold[first]), show)
         upper_bound = max(float(np.max(self.evaluator.upper_bound("shed_mw"))), 1e-300)
-        for aim, work in ((cov / 10, _AIMS[-1][1]),) if cov else _AIMS:
-            left_out = aim * self._sums.values["shed_mw"][0] / upper_bound
-            self._deepen(self.state_counts.threshold[self._depth(left_out, work)], show)
+        for gap, work in [Tolerance(cov / 10, _FINE.max_work)] if cov else [_QUICK, _FINE]:
+            left_out = gap * self._sums.values["shed_mw"][0] / upper_bound
+            depth, last = self._depth(left_out, work), self._depth(_ALL, work)
+            self._deepen(self.state_counts.threshold[depth], show)
+            # The counts foresee too little where outages bunch in time.
+            while self._hourly and 1 - self._sums.probability > left_out and depth < last:
+                depth = min(depth + _FURTHER_BINS, last)
+                self._deepen(self.state_counts.threshold[depth], show)
 
     def _deepen(self, threshold: float, show: Callable[[float], None]) -> None:
         """Evaluate the states between the last threshold and this one."""
@@ -191,16 +214,19 @@ class Enumeration:
                 timed = self.evaluator.with_outages(timed)
             else:
                 timed, cyber = self.evaluator.complete(timed)
-                add(cyber, weights * calendar.probabilities[steps].sum())
-            if len(steps) > 1 and not self._observers:
+                if self._hourly and cyber:
+                    add(cyber, weights * self._hourly.shares(timed, steps))
+                else:
+                    add(cyber, weights * calendar.probabilities[steps].sum())
+            if len(steps) > 1 and not self._observers and not self._hourly:
                 timed, weights = merge_equivalent(self.system, timed, weights)
             for pieces in self._over_time(timed, steps):
                 seen = states.take(pieces.owner, pieces.steps) if self._observers else states
                 measures = observed(self._observers, self.evaluator, seen, pieces.measures)
                 add(measures, weights[pieces.owner] * pieces.share)
         # One assignment, so that an interrupt leaves sums and probability in step.
-        done = self._sums
-        self._sums = _Sums(done.states + len(states), done.probability + probability.sum(), values)
+        done, covered = self._sums, self._covered(states, probability)
+        self._sums = _Sums(done.states + len(states), done.probability + covered, values)
 
     def variant(self) -> VariantEstimates:
         left_out = max(0.0, 1 - self._sums.probability)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from opfrel.methods.core.random_states import component_keys, stream, uniform
+from opfrel.model.hourly import UnavailabilityCurves
 from opfrel.model.system import System
 from opfrel.support.arrays import Floats, Ints, offsets
 from opfrel_solvers.jit import allocating_entry, kernel
@@ -20,21 +21,32 @@ class Chains(NamedTuple):
     keys: Ints
     first_level: Ints
     probability: Floats
-    first_rate: (
-        Ints  # each component's matrix lies here by rows; it is empty where it has no memory
-    )
+    first_rate: Ints  # each component's matrix lies here by rows; with no memory it has none
     rate_per_h: Floats
+    # For the components that follow the hour: see `UnavailabilityCurves`.
+    curve: Ints
+    down: Floats
+    at_new_year: Floats
+    series: Ints
+    factor_sums: Floats  # by series: the sum of the factors before each step, and after the last
 
     @classmethod
     def of(cls, system: System) -> "Chains":
         components = system.components
         rates = [np.ravel(c.rates_per_h or ()) for c in components]
+        none = np.zeros((0, 1))
+        curves = system.curves or UnavailabilityCurves(none, none, np.zeros(0, np.int64), none)
         return cls(
             component_keys(system),
             offsets(np.array([len(c.levels) for c in components], np.int64)),
             np.array([level.probability for c in components for level in c.levels], float),
             offsets(np.array([len(each) for each in rates], np.int64)),
             np.concatenate([np.zeros(0), *rates]),
+            np.array([c.curve for c in components], np.int64),
+            curves.down,
+            curves.at_new_year,
+            curves.series,
+            np.cumsum(np.pad(curves.factors, ((0, 0), (1, 0))), axis=1),
         )
 
 
@@ -94,6 +106,52 @@ def _scatter(moves: list[Move], c: int, start: np.uint64, steady: Floats, steps:
 
 
 @kernel
+def _walk_hourly(
+    moves: list[Move], c: int, start: np.uint64, down: float, rates: Floats, sums: Floats, h: float
+) -> None:
+    """Add the moves of a two-state component whose failure rate follows a factor.
+
+    It fails when its cumulative hazard has grown by an exponential amount. `sums` has the sum of
+    the factor up to each step of the year.
+    """
+    steps, is_down = len(sums) - 1, uniform(start, 0) >= 1 - down
+    if is_down:
+        moves.append((-1.0, c, 1))
+    time, count = 0.0, 1
+    while True:
+        hazard = -np.log(uniform(start, count))
+        if is_down:
+            time += hazard / (rates[2] * h)
+        else:
+            step = int(time)
+            reached = sums[step] + (time - step) * (sums[step + 1] - sums[step])
+            reached += hazard / (rates[1] * h)
+            if reached >= sums[steps]:
+                return
+            last = steps
+            while last - step > 1:
+                middle = (step + last) // 2
+                step, last = (middle, last) if sums[middle] <= reached else (step, middle)
+            time = max(time, step + (reached - sums[step]) / (sums[last] - sums[step]))
+        if time >= steps:
+            return
+        is_down = not is_down
+        moves.append((time, c, 1 if is_down else 0))
+        count += 2
+
+
+@kernel
+def _scatter_hourly(moves: list[Move], c: int, start: np.uint64, down: Floats) -> None:
+    """Add the moves of a two-state component with no memory, given each step's unavailability."""
+    level = 0
+    for step in range(-1, len(down)):
+        drawn = 1 if uniform(start, step + 1) < down[step] else 0
+        if drawn != level:
+            moves.append((float(step), c, drawn))
+        level = drawn
+
+
+@kernel
 def _moves(chains: Chains, seed: int, year: int, steps: int, h: float, edges: Ints) -> list[Move]:
     moves = [(-1.0, -1, 0), (0.0, -1, 0), (float(steps), -1, 0)]
     for edge in edges:
@@ -102,7 +160,16 @@ def _moves(chains: Chains, seed: int, year: int, steps: int, h: float, edges: In
         start = stream(seed, year, chains.keys[c])
         steady = chains.probability[chains.first_level[c] : chains.first_level[c + 1]]
         rates = chains.rate_per_h[chains.first_rate[c] : chains.first_rate[c + 1]]
-        if len(rates):
+        k = chains.curve[c]
+        if k >= 0:
+            turn = year % chains.at_new_year.shape[1]
+            first, last = turn * steps, (turn + 1) * steps
+            if len(rates):
+                sums = chains.factor_sums[chains.series[k], first : last + 1]
+                _walk_hourly(moves, c, start, chains.at_new_year[k, turn], rates, sums, h)
+            else:
+                _scatter_hourly(moves, c, start, chains.down[k, first:last])
+        elif len(rates):
             _walk(moves, c, start, steady, rates, steps, h)
         else:
             _scatter(moves, c, start, steady, steps)
