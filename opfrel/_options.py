@@ -34,6 +34,7 @@ Servers = Literal["any", "all"]
 Load = Literal["peak", "hourly"]
 Shedding = Literal["total", "cost"]
 Sharing = Literal["es", "esod", "ps"]
+Security = Literal["none", "n-1"]
 StoragePolicy = Literal["reserve", "economic"]
 Method = Literal["auto", "enumerate", "sample", "importance", "sequential", "convolution"]
 
@@ -61,6 +62,7 @@ class CaseOptions(TypedDict, total=False):
     sharing: Sharing | None
     frequency_band_hz: float | None
     storage_policy: StoragePolicy | None
+    security: Security | None
     costs: bool | None
     minimum_output: bool | None
 
@@ -88,6 +90,7 @@ class VariedOptions(TypedDict, total=False):
     sharing: Sharing | Sequence[Sharing | None] | None
     frequency_band_hz: float | Sequence[float] | None
     storage_policy: StoragePolicy | Sequence[StoragePolicy] | None
+    security: Security | Sequence[Security | None] | None
     costs: bool | Sequence[bool] | None
     minimum_output: bool | Sequence[bool] | None
 

@@ -17,14 +17,16 @@ from opfrel.model.time import Calendar, Profile
 from opfrel.operation.core.limits import StateLimits
 from opfrel.operation.core.solvers import unsolved
 from opfrel.operation.economic.curves import unpriced
+from opfrel.operation.economic.measures import security_notes
 from opfrel.operation.economic.planning import Horizon, Planner
 from opfrel.support.arrays import Floats, Ints
 from opfrel.support.errors import refusal
-from opfrel_solvers.economic import island_prices
 from opfrel_solvers.problem import SolverError
 
 # Steps times nodes, branches, units and loads: a year of RTS-79 is twice this.
-MAX_SIZE = 500_000
+MAX_COUPLED_SIZE = 500_000
+# The same where each step is solved by itself, and only the tables take room.
+MAX_SIZE = 8_000_000
 _NOT_DISPATCHED = (
     Target.ISLAND,
     Target.SHUTDOWN,
@@ -47,6 +49,7 @@ class Dispatch:
     buses: pd.DataFrame
     warnings: tuple[str, ...]
     assumptions: tuple[str, ...]
+    insecure: bool | None = None  # None unless security was asked for
 
     def __repr__(self) -> str:
         totals = (
@@ -72,6 +75,7 @@ class Schedule:
     buses: pd.DataFrame
     warnings: tuple[str, ...]
     assumptions: tuple[str, ...]
+    insecure_h: float | None = None  # None unless security was asked for
 
     def __repr__(self) -> str:
         totals = f"{self.curtailment_mwh:.6g} MWh curtailed, at a cost of {self.cost:,.2f}"
@@ -101,7 +105,8 @@ def dispatch(system: System, hour: float | None = None) -> Dispatch:
         float(totals["spilled_mw"]),
         **{name: table.droplevel("hour") for name, table in tables.items()},
         warnings=(*system.warnings, *notes, *warnings),
-        assumptions=system.assumptions,
+        assumptions=(*system.assumptions, *security_notes(system)),
+        insecure=bool(totals["insecure"]) if "insecure" in totals else None,
     )
 
 
@@ -111,21 +116,31 @@ def schedule(system: System, start_h: float = 0, hours: float = 24) -> Schedule:
     grid, step_h = system.grid, system.calendar.step_h
     first = _step(system.calendar, "start_h", start_h)
     size = len(grid.nodes.names) + len(grid.branches.from_node)
-    most_h = max(2, MAX_SIZE // (size + len(grid.units.node) + len(grid.loads.node))) * step_h
+    size += len(grid.units.node) + len(grid.loads.node)
+    most_h = max(2, (MAX_COUPLED_SIZE if _is_coupled(system) else MAX_SIZE) // size) * step_h
     if not _is_number(hours) or not 0 < hours <= most_h:
         cause = f"{hours!r} is not a length that this grid can be scheduled for."
         raise refusal("hours", cause, f"Give a number above 0 and up to {most_h:g}.")
     tables, warnings = _solved(system, first + np.arange(np.ceil(hours / step_h - 1e-9), dtype=int))
     totals = tables["hours"].sum() * step_h
     ending = "A store ends with the energy that it began with, unless that would curtail more."
+    notes = [ending] if len(grid.stores.unit) else []
     return Schedule(
         float(totals["curtailment_mw"]),
         float(totals["cost_per_h"]),
         float(totals["spilled_mw"]),
         **tables,
         warnings=(*system.warnings, *unpriced(grid), *warnings),
-        assumptions=(*system.assumptions, *([ending] if len(grid.stores.unit) else [])),
+        assumptions=(*system.assumptions, *notes, *security_notes(system)),
+        insecure_h=float(totals["insecure"]) if "insecure" in totals else None,
     )
+
+
+def _is_coupled(system: System) -> bool:
+    """Return whether a store or a ramp limit ties each step to the next."""
+    units, step_h = system.grid.units, system.calendar.step_h
+    has_ramp = units.ramp_mw_per_h * step_h < units.capacity.peak_mw()
+    return bool(len(system.grid.stores.unit) or has_ramp.any())
 
 
 def _is_number(value: object) -> bool:
@@ -171,40 +186,58 @@ def _solved(system: System, steps: Ints) -> tuple[dict[str, pd.DataFrame], list[
     evaluator = StateEvaluator(replace(system, settings=settings, droop=None, microgrids=None))
     states = evaluator.complete(States.of([()] * len(steps), steps % system.calendar.steps))[0]
     limits = StateLimits(system, evaluator.operation.most_demand_mw.sum())
-    planner = Planner(system, limits, len(steps), exact=True)
-    horizon = _within_minimum(
-        system,
-        states,
-        lambda least_mw: planner.solve(states, system.grid.stores.start_mwh, least_mw),
+    size = len(steps) if _is_coupled(system) else 1
+    planner, start_mwh = Planner(system, limits, size, exact=True), system.grid.stores.start_mwh
+
+    def solve(least_mw: Floats) -> Horizon:
+        parts = np.arange(len(steps)).reshape(-1, size)
+        return Horizon.joined(
+            [planner.solve(states.take(rows), start_mwh, least_mw[rows].ravel()) for rows in parts]
+        )
+
+    horizon = _within_minimum(system, states, solve)
+    hours, curves = (
+        steps.astype(float) * system.calendar.step_h,
+        planner.curves.repeated(len(steps)),
     )
-    lp = planner.lp
-    prices = island_prices(lp.network, lp.curves, horizon.limits, horizon.found, lp.coupled)
-    tables = tables_of(
-        system, steps.astype(float) * system.calendar.step_h, lp.curves, horizon, prices
-    )
+    tables = tables_of(system, hours, curves, horizon, planner.factors)
     labels, events = system.event_labels(), np.unique(states.events)
     skipped = events[system.events.touches(*_NOT_DISPATCHED)[events]]
     ignored = [labels[k] for k in skipped]
     ignored += ["droop and shedding groups"] if system.droop else []
     ignored += ["the modes and owners of microgrids"] if system.microgrids else []
-    return tables, [f"Economic dispatch takes no account of {what}." for what in ignored]
+    warnings = [f"Economic dispatch takes no account of {what}." for what in ignored]
+    return tables, [*warnings, *_insecurity(tables)]
 
 
-def _within_minimum(
-    system: System, states: States, solve: Callable[[Floats | float], Horizon]
-) -> Horizon:
+def _insecurity(tables: dict[str, pd.DataFrame]) -> list[str]:
+    hours, branches = tables["hours"], tables["branches"]
+    if "insecure" not in hours or not hours["insecure"].any():
+        return []
+    worst = branches.iloc[branches["overload_mw"].argmax()]
+    when = f" in {hours['insecure'].sum()} of the {len(hours)} steps" if len(hours) > 1 else ""
+    return [
+        f"No secure dispatch serves the load{when}. The one that overloads least leaves "
+        f'"{worst["name"]}" up to {worst["overload_mw"]:.4g} MW above its emergency rating after '
+        f'the loss of "{worst["worst_outage"]}".'
+    ]
+
+
+def _within_minimum(system: System, states: States, solve: Callable[[Floats], Horizon]) -> Horizon:
     """Solve with the minimum outputs if they are asked for, and say so where they cannot hold."""
     units = system.grid.units
-    least_mw = np.tile(np.maximum(units.min_mw, 0.0), len(states)) * system.settings.minimum_output
+    least_mw = (
+        np.tile(np.maximum(units.min_mw, 0.0), (len(states), 1)) * system.settings.minimum_output
+    )
     try:
         return solve(least_mw)
     except SolverError as error:
         try:
-            free = solve(0.0)
+            free = solve(0 * least_mw)
         except SolverError:
             raise unsolved(system, np.unique(states.events), error) from error
     by_step = (len(states), -1)
-    forced_mw = np.minimum(least_mw, free.limits.unit_mw).reshape(by_step).sum(axis=1)
+    forced_mw = np.minimum(least_mw, free.limits.unit_mw.reshape(by_step)).sum(axis=1)
     demand_mw = free.limits.demand_mw.reshape(by_step).sum(axis=1)
     worst = int(np.argmax(forced_mw - demand_mw))
     cause = "the network cannot carry away what the units must give, or no load is in their reach."

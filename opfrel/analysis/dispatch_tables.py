@@ -11,10 +11,11 @@ from opfrel.model.system import System
 from opfrel.operation.economic.planning import Horizon
 from opfrel.support.arrays import LOSS_MW, Floats
 from opfrel_solvers.costs import Curves, cost_per_h
+from opfrel_solvers.outage_factors import OutageFactors
 
 
 def tables_of(
-    system: System, hours: Floats, curves: Curves, horizon: Horizon, price_per_mwh: Floats
+    system: System, hours: Floats, curves: Curves, horizon: Horizon, factors: OutageFactors | None
 ) -> dict[str, pd.DataFrame]:
     """Return the tables, each with a block of rows for every one of `hours`."""
     grid, limits, found = system.grid, horizon.limits, horizon.found
@@ -45,6 +46,20 @@ def tables_of(
         "cost_per_h": cost.sum(axis=1),
         "spilled_mw": spilled_mw.sum(axis=1),
     }
+    security: dict[str, np.ndarray] = {}
+    if system.settings.security != "none":
+        totals["insecure"] = by_step(found.overload_mw).any(axis=1)
+    if factors:
+        worst_mw, lost = factors.worst_flows(limits.closed, found.flow_mw)
+        names = np.array([*(x.name for x in grid.branches.elements), None], object)
+        columns = {
+            "emergency_limit_mw": np.where(limits.closed, horizon.emergency_mw, 0.0),
+            "worst_outage": names[lost],
+            "post_outage_mw": _tidy(worst_mw),
+            "overload_mw": found.overload_mw,
+        }
+        links = np.full(by_step(found.transfer_mw).shape, np.nan)
+        security = {name: np.hstack((by_step(x), links)) for name, x in columns.items()}
     return {
         "hours": pd.DataFrame(totals, pd.Index(hour, name="hour")),
         "units": _table(
@@ -69,6 +84,7 @@ def tables_of(
             np.hstack(
                 (by_step(np.where(limits.closed, limits.branch_mw, 0)), by_step(limits.link_mw))
             ),
+            **security,
         ),
         "loads": _table(
             hour, loads.elements, demand_mw=demand_mw, served_mw=served_mw, curtailment_mw=shed_mw
@@ -78,12 +94,14 @@ def tables_of(
             grid.buses.elements,
             demand_mw=by_bus(demand_mw),
             curtailment_mw=by_bus(shed_mw),
-            price_per_mwh=by_step(price_per_mwh)[:, grid.buses.node] + 0.0,
+            price_per_mwh=by_step(found.price_per_mwh)[:, grid.buses.node] + 0.0,
         ).droplevel("element_type"),
     }
 
 
-def _branches(system: System, hour: np.ndarray, flow_mw: Floats, limit_mw: Floats) -> pd.DataFrame:
+def _branches(
+    system: System, hour: np.ndarray, flow_mw: Floats, limit_mw: Floats, **more: np.ndarray
+) -> pd.DataFrame:
     branches, links, names = system.grid.branches, system.grid.dc_links, system.grid.nodes.names
     unlimited = np.append(np.zeros(len(branches.elements), bool), np.isinf(links.max_mw))
     limit_mw = np.where(unlimited & (limit_mw > 0), np.inf, limit_mw)
@@ -96,6 +114,7 @@ def _branches(system: System, hour: np.ndarray, flow_mw: Floats, limit_mw: Float
         flow_mw=flow_mw,
         limit_mw=limit_mw,
         loading_percent=100 * abs(flow_mw) / np.where(limit_mw > 0, limit_mw, np.inf),
+        **more,
     )
 
 

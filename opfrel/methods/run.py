@@ -12,6 +12,7 @@ from opfrel.methods.selection import choose
 from opfrel.model.estimates import Index
 from opfrel.model.states import States
 from opfrel.model.system import System
+from opfrel.model.variants import with_settings
 from opfrel.results import Result
 from opfrel.results.core.indices import element_rows, layout, system_indices
 from opfrel.support.stopwatch import now_s
@@ -36,6 +37,8 @@ class Runs:
 def run(systems: Sequence[System], pairs: Pairs = (), observers: Sequence[Observer] = ()) -> Runs:
     """Evaluate the systems on shared states. The first one's settings say how."""
     start = now_s()
+    if any(system.settings.costs for system in systems):  # or a difference would be from zero
+        systems = [with_settings(system, costs=True) for system in systems]
     selection = choose(systems, pairs, observers)
     method_result = selection.estimate()
     results = []
@@ -51,6 +54,9 @@ def run(systems: Sequence[System], pairs: Pairs = (), observers: Sequence[Observ
         | method_result.index_differences.get(pair, {})
         for pair, estimates in method_result.differences.items()
     }
+    for (a, b), indices in differences.items():
+        if "insecure_h" not in results[a].indices.keys() & results[b].indices.keys():
+            indices.pop("insecure_h", None)
     return Runs(results, differences, method_result, selection.evaluators)
 
 

@@ -4,7 +4,7 @@ import os
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
 from opfrel.ratings import ALIASES, RATING_MODELS
 from opfrel.support.errors import InputError, Problem, closest
@@ -41,6 +41,10 @@ def _assignments(value: Any) -> Any:
     if isinstance(value, Mapping):
         return [f"{key}={'' if item is None else item}" for key, item in value.items()]
     return _names(value)
+
+
+def _lowered(value: Any) -> Any:
+    return value.lower() if isinstance(value, str) else value
 
 
 def _text(value: Any) -> Any:
@@ -115,6 +119,9 @@ class Settings(BaseModel):
     storage_policy: Literal["reserve", "economic"] = Field(
         "reserve", description="Discharge only to avoid loss, or schedule at least cost."
     )
+    security: Annotated[Literal["none", "n-1"], BeforeValidator(_lowered)] = Field(
+        "none", description="With n-1, dispatch so that any one branch may be lost; sets --costs."
+    )
     costs: bool = Field(False, description="Also report operating cost and spilled energy.")
     minimum_output: bool = Field(False, description="Enforce min_p_mw in economic dispatch.")
 
@@ -150,6 +157,11 @@ class Settings(BaseModel):
         None, description="File that lets a killed run resume."
     )
 
+    @model_validator(mode="before")
+    @classmethod
+    def _security_has_costs(cls, options: dict[str, Any]) -> dict[str, Any]:
+        return options | {"costs": True} if _lowered(options.get("security")) == "n-1" else options
+
     def __getstate__(self) -> dict[Any, Any]:
         # A worker needs no Dask client, graph or table, and a client cannot be sent.
         objects = {
@@ -180,9 +192,13 @@ def _recorded(value: Any) -> Any:
 def parse_settings(options: Mapping[str, Any], place: str = "option") -> Settings:
     """Check the options, and refuse every bad one at once. None stands for the default."""
     try:
-        return Settings(**{name: value for name, value in options.items() if value is not None})
+        settings = Settings(**{name: x for name, x in options.items() if x is not None})
     except ValidationError as error:
         raise InputError(*(_problem(fault, place) for fault in error.errors())) from None
+    if settings.security != "none" and settings.copper_plate:
+        cause = "a copper plate has no branches to lose."
+        raise InputError(Problem(f"{place} security", cause, "Leave out one of the two options."))
+    return settings
 
 
 def _problem(fault: Mapping[str, Any], place: str) -> Problem:

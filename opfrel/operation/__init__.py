@@ -10,6 +10,7 @@ from typing import Any
 
 from opfrel.model.system import System
 from opfrel.operation.core.base import Operation
+from opfrel.support.errors import refusal
 from opfrel.support.stopwatch import importing
 
 Applies = Callable[[System], object]
@@ -42,7 +43,11 @@ def operation_class(system: System) -> type[Operation]:
 
 
 def operation_for(system: System) -> Operation:
-    operation = operation_class(system)(system)
+    kind = operation_class(system)
+    if system.settings.security != "none" and not kind.uses_ratings:
+        cause = "this case's operation has no power flow, so it has no overloads to guard against."
+        raise refusal("option security", cause, "Leave it out.")
+    operation = kind(system)
     for path, applies in WRAPPERS.items():
         if applies(system):
             operation = _imported(path)(operation)

@@ -1,12 +1,16 @@
 """A Pyomo model compiled once into HiGHS, then solved again and again with other bounds."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import highspy
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.repn import generate_standard_repn
 from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
-from scipy.sparse import csc_array
+from scipy.sparse import csc_array, csr_array, vstack
 
-from opfrel_solvers.problem import TIE, Floats, Ints, SolverError
+from opfrel_solvers.problem import TIE, Bools, Floats, Ints, SolverError
 
 _OPTIONS = {
     "output_flag": False,
@@ -19,7 +23,7 @@ _AS_WRITTEN = StandardFormFormat.MIXED_STANDARD_FORM
 
 
 class CompiledModel:
-    """A linear model whose constraints are all equalities.
+    """A linear model whose constraints are all equalities, but for those that `add` brings.
 
     Set `lower`, `upper` and `cost` by column, then `solve`. Each solve starts from the last basis.
     """
@@ -43,7 +47,7 @@ class CompiledModel:
         self.highs = highspy.Highs()
         for name, value in _OPTIONS.items():
             self.highs.setOptionValue(name, value)
-        self.highs.passModel(self._as_lp())
+        self.forget()
 
     def _as_lp(self) -> highspy.HighsLp:
         lp = highspy.HighsLp()
@@ -66,8 +70,27 @@ class CompiledModel:
         self._matrix[row, column] = value
         self.highs.changeCoeff(int(row), int(column), value)
 
+    def add(self, inequalities: Sequence[Any]) -> None:
+        """Add Pyomo expressions `left <= right` with no constant, and keep the basis."""
+        sides = [generate_standard_repn(x.args[0] - x.args[1]) for x in inequalities]
+        starts = np.cumsum([0, *(len(side.linear_vars) for side in sides)])
+        columns = [self._column[id(variable)] for side in sides for variable in side.linear_vars]
+        values = [value for side in sides for value in side.linear_coefs]
+        rows = csr_array((values, columns, starts), (len(sides), len(self.cost)), float)
+        self._added = vstack((self._added, rows), "csr")
+        self.tight = np.append(self.tight, np.zeros(len(sides), bool))
+        self._sent_tight = np.append(self._sent_tight, np.zeros(len(sides), bool))
+        self._send_rows(rows, np.zeros(len(sides), bool))
+
+    def _send_rows(self, rows: csr_array, tight: Bools) -> None:
+        bounds = np.where(tight, 0.0, -np.inf), np.zeros(len(tight))
+        self.highs.addRows(len(tight), *bounds, rows.nnz, rows.indptr, rows.indices, rows.data)
+
     def forget(self) -> None:
-        """Drop the basis, so that the next solve owes nothing to the last."""
+        """Drop the basis and what was added, so that the next solve owes nothing to the last."""
+        self._added = csr_array((0, len(self.cost)))
+        # By added row: whether it is held at equality.
+        self.tight = self._sent_tight = np.zeros(0, bool)
         self.highs.passModel(self._as_lp())
 
     def solve(self) -> Floats:
@@ -80,7 +103,8 @@ class CompiledModel:
             fault = self._run()
         for presolve in ("on", "off") if fault else ():
             self.highs.setOptionValue("presolve", presolve)
-            self.forget()
+            self.highs.passModel(self._as_lp())
+            self._send_rows(self._added, self.tight)
             if not (fault := self._run()):
                 break
         if fault:
@@ -100,6 +124,8 @@ class CompiledModel:
         at_upper = (reduced < -TIE) & np.isfinite(self.upper)
         self.upper[at_lower] = self.lower[at_lower]
         self.lower[at_upper] = self.upper[at_upper]
+        if len(self.tight):
+            self.tight |= self.duals()[len(self._rhs) :] < -TIE
 
     def _is_near_a_tie(self) -> bool:
         prices = abs(self.reduced_costs())
@@ -112,6 +138,9 @@ class CompiledModel:
         if len(repriced := np.flatnonzero(self.cost != cost)):
             self.highs.changeColsCost(len(repriced), repriced, self.cost[repriced])
         lower[:], upper[:], cost[:] = self.lower, self.upper, self.cost
+        for row in np.flatnonzero(self.tight != self._sent_tight).tolist():
+            self.highs.changeRowBounds(len(self._rhs) + row, 0 if self.tight[row] else -np.inf, 0)
+        self._sent_tight = self.tight.copy()
 
     def _run(self) -> str:
         """Solve, and return what is wrong with the answer, if anything."""
@@ -126,4 +155,6 @@ class CompiledModel:
         self.values = x = np.array(self.highs.getSolution().col_value)
         misses = np.concatenate((abs(self._matrix @ x - self._rhs), self.lower - x, x - self.upper))
         worst = misses.max(initial=0.0)
+        if len(self.tight):
+            worst = max(worst, (self._added @ x).max())
         return "" if worst <= _RESIDUAL else f"HiGHS's answer misses a constraint by {worst:.2g}"

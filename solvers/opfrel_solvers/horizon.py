@@ -8,6 +8,7 @@ import pyomo.environ as pyo
 
 from opfrel_solvers.costs import Curves
 from opfrel_solvers.economic import NOTHING_MW, EconomicLp, PricedDispatch
+from opfrel_solvers.outage_factors import OutageFactors
 from opfrel_solvers.problem import Floats, Goals, Ints, Limits, Network
 
 
@@ -54,10 +55,16 @@ def joined(steps: Sequence[Limits]) -> Limits:
 
 
 class HorizonLp(EconomicLp):
-    """The goals, in order: curtailment, the stores' final energy, cost, full stores, spill."""
+    """The goals in order: curtailment, stores' final energy, overload, cost, full stores, spill."""
 
     def __init__(
-        self, network: Network, curves: Curves, coupling: Coupling, steps: int, goals: Goals
+        self,
+        network: Network,
+        curves: Curves,
+        coupling: Coupling,
+        steps: int,
+        goals: Goals,
+        factors: OutageFactors | None,
     ) -> None:
         self.coupling, self.steps = coupling, steps
         self._units, self._loads = len(network.unit_node), len(network.load_node)
@@ -65,7 +72,9 @@ class HorizonLp(EconomicLp):
         by_kind = np.split(goals.costs, [self._units], axis=1)
         costs = np.hstack([np.tile(each, steps) for each in by_kind])
         self._goals = Goals(costs, np.tile(goals.even, steps), goals.even_after)
-        super().__init__(repeated(network, steps), curves.repeated(steps), goals.even_after > 0)
+        super().__init__(
+            repeated(network, steps), curves.repeated(steps), goals.even_after > 0, factors=factors
+        )
         self._energy = self.columns["energy"].reshape(steps + 1, len(coupling.store_unit))
         self._discharge = (np.arange(steps)[:, None] * self._units + coupling.store_unit).ravel()
         self._charge = (np.arange(steps)[:, None] * self._loads + coupling.store_load).ravel()
@@ -131,7 +140,13 @@ class HorizonLp(EconomicLp):
         self.settle(self.columns["output"][self._discharge], 1.0)
 
     def schedule(
-        self, limits: Limits, start_mwh: Floats, end_mwh: Floats, minimum_mw: Floats | float = 0.0
+        self,
+        limits: Limits,
+        emergency_mw: Floats,
+        start_mwh: Floats,
+        end_mwh: Floats,
+        minimum_mw: Floats | float,
+        order: Floats | None,
     ) -> tuple[PricedDispatch, Floats]:
         """Return the dispatch of the `joined` steps, and each store's energy at the end of each.
 
@@ -142,7 +157,7 @@ class HorizonLp(EconomicLp):
         limits = limits._replace(unit_mw=limits.unit_mw.copy(), demand_mw=limits.demand_mw.copy())
         asked_mw = limits.demand_mw.copy()
         while True:
-            found = self.cheapest(limits, self._goals, minimum_mw)
+            found = self.cheapest(limits, self._goals, emergency_mw, minimum_mw, order)
             out_mw = found.output_mw[self._discharge]
             in_mw = (limits.demand_mw - found.shed_mw)[self._charge]
             both = np.minimum(out_mw, in_mw) > 10 * NOTHING_MW

@@ -32,6 +32,7 @@ class Outcome:
     extra: Measures = field(default_factory=dict)  # whatever else the operation measures
     cause: Ints | None = None  # by row, a position in `Operation.causes`
     store_mw: Measure | None = None  # what each store gives to the grid, where it is followed
+    held_mw: Measure | None = None  # the outputs that lost control fixes; NaN for other units
 
     @classmethod
     def of(

@@ -119,7 +119,7 @@ class DroopOperation(Operation):
             limits.demand_mw[control.is_shed] = limits.unit_mw[control.tripped] = 0.0
             for each in (stores.lowest_mw, stores.highest_mw, stores.power_mw):
                 each[control.tripped[stores.unit]] = 0.0
-            self._step.solve(states.events_of(row), priced=True, in_order=True)
+            self._step.cheapest(states.events_of(row), in_order=True)
             limits.demand_mw[:], limits.unit_mw[:] = demand_mw, unit_mw
             finish(site, run, row, first)
 

@@ -1,4 +1,4 @@
-"""Operating cost and spilled energy as measures, and as indices."""
+"""Operating cost, spilled energy and insecurity as measures, and as indices."""
 
 from collections.abc import Hashable
 from dataclasses import replace
@@ -14,6 +14,17 @@ from opfrel.support.arrays import Floats
 from opfrel_solvers.costs import filled_mw
 
 COST, SPILL = "operating_cost_per_h", "spilled_mw"
+CONGESTION, INSECURE = "congestion_cost_per_h", "insecure"
+_YEARLY = {
+    SPILL: "spilled_mwh",
+    CONGESTION: "congestion_cost_per_year",
+    INSECURE: "insecure_h",
+}
+_SECURITY = (
+    "Dispatch is N-1 secure: after the loss of any one AC branch that does not split the grid, the "
+    "others stay within their emergency ratings. No load is shed for that. A state with no secure "
+    "dispatch counts toward insecure_h, and has the cost of the dispatch that overloads least."
+)
 
 
 class CostMeasures:
@@ -33,16 +44,21 @@ class CostMeasures:
             COST: float(running + abs(curves.fixed_per_h).sum()),
             SPILL: float(capacity_mw[curves.renewable].sum()),
         }
+        if not system.droop:  # whose islands have no limits
+            self.upper_bounds[CONGESTION] = 2 * float(running)
+        if system.settings.security != "none":
+            self.upper_bounds[INSECURE] = 1.0
         self._can_earn = bool((curves.price_per_mwh < 0).any() or (curves.fixed_per_h < 0).any())
 
-    @staticmethod
-    def of(found: Floats) -> Measures:
-        """Return the measures from each state's cost per hour and spilled MW."""
-        spilling = np.flatnonzero(found[:, 1])
-        return {
-            COST: Measure(np.arange(len(found)), found[:, :1]),
-            SPILL: Measure(spilling, found[spilling, 1:]),
-        }
+    def of(self, totals: Floats) -> Measures:
+        """Return the measures from each state's cost, spill, cost of congestion and overload."""
+        measures: Measures = {COST: Measure(np.arange(len(totals)), totals[:, :1])}
+        for key, values in zip(_YEARLY, totals.T[1:], strict=False):
+            if key in self.upper_bounds:
+                rows = np.flatnonzero(values)
+                kept = np.sign(values) if key == INSECURE else values
+                measures[key] = Measure(rows, kept[rows, None])
+        return measures
 
     def indices(self, estimates: Estimates) -> dict[str, Index]:
         if COST not in estimates or SPILL not in estimates:
@@ -52,9 +68,10 @@ class CostMeasures:
             # The methods take it that no state measures below zero.
             half = max(cost.upper - cost.value, cost.value - cost.lower)
             cost = replace(cost, lower=cost.value - half, upper=cost.value + half)
-        return {
-            "operating_cost_per_year": cost.scaled(year_h),
-            "spilled_mwh": estimates[SPILL][0].scaled(year_h),
+        return {"operating_cost_per_year": cost.scaled(year_h)} | {
+            name: estimates[key][0].scaled(year_h)
+            for key, name in _YEARLY.items()
+            if key in estimates and key in self.upper_bounds
         }
 
     def assumptions(self) -> tuple[str, ...]:
@@ -62,4 +79,18 @@ class CostMeasures:
             "Operating cost is the least at which each state serves its load, with every unit that "
             "is up paying its fixed cost, and with no minimum outputs or ramp limits.",
             *unpriced(self.system.grid),
+            *security_notes(self.system),
         )
+
+
+def security_notes(system: System) -> list[str]:
+    """Return what N-1 security means for this system, if it is asked for."""
+    branches = system.grid.branches
+    if system.settings.security == "none":
+        return []
+    if (branches.emergency_factor > 1).any():
+        return [_SECURITY]
+    return [
+        _SECURITY,
+        "No branch has an emergency_factor, so emergency ratings are the normal ones.",
+    ]

@@ -7,17 +7,16 @@ import numpy as np
 
 from opfrel.model.states import States
 from opfrel.model.system import System
-from opfrel.operation.core.battery import (
-    StorageArrays,
-)
+from opfrel.operation.core.battery import StorageArrays
 from opfrel.operation.core.limits import StateLimits
 from opfrel.operation.core.problem import goals_of, network_of
 from opfrel.operation.economic.curves import curves_of, top_mw
+from opfrel.operation.economic.step import emergency_limits, loading_order, outage_factors
 from opfrel.operation.economic.stores import charge_limit_mw
 from opfrel.support.arrays import Floats, Ints
 from opfrel.support.errors import SolveError
 from opfrel_solvers.costs import Curves
-from opfrel_solvers.economic import PricedDispatch
+from opfrel_solvers.economic import PricedDispatch, island_prices
 from opfrel_solvers.horizon import Coupling, HorizonLp, joined
 from opfrel_solvers.problem import Goals, Limits, SolverError
 
@@ -34,13 +33,21 @@ class Horizon:
     found: PricedDispatch
     cut_mw: Floats  # by step and load: demand that is cut off, and so left out of the limits
     energy_mwh: Floats  # by step and store, at the step's end
+    emergency_mw: Floats
+
+    @classmethod
+    def joined(cls, parts: Sequence["Horizon"]) -> "Horizon":
+        """Return horizons that were solved one by one as a single one."""
+        limits, found, *rest = zip(*(vars(part).values() for part in parts), strict=True)
+        fields = (np.hstack(each) for each in zip(*(vars(x).values() for x in found), strict=True))
+        return cls(joined(limits), PricedDispatch(*fields), *map(np.concatenate, rest))
 
 
 class Planner:
     """Solves horizons of one length."""
 
     def __init__(self, system: System, limits: StateLimits, steps: int, *, exact: bool) -> None:
-        """Without `exact`, costs are chords and curtailment is not split evenly."""
+        """Without `exact`: chords for costs, no even shares, no security, and ties left open."""
         self.system, self.limits, self.steps = system, limits, steps
         grid, stores = system.grid, system.grid.stores
         units, loads, count = len(grid.units.node), len(grid.loads.node), len(stores.unit)
@@ -62,16 +69,20 @@ class Planner:
         network = network_of(grid)
         load_node = np.append(network.load_node, network.unit_node[stores.unit])
         self._stores = StorageArrays.of(grid)
-        self.lp = HorizonLp(
-            replace(network, load_node=load_node), self.curves, coupling, steps, goals
-        )
+        self.factors = outage_factors(system) if exact else None
+        self._order = np.tile(loading_order(np.arange(units)), steps) if exact else None
+        network = replace(network, load_node=load_node)
+        self.lp = HorizonLp(network, self.curves, coupling, steps, goals, self.factors)
 
     def solve(self, states: States, start_mwh: Floats, minimum_mw: Floats | float = 0.0) -> Horizon:
         """Schedule consecutive states. Any steps that the horizon has beyond them stand idle."""
         stores = self.system.grid.stores
         steps, cut_mw = [], []
+        emergency_mw = np.full((self.steps, len(self.system.grid.branches.from_node)), np.inf)
         for row in range(len(states)):
             limits, cut = self.limits.at(states, row)
+            events = np.array(states.events_of(row), np.int64)
+            emergency_limits(self.limits.rules, events, limits.branch_mw, emergency_mw[row])
             charge_mw = [
                 charge_limit_mw(self._stores, s, limits.unit_mw) for s in range(len(stores.unit))
             ]
@@ -79,8 +90,13 @@ class Planner:
             cut_mw.append(cut)
         idle = steps[-1]._replace(unit_mw=0 * steps[-1].unit_mw, demand_mw=0 * steps[-1].demand_mw)
         limits = joined(steps + [idle] * (self.steps - len(steps)))
-        found, energy_mwh = self.lp.schedule(limits, start_mwh, stores.start_mwh, minimum_mw)
-        return Horizon(limits, found, np.array(cut_mw), energy_mwh)
+        lp, emergency_mw = self.lp, emergency_mw.ravel()
+        found, energy_mwh = lp.schedule(
+            limits, emergency_mw, start_mwh, stores.start_mwh, minimum_mw, self._order
+        )
+        prices = island_prices(lp.network, lp.curves, limits, found, lp.coupled)
+        found = replace(found, price_per_mwh=prices)
+        return Horizon(limits, found, np.array(cut_mw), energy_mwh, emergency_mw)
 
 
 def foreseen(system: System, steps: Ints) -> States:

@@ -103,7 +103,7 @@ class Scheduled(Storage):
                     row = _run(screen, arrays, self._step.goals, year, row, first, end)
                 if row < end:
                     _begin(arrays, year, row)
-                    self._step.solve(states.events_of(row), priced=False)
+                    self._step.solve(states.events_of(row))
                     _finish(arrays, year, row, first)
                     row += 1
             year.shed_mw[:, loads.is_shunt] = 0.0

@@ -5,26 +5,37 @@ Each piece of a unit's cost is a unit of its own here. A store is two units and 
 first of each covers the power that is asked of it, and the second the rest of its range.
 """
 
+from contextlib import suppress
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from opfrel.model.system import System
-from opfrel.operation.core.battery import (
-    StorageArrays,
+from opfrel.operation.core.battery import StorageArrays
+from opfrel.operation.core.limits import (
+    Batch,
+    Rules,
+    Shapes,
+    StateLimits,
+    at_emergency_limits,
+    fill,
 )
-from opfrel.operation.core.limits import Batch, Rules, Shapes, StateLimits, fill
 from opfrel.operation.core.problem import goals_of, network_of
 from opfrel.operation.core.solvers import Solvers
 from opfrel.operation.economic.curves import curves_of, top_mw
-from opfrel.support.arrays import Floats, Ints
+from opfrel.support.arrays import LOSS_MW, Floats, Ints
+from opfrel.support.errors import refusal
 from opfrel_solvers.costs import Curves
-from opfrel_solvers.economic import EconomicLp
+from opfrel_solvers.economic import EconomicLp, PricedDispatch
 from opfrel_solvers.jit import entry, kernel
 from opfrel_solvers.merit import Merit, new_merit, piece_mw
-from opfrel_solvers.problem import Dispatch, Goals, Limits, Network
+from opfrel_solvers.outage_factors import OutageFactors
+from opfrel_solvers.problem import Goals, Limits, Network, SolverError
+
+# The LODF are a dense square: 290 MB at this size.
+MAX_SECURE_BRANCHES = 6000
 
 
 class StepArrays(NamedTuple):
@@ -38,15 +49,43 @@ class StepArrays(NamedTuple):
     stores: StorageArrays
     step_h: float
     store_piece: Ints
+    held_mw: Floats  # by unit: an output that cannot be changed, or NaN
+    emergency_mw: Floats  # by branch: the limit after one more outage
     offers: Limits
     output_mw: Floats  # by unit
     shed_mw: Floats  # by load, without what is cut off
+
+
+def outage_factors(system: System) -> OutageFactors | None:
+    """Return the LODF of a system that is to be dispatched securely."""
+    count = len(system.grid.branches.from_node)
+    if system.settings.security == "none" or not count:
+        return None
+    if count > MAX_SECURE_BRANCHES:
+        cause = f"the outage factors of {count:,} branches would not fit in memory."
+        remedy = f"Reduce the grid to {MAX_SECURE_BRANCHES:,} branches, or leave the option out."
+        raise refusal("option security", cause, remedy)
+    return OutageFactors(network_of(system.grid))
+
+
+def loading_order(unit: Ints) -> Floats:
+    """Return weights that load tied units as they are listed. Being irrational, they do not tie."""
+    return np.log(np.pi + unit)
+
+
+@entry
+def emergency_limits(rules: Rules, events: Ints, branch_mw: Floats, out: Floats) -> None:
+    """Write a state's emergency limits, which its own limits may be already."""
+    already = at_emergency_limits(rules, events)
+    for k in range(len(out)):
+        out[k] = branch_mw[k] if already else branch_mw[k] * rules.emergency_factor[k]
 
 
 @kernel
 def read_state(d: StepArrays, batch: Batch, row: int) -> None:
     step, events = batch.demand_rows[row], batch.events[batch.starts[row] : batch.starts[row + 1]]
     fill(d.rules, d.shapes, step, step, events, d.limits, d.cut_mw)
+    emergency_limits(d.rules, events, d.limits.branch_mw, d.emergency_mw)
 
 
 @entry
@@ -61,7 +100,9 @@ def offer(d: StepArrays) -> None:
         offers.demand_mw[loads + stores + s] = min(f.power_mw[s], 0.0) - f.lowest_mw[s]
     useful_mw = np.sum(offers.demand_mw) + np.sum(offers.link_mw)
     for k in range(pieces):
-        offers.unit_mw[k] = piece_mw(curves, k, min(d.limits.unit_mw[curves.unit[k]], useful_mw))
+        u = curves.unit[k]
+        most_mw = min(d.limits.unit_mw[u], useful_mw) if np.isnan(d.held_mw[u]) else d.held_mw[u]
+        offers.unit_mw[k] = piece_mw(curves, k, most_mw)
     for s in range(stores):
         offers.unit_mw[d.store_piece[s]] = max(f.power_mw[s], 0.0)
         offers.unit_mw[pieces + s] = f.highest_mw[s] - max(f.power_mw[s], 0.0)
@@ -88,7 +129,13 @@ def accept(d: StepArrays, level_mw: Floats) -> None:
 class StepProblem:
     """The one-step problem of a system."""
 
-    def __init__(self, system: System, limits: StateLimits, gap_share: float = 0.0) -> None:
+    def __init__(
+        self,
+        system: System,
+        limits: StateLimits,
+        gap_share: float = 0.0,
+        factors: OutageFactors | None = None,
+    ) -> None:
         self.system, grid = system, system.grid
         self.curves = curves = curves_of(grid, top_mw(system, limits))
         batteries, loads = StorageArrays.of(grid), len(grid.loads.node)
@@ -105,17 +152,23 @@ class StepProblem:
             batteries,
             float(system.calendar.step_h),
             np.searchsorted(curves.unit, batteries.unit).astype(np.int64),
+            np.full(len(grid.units.node), np.nan),
+            np.zeros(len(grid.branches.from_node)),
             offers,
             np.zeros(len(grid.units.node)),
             np.zeros(loads),
         )
         store_node = grid.units.node[batteries.unit]
-        network = network_of(grid, np.append(grid.units.node[curves.unit], store_node))
+        self._unit = np.append(curves.unit, batteries.unit)  # of each offer
+        self.order = loading_order(self._unit)
+        network = network_of(grid, grid.units.node[self._unit])
         load_node = np.concatenate((network.load_node, store_node, store_node)).astype(np.int64)
         self.network: Network = replace(network, load_node=load_node)
         self.goals = self._goals()
         self.solvers = Solvers(
-            system, self.network, lambda x: EconomicLp(x, self.offer_curves, gap_share=gap_share)
+            system,
+            self.network,
+            lambda x: EconomicLp(x, self.offer_curves, True, gap_share, factors),
         )
 
     def _goals(self) -> Goals:
@@ -140,13 +193,27 @@ class StepProblem:
         zeros, endless = np.zeros(count), np.full(count, np.inf)
         return Curves(np.arange(count), zeros, endless, price, curvature, zeros, renewable)
 
-    def solve(self, events: Ints, *, priced: bool, in_order: bool = False) -> None:
-        """Answer the state at hand by HiGHS. `in_order` loads units of equal cost as listed."""
-        arrays = self.arrays
-        offer(arrays)
+    def solve(self, events: Ints) -> None:
+        """Answer the state at hand by HiGHS, up to the stores' power."""
+        offer(self.arrays)
         with self.solvers.highs(events) as lp:
-            if priced:
-                found: Dispatch = lp.cheapest(arrays.offers, self.goals, in_order=in_order)
-            else:
-                found = lp.solve(arrays.offers, self.goals)
+            found = lp.solve(self.arrays.offers, self.goals)
+        accept(self.arrays, np.concatenate((found.output_mw, found.shed_mw)))
+
+    def cheapest(self, events: Ints, *, in_order: bool, can_serve: bool = False) -> PricedDispatch:
+        """Answer it at least cost. `can_serve` says that all load is likely to be served."""
+        arrays, found = self.arrays, None
+        offer(arrays)
+        held_mw = arrays.offers.unit_mw * ~np.isnan(arrays.held_mw[self._unit])
+        order = self.order if in_order else None
+        with self.solvers.highs(events) as lp:
+            solve = partial(
+                lp.cheapest, arrays.offers, emergency_mw=arrays.emergency_mw, order=order
+            )
+            if can_serve and not len(arrays.store_piece):
+                with suppress(SolverError):  # as where a shunt goes short
+                    found = solve(None, minimum_mw=held_mw)
+            # Held outputs come from another solve, so they balance only to its tolerance.
+            found = found or solve(self.goals, minimum_mw=np.maximum(held_mw - 2 * LOSS_MW, 0.0))
         accept(arrays, np.concatenate((found.output_mw, found.shed_mw)))
+        return found

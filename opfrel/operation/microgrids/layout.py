@@ -10,7 +10,6 @@ from itertools import chain
 from typing import NamedTuple
 
 import networkx as nx
-import numba
 import numpy as np
 from scipy.sparse import csr_array
 
@@ -18,8 +17,10 @@ from opfrel.model.components import Change, Target
 from opfrel.model.microgrids import UPSTREAM, Microgrids
 from opfrel.model.states import EventTable, States
 from opfrel.model.system import System
+from opfrel.operation.core.parts import find_parts
 from opfrel.operation.core.shedding_order import load_classes
 from opfrel.support.arrays import Bools, Floats, Ints, connected_parts, offsets
+from opfrel_solvers.jit import allocating_entry
 
 UNIT_TARGETS = (Target.UNIT, Target.UNIT_ERROR)
 LOAD_TARGETS = (Target.DEMAND, Target.LOAD, Target.UNCONTROLLED_LOAD)
@@ -97,25 +98,15 @@ class Layout:
         return States.of([x.flags for x in self.meanings]).incidence(self._first_flag["end"])
 
 
-@numba.njit("i8[:, ::1](b1[:, ::1], i8[::1], i8[::1], i8)", cache=True)
+@allocating_entry
 def label_parts(closed: Bools, start: Ints, end: Ints, points: int) -> Ints:
-    """Label each row's points, alike where its closed edges join them. Rows share no label.
-
-    There are many rows of few points, for which union-find is several times quicker than SciPy.
-    """
-    label = np.arange(len(closed) * points)
+    """Label each row's points, alike where its closed edges join them. Rows share no label."""
+    label = np.empty((len(closed), points), np.int64)
     for row in range(len(closed)):
-        for edge in range(len(start)):
-            if closed[row, edge]:
-                a, b = row * points + start[edge], row * points + end[edge]
-                while label[a] != a:
-                    a = label[a]
-                while label[b] != b:
-                    b = label[b]
-                label[max(a, b)] = min(a, b)
-    for point in range(len(label)):
-        label[point] = label[label[point]]
-    return label.reshape(len(closed), points)
+        find_parts(label[row], closed[row], start, end)
+        for point in range(points):
+            label[row, point] += row * points
+    return label
 
 
 def _zones(system: System, microgrids: Microgrids) -> Ints:
