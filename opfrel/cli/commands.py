@@ -13,6 +13,7 @@ from opfrel.cli.options import option, setting_parameters, take_settings
 from opfrel.cli.outputs import deliver, planned_outputs
 from opfrel.cli.session import console, working
 from opfrel.model.settings import parse_settings
+from opfrel.support.errors import counted
 
 app = typer.Typer(
     help="Adequacy of a power grid and the cyber network that controls it.",
@@ -197,7 +198,7 @@ def check(case: CaseArgument, **settings: Any) -> None:
         warnings = [*evaluator.system.warnings, *intact_warnings(evaluator)]
         understood = summary(read, system)
     out = console()
-    count = f", but {len(warnings)} warning{'s' * (len(warnings) > 1)}" if warnings else ""
+    count = f", but {counted(len(warnings), 'warning')}" if warnings else ""
     print_text(out, f"{system.name} has no problems{count}.", "bold")
     print_list(out, "Understood", understood)
     print_notes(out, assumptions, warnings)

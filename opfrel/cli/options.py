@@ -73,7 +73,7 @@ def setting_parameters(variants: bool) -> Iterator[Parameter]:
             continue
         listed = variants and _varies(name)
         kind = list[str] if listed or _repeats(field) else str
-        metavar += ",..." * listed
+        metavar = f"{metavar},..." if listed else metavar
         yield option(name, kind, f"--{flag}", metavar=metavar, help=text, rich_help_panel=panel)
 
 

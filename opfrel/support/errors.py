@@ -53,6 +53,11 @@ def closest(word: str, known: Iterable[str]) -> str:
     return f' (the closest is "{by_folded[near[0]]}")' if near else ""
 
 
+def counted(count: int, noun: str) -> str:
+    """Return "1 state" or "2,000 states"."""
+    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
 def listed(items: Iterable[object]) -> str:
     """Return the first few items for a message, and how many more there are."""
     words = list(map(str, items))

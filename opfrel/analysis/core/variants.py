@@ -17,7 +17,7 @@ CYBER_FAULTS = (Target.CYBER_NODE, Target.CYBER_LINK, Target.SENSOR, Target.UNIT
 
 
 def with_search_seed(system: System, **options: Any) -> System:
-    """Return the system on other random states than those that will judge the search."""
+    """Return the system on other random states than those that will evaluate the search's plans."""
     seed = (system.settings.seed + 2**62) % 2**63
     return with_settings(system, seed=seed, checkpoint=None, **options)
 

@@ -8,7 +8,7 @@ from itertools import combinations
 import numpy as np
 
 from opfrel.analysis.core.variants import with_links, with_search_seed
-from opfrel.analysis.planning.out_of_sample import Proposal, judge
+from opfrel.analysis.planning.out_of_sample import Shortlist, evaluate_out_of_sample
 from opfrel.analysis.planning.search import Chosen, Search
 from opfrel.analysis.planning.search_states import shared_states
 from opfrel.cyber.connectivity import CYBER_TARGETS, Reach
@@ -27,7 +27,7 @@ from opfrel.results import Result
 from opfrel.support.arrays import Bools, sum_by
 from opfrel.support.errors import refusal
 
-_MOST_CANDIDATES = 200
+MAX_CANDIDATES = 200
 # Sets of cyber faults × cyber nodes, and states of the grid, that the search works on.
 _FAULT_WORK, _STATES = 30_000, 1500
 _SEARCH_YEARS, _SEARCH_RUNS = 30, 150
@@ -71,7 +71,7 @@ def add_links(system: System, count: int, given: Sequence[NewLink] | None, budge
     note = f"The links were chosen among {len(links)} {origin} candidates. One with no failure "
     note += f"data is cut as often as the median link: {typical['unavailability']:.3g} of the time."
     search = Search([link.cost or 0.0 for link in links], loss, bound, passes, budget)
-    return judge(Proposal(search, rows, variant, "link", exact, note), count)
+    return evaluate_out_of_sample(Shortlist(search, rows, variant, "link", exact, note), count)
 
 
 def network_to_plan(system: System) -> CyberNetwork:
@@ -116,7 +116,7 @@ def _generated(system: System, cyber: CyberNetwork) -> list[NewLink]:
         if len(nodes) < 100
         else []
     )
-    if not 0 < len(pairs) <= _MOST_CANDIDATES:
+    if not 0 < len(pairs) <= MAX_CANDIDATES:
         # Too many to try: join the nodes most often out of reach to the switches least so.
         states, probability = _fault_sets(system)
         out = Reach(system).evaluate(states).out_weights(probability, len(nodes))
@@ -128,7 +128,7 @@ def _generated(system: System, cyber: CyberNetwork) -> list[NewLink]:
             dict.fromkeys((min(a, b), max(a, b)) for a in reversed(order) for b in hubs if a != b)
         )
     names = [node.name for node in cyber.nodes]
-    new = [(a, b) for a, b in pairs if frozenset((a, b)) not in sure][:_MOST_CANDIDATES]
+    new = [(a, b) for a, b in pairs if frozenset((a, b)) not in sure][:MAX_CANDIDATES]
     second = dict.fromkeys(ends, " (second)")
     return [
         NewLink(f"{names[a]}-{names[b]}{second.get(frozenset((a, b)), '')}", a, b) for a, b in new

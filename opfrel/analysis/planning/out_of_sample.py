@@ -1,4 +1,4 @@
-"""Judge the plans that a search proposes on fresh states, so that their gain is not flattered."""
+"""Out-of-sample evaluation: a search's best plans on fresh states, which do not flatter them."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -14,7 +14,7 @@ from opfrel.support.errors import refusal
 
 
 @dataclass(frozen=True, eq=False)
-class Proposal:
+class Shortlist:
     search: Search
     candidates: list[dict[str, Any]]  # a row for each, with its name
     variant: Callable[[Chosen], System]
@@ -23,16 +23,18 @@ class Proposal:
     note: str
 
 
-def judge(proposal: Proposal, count: int) -> Result:
+def evaluate_out_of_sample(shortlist: Shortlist, count: int) -> Result:
     """Return the run of the best plan, with the gain of each size of plan and of the next best."""
-    search, rows = proposal.search, proposal.candidates
+    search, rows = shortlist.search, shortlist.candidates
     best, proved = search.best_sets(min(count, len(rows)))
     if not best:
         raise refusal("option budget", "it pays for no candidate.", "Raise it, or leave it out.")
     plans = [frozenset(), *best, *search.ranked(len(best))[1:2]]
     winner, has_second = len(best), len(plans) > len(best) + 1
-    pairs = [*((0, k) for k in range(1, winner + 1)), *[(winner + 1, winner)] * has_second]
-    runs = run([proposal.variant(plan) for plan in plans], pairs)
+    pairs = [(0, k) for k in range(1, winner + 1)]
+    if has_second:
+        pairs.append((winner + 1, winner))
+    runs = run([shortlist.variant(plan) for plan in plans], pairs)
     result, gain = runs.results[winner], runs.differences[0, winner]["eens_mwh"]
 
     def names(plan: Chosen) -> list[str]:
@@ -42,7 +44,7 @@ def judge(proposal: Proposal, count: int) -> Result:
         known = [rows[k]["cost"] for k in plan if "cost" in rows[k]]
         return {"cost": sum(known)} if any("cost" in row for row in rows) else {}
 
-    chosen, noun = ", ".join(names(best[-1])), proposal.noun + "s" * (winner > 1)
+    chosen, noun = ", ".join(names(best[-1])), shortlist.noun + ("s" if winner > 1 else "")
     before = in_words(runs.results[0].indices["eens_mwh"])
     headline = f"The best {noun} ({chosen}) would save {in_words(gain)} of {before} MWh a year."
     if gain.lower <= 0:
@@ -63,10 +65,10 @@ def judge(proposal: Proposal, count: int) -> Result:
         ],
         "proved_best": proved,
     }
-    where = "over all likely states" if proposal.exact else "on the sampled states of the search"
+    where = "over all likely states" if shortlist.exact else "on the sampled states of the search"
     verdict = f"is proved best {where}" if proved else "is the best found, and is not proved best"
     assumptions = [
-        proposal.note,
+        shortlist.note,
         f"The choice {verdict}. Its figures come from a run of their own.",
     ]
     warnings = []

@@ -39,8 +39,10 @@ class Search:
         return self._seen[chosen]
 
     def _needed(self, candidate: int) -> float:
-        self._left -= self._bound is not None
-        return self._bound(frozenset(), self._all - {candidate}) if self._bound else 0.0
+        if self._bound is None:
+            return 0.0
+        self._left -= 1
+        return self._bound(frozenset(), self._all - {candidate})
 
     def _cost(self, chosen: Chosen) -> float:
         return sum(self._costs[k] for k in chosen)

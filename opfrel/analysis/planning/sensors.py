@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from opfrel.analysis.core.variants import with_search_seed, with_sensors
-from opfrel.analysis.planning.out_of_sample import Proposal, judge
+from opfrel.analysis.planning.out_of_sample import Shortlist, evaluate_out_of_sample
 from opfrel.analysis.planning.search import Chosen, Search
 from opfrel.analysis.planning.search_states import evaluations, shared_states, total_mw
 from opfrel.methods.core.evaluator import StateEvaluator
@@ -25,7 +25,7 @@ _STATES = 2000
 _FALLBACK, _DYNAMIC, _HIGHER = range(3)
 
 
-class _Limits:
+class _CandidateLimits:
     """Each candidate's limit in three forms: fallback, dynamic, and the higher of them."""
 
     def __init__(self, branches: Branches) -> None:
@@ -59,7 +59,7 @@ def site_sensors(system: System, count: int) -> Result:
         raise refusal(place, "no line is a candidate.", "Set the column dtr of some lines to true.")
     evaluator = StateEvaluator(prepared(with_search_seed(system, costs=False), "sample"))
     branches = evaluator.system.grid.branches
-    operation, limits = evaluator.operation, _Limits(branches)
+    operation, limits = evaluator.operation, _CandidateLimits(branches)
     tightest = replace(branches, normal=branches.lowest())
     tight = Opf(replace(evaluator.system, grid=replace(evaluator.system.grid, branches=tightest)))
 
@@ -77,7 +77,7 @@ def site_sensors(system: System, count: int) -> Result:
         return shared.mean_mw(operation.evaluate_with(states, limits.between(chosen, undecided)))
 
     lines = limits.lines.tolist()
-    proposal = Proposal(
+    shortlist = Shortlist(
         Search([0.0] * len(lines), loss, loss, evaluations(evaluator, shared)),
         [identity(branches.elements[line]) for line in lines],
         lambda chosen: with_sensors(system, {lines[k] for k in chosen}),
@@ -85,4 +85,4 @@ def site_sensors(system: System, count: int) -> Result:
         shared.exact,
         f"Of the {len(lines)} lines marked for a sensor, only the chosen ones have one.",
     )
-    return judge(proposal, count)
+    return evaluate_out_of_sample(shortlist, count)

@@ -1,4 +1,4 @@
-"""Each component's part in the losses, by reweighting the states of one run.
+"""Importance measures of components (Birnbaum, risk reduction), by reweighting one run's states.
 
 With D for "component c is down", q = P(D) and y a state's curtailment, the run measures E[y D] and
 E[y]. Components are independent, so the system in which c never fails has E[y (1 − D)] / (1 − q).
@@ -28,8 +28,8 @@ _FEW = 10
 
 
 @dataclass(frozen=True)
-class Blame:
-    """Observes the case, and not the twins beside it. Its measures end in a column for all."""
+class ImportanceMeasures:
+    """Observes the case, and not the references beside it. Its measures end in a column for all."""
 
     prices: bool
 
@@ -90,7 +90,7 @@ def _normal(value: Floats, error: Floats, least: float, most: float) -> Estimate
     return Estimate(value, error, np.minimum(bounds[0], value), np.maximum(bounds[1], value))
 
 
-class _Split:
+class _DownAndUp:
     """A measure's expectation while each component is down, and while it is up.
 
     `found` is what the run measured beyond the control, and `control` the control's exact mean
@@ -177,7 +177,7 @@ def component_rows(system: System, variant: VariantEstimates) -> list[dict[str, 
         variant.control_if_intact() if variant.control_if_intact else np.zeros((2, len(up) + 1))
     )
     loss, shed = (
-        _Split(estimates[f"down_{key}"], control, estimates[key][0], 1 - up, samples)
+        _DownAndUp(estimates[f"down_{key}"], control, estimates[key][0], 1 - up, samples)
         for key, control in zip(BEYOND_CONTROL, controls, strict=True)
     )
     saved, perfect = shed.blend(1.0, 1 - 1 / up), shed.blend(0.0, 1 / up, 0.0)

@@ -2,12 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import pairwise
 from typing import Any
 
 from opfrel.analysis.core.compare import Builder
 from opfrel.analysis.core.variants import with_perfect_cyber
 from opfrel.analysis.sensitivity.critical_states import worst_states
-from opfrel.analysis.sensitivity.importance_measures import Blame, branch_rows, component_rows
+from opfrel.analysis.sensitivity.importance_measures import (
+    ImportanceMeasures,
+    branch_rows,
+    component_rows,
+)
 from opfrel.analysis.sensitivity.sweeps import parse_sweep, sweep_sections
 from opfrel.methods.auto import required_method
 from opfrel.methods.convolution import method as convolution
@@ -29,20 +34,23 @@ def sensitivity(build: Builder, sweeps: Sequence[str], cec_min: float) -> Result
         raise refusal("option method", cause, "Use enumerate or importance, or leave it out.")
     parsed = [parse_sweep(text, system, build) for text in sweeps]
     sequential = required_method([system])[0] == "sequential"
-    # Beside the case run those of its twins that differ from it and have no exact answer.
     perfect = replace(with_perfect_cyber(system), is_reference=True)
-    plate = replace(with_settings(system, copper_plate=True), is_reference=True)
-    generation = None if sequential else _convolved(plate)
-    twins = [perfect] * (perfect.components != system.components) + [plate] * (generation is None)
-    physical = int(bool(twins) and twins[0] is perfect)
-    pairs = [(0, 1)] * physical + [(physical, len(twins))] * (generation is None)
-    runs = run([system, *twins], pairs, [Blame(prices=not sequential)])
+    copper_plate = replace(with_settings(system, copper_plate=True), is_reference=True)
+    generation = None if sequential else _convolved(copper_plate)
+    # Each system lacks one more cause of loss than the one before, and is set against that one.
+    systems = {"case": system}
+    if perfect.components != system.components:
+        systems["cyber"] = perfect
+    if generation is None:
+        systems["network"] = copper_plate
+    pairs = list(pairwise(range(len(systems))))
+    runs = run(list(systems.values()), pairs, [ImportanceMeasures(prices=not sequential)])
 
     result, evaluator, variant = runs.results[0], runs.evaluators[0], runs.method_result.variants[0]
     components = component_rows(evaluator.system, variant)
     sections: dict[str, Any] = {
         "components": components,
-        "eens_by_cause": _causes(runs, physical, generation),
+        "eens_by_cause": _causes(runs, list(systems)[1:], generation),
         "branch_values": branch_rows(evaluator.system, variant),
     }
     assumptions = []
@@ -69,20 +77,21 @@ def sensitivity(build: Builder, sweeps: Sequence[str], cec_min: float) -> Result
     )
 
 
-def _convolved(plate: System) -> Index | None:
+def _convolved(copper_plate: System) -> Index | None:
     """Return the exact EENS of generation alone, where that comes quickly."""
-    system = prepared(plate, "convolution")
+    system = prepared(copper_plate, "convolution")
     found = convolution.if_quick(StateEvaluator(system))
     return found.estimates["shed_mw"][0].scaled(system.calendar.year_h) if found else None
 
 
-def _causes(runs: Runs, physical: int, generation: Index | None) -> list[dict[str, Any]]:
-    """Split EENS into the copper plate's, what the network adds, and what cyber faults add."""
-    if generation is None:
-        generation = runs.results[-1].indices["eens_mwh"]
-        network = runs.differences[physical, len(runs.results) - 1]["eens_mwh"]
-    else:
-        network = runs.results[physical].indices["eens_mwh"].minus(generation)
-    cyber = runs.differences[0, 1]["eens_mwh"] if physical else Index.exact(0.0)
-    parts = {"generation": generation, "network": network, "cyber": cyber}
+def _causes(runs: Runs, removed: list[str], generation: Index | None) -> list[dict[str, Any]]:
+    """Split EENS into the copper plate's, what the network adds, and what cyber faults add.
+
+    `removed` names the cause that each run after the first goes without.
+    """
+    last = runs.results[-1].indices["eens_mwh"]
+    parts = {"generation": last, "network": Index.exact(0.0), "cyber": Index.exact(0.0)}
+    if generation is not None:
+        parts |= {"generation": generation, "network": last.minus(generation)}
+    parts |= {cause: runs.differences[k, k + 1]["eens_mwh"] for k, cause in enumerate(removed)}
     return [{"name": name, "eens_mwh": index} for name, index in parts.items()]

@@ -17,13 +17,13 @@ _PLACE = "option sweep"
 
 
 @dataclass(frozen=True)
-class Sweep:
+class ParameterSweep:
     parameter: str
     values: list[str]
     systems: list[System]
 
 
-def parse_sweep(text: str, system: System, build: Builder) -> Sweep:
+def parse_sweep(text: str, system: System, build: Builder) -> ParameterSweep:
     """Read TABLE.NAME.COLUMN=A,B,… or CLASS=A,B,…; with no values, once and twice the case's."""
     parameter, _, listed = text.rpartition("=") if "=" in text else (text, "", "")
     values = [value.strip() for value in listed.split(",") if value.strip()]
@@ -32,7 +32,7 @@ def parse_sweep(text: str, system: System, build: Builder) -> Sweep:
     if "." in parameter:
         values = values or ["x1", "x2"]
         changes = ({"set": [*system.settings.set, f"{parameter}={value}"]} for value in values)
-        return Sweep(parameter, values, list(map(build, changes)))
+        return ParameterSweep(parameter, values, list(map(build, changes)))
     classes = _classes(system)
     if parameter not in classes:
         raise refusal(
@@ -42,7 +42,9 @@ def parse_sweep(text: str, system: System, build: Builder) -> Sweep:
         )
     factors = [_factor(value, text) for value in values or ["1", "2"]]
     systems = [with_rates_scaled(system, classes[parameter], factor) for factor in factors]
-    return Sweep(f"failure rate of every {parameter}", [f"x{x:g}" for x in factors], systems)
+    return ParameterSweep(
+        f"failure rate of every {parameter}", [f"x{x:g}" for x in factors], systems
+    )
 
 
 def _factor(value: str, text: str) -> float:
@@ -66,7 +68,9 @@ def _classes(system: System) -> dict[str, set[int]]:
     return dict(classes)
 
 
-def sweep_sections(system: System, sweeps: Sequence[Sweep], cec_min: float) -> dict[str, Any]:
+def sweep_sections(
+    system: System, sweeps: Sequence[ParameterSweep], cec_min: float
+) -> dict[str, Any]:
     """Run each sweep on shared states. CEC is (last EENS − first EENS) / the case's own EENS."""
     points, criteria = [], []
     for sweep in sweeps:

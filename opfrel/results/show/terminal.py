@@ -16,6 +16,7 @@ from opfrel.results.show import wording
 from opfrel.results.show.outline import tables
 from opfrel.results.show.remarks import remarks
 from opfrel.results.show.text_table import GAP, TextTable
+from opfrel.support.errors import counted
 from opfrel.support.printable import printable
 
 MAX_ROWS = 10
@@ -102,7 +103,7 @@ def print_result(
     print_text(console, wording.legend(answer), "dim")
     assumptions = remarks(answer, "assumptions")
     if not verbose:
-        count = f"{len(assumptions)} assumption{'' if len(assumptions) == 1 else 's'}"
+        count = counted(len(assumptions), "assumption")
         print_text(console, f"{way_to_more} adds the other tables, and {count}.", "dim")
     warnings = remarks(answer, "warnings", brief=not verbose)
     print_notes(console, assumptions if verbose else (), warnings)

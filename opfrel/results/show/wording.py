@@ -9,6 +9,7 @@ from opfrel.model.estimates import Index
 from opfrel.results.core.record import Answer, RunRecord, is_partial
 from opfrel.results.show.labels import RATINGS, bus_name
 from opfrel.results.show.variants import named_runs
+from opfrel.support.errors import counted
 
 _METHODS = {
     "enumerate": "Enumeration",
@@ -35,12 +36,12 @@ def subtitle(answer: Answer) -> str:
     """Say what was run, and how."""
     run = answer.all_runs[0]
     if answer.is_comparison:
-        what = f"{len(answer.all_runs)} variant{'s' * (len(answer.all_runs) > 1)}"
+        what = counted(len(answer.all_runs), "variant")
     else:
         what = f"{_ratings(run)}, {_network(run)}"
     states = max(each.states for each in answer.all_runs)
     how = _METHODS.get(run.method, run.method.capitalize())
-    how += f" of {states:,} state{'s' * (states > 1)}" if states else ""
+    how += f" of {counted(states, 'state')}" if states else ""
     seed = "" if is_certain(answer) or run.seed is None else f", seed {run.seed}"
     return f"{what}. {how} in {number(run.seconds, 2)} s{seed}."
 
@@ -126,7 +127,7 @@ def _saving_answer(ranked: Sequence[RunRecord]) -> str:
     verb, size, part, network = effect(ranked[-1])
     least_verb, least_size, least_part, least_network = effect(ranked[0])
     if (verb, size) == (least_verb, least_size):
-        return f"{ratings} {verb}{size}{part * (part == least_part)}."
+        return f"{ratings} {verb}{size}{part if part == least_part else ''}."
     most, fewest = (number(abs(saving(run)[0].value), 3) for run in (ranked[-1], ranked[0]))
     if (verb, most) == (least_verb, fewest) and _is_analytical(ranked[0]):
         return f"{ratings} {verb} by about {most} MWh a year with every cyber network."
