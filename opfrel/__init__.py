@@ -21,6 +21,7 @@ __all__ = [
     "create_cyber_link",
     "create_cyber_node",
     "dispatch",
+    "line_ratings",
     "load_result",
     "plan",
     "plots",
@@ -29,7 +30,7 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
-    from opfrel._api import assess, compare, dispatch, plan, schedule, sensitivity
+    from opfrel._api import assess, compare, dispatch, line_ratings, plan, schedule, sensitivity
     from opfrel.analysis.dispatch import Dispatch, Schedule
     from opfrel.io.cyber.create import create_cyber_effect, create_cyber_link, create_cyber_node
     from opfrel.model.estimates import Index
@@ -40,7 +41,15 @@ if TYPE_CHECKING:
 else:
     # The same names again. Hidden from type checkers, which would let any misspelt name through.
     _HOMES = {
-        "_api": ("assess", "compare", "dispatch", "plan", "schedule", "sensitivity"),
+        "_api": (
+            "assess",
+            "compare",
+            "dispatch",
+            "line_ratings",
+            "plan",
+            "schedule",
+            "sensitivity",
+        ),
         "analysis.dispatch": ("Dispatch", "Schedule"),
         "io.cyber.create": ("create_cyber_effect", "create_cyber_link", "create_cyber_node"),
         "model.estimates": ("Index",),

@@ -11,6 +11,9 @@ from pandas import DataFrame
 
 from opfrel._options import CaseLike, CompareOptions, Options, spelled_out
 from opfrel.analysis.core import compare as comparing
+from opfrel.analysis.core.line_limits import with_line_limits
+from opfrel.analysis.core.variants import Builder
+from opfrel.analysis.line_ratings import ratings_table
 from opfrel.analysis.planning.capacity import carrying_capability, firm_capacity
 from opfrel.analysis.planning.links import add_links, network_to_plan
 from opfrel.analysis.planning.sensors import site_sensors
@@ -32,7 +35,7 @@ if TYPE_CHECKING:
 Found = TypeVar("Found", bound=Result | Comparison)
 
 
-def _builder(case: CaseLike, options: Mapping[str, Any]) -> comparing.Builder:
+def _builder(case: CaseLike, options: Mapping[str, Any]) -> Builder:
     """Read the case once, and return the function that builds its variants."""
     read = read_case(case)
     note_inputs([case if isinstance(case, str | PathLike) else "", read.options])
@@ -47,7 +50,7 @@ def _builder(case: CaseLike, options: Mapping[str, Any]) -> comparing.Builder:
 
 
 def _answered(
-    case: CaseLike, options: Mapping[str, Any], work: Callable[[comparing.Builder], Found]
+    case: CaseLike, options: Mapping[str, Any], work: Callable[[Builder], Found]
 ) -> Found:
     """Return the answer, with its input files and the seconds that all but reading took."""
     with recording_inputs() as inputs:
@@ -66,7 +69,12 @@ def assess(case: CaseLike, **options: Unpack[Options]) -> Result:
     `case` is a pandapower net, which is never modified, a bundled name, or the path of a network
     or study file.
     """
-    return _answered(case, options, lambda build: run([build({})]).results[0])
+
+    def answer(build: Builder) -> Result:
+        system = build({})
+        return with_line_limits(run([system]).results, [system], [build])[0]
+
+    return _answered(case, options, answer)
 
 
 @spelled_out
@@ -145,11 +153,14 @@ def plan(
     if sum(each is not None for each in questions) != 1:
         remedy = "Give one of --dtr-sensors, --cyber-links, --elcc and --lole-standard."
         raise refusal("plan", "it answers one question at a time.", remedy)
+    if options.get("line_limits"):
+        cause = "a plan does not find how often lines limit."
+        raise refusal("option line-limits", cause, "Use it with run, compare or sensitivity.")
     if cyber_links is None and (candidates is not None or budget is not None):
         cause = "candidates and a budget are for cyber links."
         raise refusal("plan", cause, "Leave them out, or give --cyber-links.")
 
-    def answer(build: comparing.Builder) -> Result:
+    def answer(build: Builder) -> Result:
         if dtr_sensors is not None:
             return site_sensors(build({"ratings": "dtr"}), _count("dtr_sensors", dtr_sensors))
         if elcc is not None:
@@ -202,3 +213,15 @@ def schedule(
     from opfrel.analysis import dispatch as dispatching
 
     return dispatching.schedule(_builder(case, options)({}), start_h, hours)
+
+
+@spelled_out
+def line_ratings(case: CaseLike, **options: Unpack[Options]) -> DataFrame:
+    """Return each line's limit in MW, with a row for each step and a column for each line's name.
+
+    The index holds the times where the series have dates, and else hours from 0. `attrs` has
+    `line_index`, `lines` (figures for each), `assumptions` and `warnings`. Given `weather` and no
+    `ratings`, they are dynamic. With `emergency`, the limits are the emergency ones.
+    """
+    dynamic = options.get("weather") is not None and options.get("ratings") is None
+    return ratings_table(_builder(case, options)({"ratings": "dtr"} if dynamic else {}))

@@ -110,6 +110,7 @@ class RunOptions(TypedDict, total=False):
     mode_threshold: float | None
     misoperation_threshold: float | None
     at_days: float | None
+    line_limits: bool | None
     seed: int | None
     plain: bool | None
     workers: int | None

@@ -63,6 +63,8 @@ def case_command(variants: bool = False, gives_result: bool = True) -> Callable[
 
             for path in out or []:
                 check_writable(path)
+                if path.lower().endswith(".html") and function.__name__ != "plan":
+                    settings.setdefault("line_limits", True)  # the report colours lines by it
             with planned_outputs(out or [], arguments | settings), working():
                 if "workers" in settings and "scheduler" not in settings:
                     from opfrel.execution.processes import start_early
@@ -159,6 +161,26 @@ def plan(
     links = {"cyber_links": cyber_links, "candidates": candidates, "budget": budget}
     capacity = {"elcc": elcc, "lole_standard": lole_standard}
     return opfrel.plan(case, dtr_sensors=dtr_sensors, **links, **capacity, **settings)
+
+
+@case_command(gives_result=False)
+def ratings(
+    case: CaseArgument,
+    paths: Annotated[
+        list[str] | None,
+        typer.Option("--out", metavar="PATH", help="Write a .csv or .xlsx file. May be repeated."),
+    ] = None,
+    **settings: Any,
+) -> None:
+    """Give each line's limit in MW, step by step. A pipe gets them as CSV."""
+    with planned_outputs(paths or [], {"case": case} | settings), working():
+        from opfrel.cli.ratings import WRITERS, deliver_ratings
+        from opfrel.results.files import check_writable
+
+        for path in paths or []:
+            check_writable(path, WRITERS)
+        table = opfrel.line_ratings(case, **settings)
+    deliver_ratings(table, paths or [])
 
 
 @app.command()

@@ -15,6 +15,7 @@ from opfrel.model.system import System
 from opfrel.model.variants import with_settings
 from opfrel.results import Result
 from opfrel.results.core.indices import element_rows, layout, system_indices
+from opfrel.results.core.lines import line_sections
 from opfrel.support.stopwatch import now_s
 
 _PEAK_STEPS = 24
@@ -77,7 +78,7 @@ def _result(
         states=variant.states,
         seconds=seconds,
         indices=system_indices(system, estimates, difference=False) | indices | variant.indices,
-        sections=sections | {"layout": layout(system)},
+        sections=sections | line_sections(system) | {"layout": layout(system)},
         warnings=(
             *(["The run was interrupted: this is the estimate so far."] if partial else []),
             *system.warnings,

@@ -147,6 +147,9 @@ class Settings(BaseModel):
     at_days: float | None = Field(
         None, ge=0, description="Evaluate this many days after the start, not the steady state."
     )
+    line_limits: bool = Field(
+        False, description="Also find how often each line limits, by a short run of its own."
+    )
     seed: int = Field(1, ge=0, lt=2**63, description="Seed of the random states.")
     plain: bool = Field(False, description="Solve every state's LP, with no shortcut.")
 

@@ -1,6 +1,7 @@
 """Write a result to a file, whole or not at all."""
 
 import os
+from collections.abc import Collection
 from importlib import import_module
 from pathlib import Path
 from tempfile import TemporaryFile
@@ -19,11 +20,11 @@ _WRITERS = {
 }
 
 
-def check_writable(path: str | os.PathLike[str]) -> None:
+def check_writable(path: str | os.PathLike[str], suffixes: Collection[str] = _WRITERS) -> None:
     """Refuse a path that a result cannot be saved to, and leave nothing behind."""
     place, target = os.fspath(path), Path(path)
-    if target.suffix.lower() not in _WRITERS:
-        remedy = f"End the name with one of {', '.join(_WRITERS)}."
+    if target.suffix.lower() not in suffixes:
+        remedy = f"End the name with one of {', '.join(suffixes)}."
         raise refusal(place, "the name does not say what kind of file to write.", remedy)
     try:
         if target.exists() and not (target.is_file() and os.access(target, os.W_OK)):

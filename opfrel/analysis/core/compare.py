@@ -1,26 +1,29 @@
 """Variants of a study side by side, with the errors of their paired differences."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
+from opfrel.analysis.core.line_limits import with_line_limits
+from opfrel.analysis.core.variants import Builder
 from opfrel.methods.run import Runs, run
 from opfrel.model.estimates import Index
 from opfrel.model.system import System
+from opfrel.ratings import RATING_MODELS
 from opfrel.results import Comparison
 from opfrel.support.errors import refusal
 
-# Builds the case with some options changed.
-Builder = Callable[[Mapping[str, Any]], System]
-
 
 def compare(build: Builder, variants: Sequence[Mapping[str, Any]]) -> Comparison:
-    """Run each variant, and for each one with DTR its twin with static ratings too."""
+    """Run each variant, and for each one with other ratings its twin with static ones too."""
     options = [dict(variant) for variant in variants]
     systems = [build(variant) for variant in options]
-    twins = {}
-    for k in range(len(variants)):
-        if systems[k].settings.ratings == "dtr":
+    kinds = [system.settings.ratings for system in systems]
+    options = [x | {"ratings": kind} for x, kind in zip(options, kinds, strict=True)]
+    previous, twins = _previous_kinds(options), {}
+    for k, kind in enumerate(kinds):
+        if kind != "str":
             static = options[k] | {"ratings": "str"}
             twins[k] = next((j for j, x in enumerate(options) if _same(x, static)), len(options))
             if twins[k] == len(options):
@@ -33,29 +36,49 @@ def compare(build: Builder, variants: Sequence[Mapping[str, Any]]) -> Comparison
             f"their years differ in length ({lengths}), so they cannot share their states.",
             "Run them one by one.",
         )
-    pairs = [*((k, 0) for k in range(1, len(variants))), *twins.items()]
+    pairs = [*((k, 0) for k in range(1, len(variants))), *twins.items(), *previous.items()]
     # The DTR runs that differ in their cyber network alone.
-    peers = {
-        k: [j for j in twins if _same(options[j] | {"cyber": ""}, options[k] | {"cyber": ""})]
-        for k in twins
-    }
-    alike = [(k, j) for k in twins for j in peers[k] if j < k]
+    sensed = [k for k in twins if RATING_MODELS[kinds[k]].needs_sensor]
+    peers = {k: [j for j in sensed if _same(options[j], options[k], but="cyber")] for k in sensed}
+    alike = [(k, j) for k in sensed for j in peers[k] if j < k]
     pairs += [*alike, *((twins[k], twins[j]) for k, j in alike)]
     runs = run(systems, list(dict.fromkeys(pairs)))
     names = next(iter(runs.differences.values()), runs.results[0].indices)
     runs.differences[0, 0] = dict.fromkeys(names, Index.exact(0.0))
+    steps = {k: {"step": {"from": kinds[j], **runs.differences[k, j]}} for k, j in previous.items()}
+    builders = [partial(_changed, build, variant) for variant in variants]
+    results = with_line_limits(runs.results[: len(variants)], systems[: len(variants)], builders)
     return Comparison(
         tuple(
             replace(
                 result,
-                sections=result.sections | _given_back(runs, twins, k, peers.get(k, [])),
+                sections=result.sections
+                | steps.get(k, {})
+                | _given_back(runs, twins, k, peers.get(k, [])),
                 variant={name: result.settings[name] for name in variants[k]},
                 difference=runs.differences[k, 0],
                 difference_from_str=runs.differences[k, twins[k]] if k in twins else None,
             )
-            for k, result in enumerate(runs.results[: len(variants)])
+            for k, result in enumerate(results)
         )
     )
+
+
+def _changed(build: Builder, variant: Mapping[str, Any], changes: Mapping[str, Any]) -> System:
+    return build({**variant, **changes})
+
+
+def _previous_kinds(options: Sequence[Mapping[str, Any]]) -> dict[int, int]:
+    """Return for each variant the one that differs only in having the next plainer ratings."""
+    rank = [list(RATING_MODELS).index(each["ratings"]) for each in options]
+    previous = {}
+    for k, own in enumerate(options):
+        plainer = [
+            j for j, x in enumerate(options) if rank[j] < rank[k] and _same(x, own, "ratings")
+        ]
+        if plainer:
+            previous[k] = max(plainer, key=rank.__getitem__)
+    return previous
 
 
 def _given_back(runs: Runs, twins: dict[int, int], k: int, peers: list[int]) -> dict[str, Any]:
@@ -83,9 +106,10 @@ def _given_back(runs: Runs, twins: dict[int, int], k: int, peers: list[int]) -> 
     }
 
 
-def _same(first: Mapping[str, Any], second: Mapping[str, Any]) -> bool:
+def _same(first: Mapping[str, Any], second: Mapping[str, Any], but: str = "") -> bool:
     """Compare options, of which some may be tables or graphs."""
-    return first.keys() == second.keys() and all(
+    return first.keys() - {but} == second.keys() - {but} and all(
         x is second[name] or (isinstance(x, str | float | int | list | tuple) and x == second[name])
         for name, x in first.items()
+        if name != but
     )

@@ -1,6 +1,6 @@
 """Systems that differ from a case in one planned way."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -13,6 +13,8 @@ from opfrel.model.system import System
 from opfrel.model.time import Profile
 from opfrel.model.variants import keep_changes, with_settings
 
+# Builds the case with some options changed.
+Builder = Callable[[Mapping[str, Any]], System]
 CYBER_FAULTS = (Target.CYBER_NODE, Target.CYBER_LINK, Target.SENSOR, Target.UNIT_ERROR)
 
 

@@ -5,8 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from opfrel.analysis.core.compare import Builder
-from opfrel.analysis.core.variants import with_firm_capacity, with_more_load, with_search_seed
+from opfrel.analysis.core.variants import (
+    Builder,
+    with_firm_capacity,
+    with_more_load,
+    with_search_seed,
+)
 from opfrel.analysis.planning.crossing import crossing
 from opfrel.methods.run import run
 from opfrel.model.components import Target

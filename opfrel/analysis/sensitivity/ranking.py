@@ -5,8 +5,8 @@ from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
-from opfrel.analysis.core.compare import Builder
-from opfrel.analysis.core.variants import with_perfect_cyber
+from opfrel.analysis.core.line_limits import with_line_limits
+from opfrel.analysis.core.variants import Builder, with_perfect_cyber
 from opfrel.analysis.sensitivity.critical_states import worst_states
 from opfrel.analysis.sensitivity.importance_measures import (
     ImportanceMeasures,
@@ -46,7 +46,8 @@ def sensitivity(build: Builder, sweeps: Sequence[str], cec_min: float) -> Result
     pairs = list(pairwise(range(len(systems))))
     runs = run(list(systems.values()), pairs, [ImportanceMeasures(prices=not sequential)])
 
-    result, evaluator, variant = runs.results[0], runs.evaluators[0], runs.method_result.variants[0]
+    evaluator, variant = runs.evaluators[0], runs.method_result.variants[0]
+    (result,) = with_line_limits(runs.results[:1], [system], [build])
     components = component_rows(evaluator.system, variant)
     sections: dict[str, Any] = {
         "components": components,

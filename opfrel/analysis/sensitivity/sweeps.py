@@ -5,8 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from opfrel.analysis.core.compare import Builder
-from opfrel.analysis.core.variants import with_rates_scaled
+from opfrel.analysis.core.variants import Builder, with_rates_scaled
 from opfrel.methods.run import run
 from opfrel.model.components import Target
 from opfrel.model.system import System

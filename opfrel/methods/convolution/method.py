@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 from opfrel.methods.convolution.copper import convolve_copper_plate, is_simple_copper_plate
+from opfrel.methods.convolution.emergency import with_emergency_limits
 from opfrel.methods.convolution.levels import cannot
 from opfrel.methods.convolution.radial import MAX_PAIRS, convolve_radial
 from opfrel.methods.core.base import (
@@ -37,7 +38,7 @@ def _obstacle(evaluator: StateEvaluator) -> Problem | None:
 
 def _convolve(evaluator: StateEvaluator, max_pairs: float = MAX_PAIRS) -> VariantEstimates:
     if not is_simple_copper_plate(evaluator.system):
-        variant = convolve_radial(evaluator, max_pairs)
+        variant = with_emergency_limits(lambda x: convolve_radial(x, max_pairs), evaluator)
         variant.assumptions.append(
             "Every state is accounted for, by convolution along the radial grid. That gives no "
             "indices by bus or load: use --method importance or enumerate for them."

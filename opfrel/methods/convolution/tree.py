@@ -39,8 +39,6 @@ def _check(system: System) -> None:
         raise cannot(f"it has the {grid.dc_links.elements[0]}", _PLATE)
     if len(shunts := np.flatnonzero(grid.loads.is_shunt & (grid.loads.demand.base_mw > 0))):
         raise cannot(f"the {grid.loads.elements[shunts[0]]} draws power as a shunt", _PLATE)
-    if system.settings.emergency and (grid.branches.emergency_factor > 1).any():
-        raise cannot("with --emergency, an outage of one branch changes the limits of all", _PLATE)
     for effect in system.cyber.effects if system.cyber else ():
         if any(_acts(system, change) for change in effect.changes):
             raise cannot("its cyber network acts on the grid", f", or --cyber none{_PLATE}")

@@ -76,7 +76,12 @@ def layout(system: System) -> dict[str, Any]:
         "bus_nodes": grid.buses.node.tolist(),
         "bus_xy": places,
         "branches": [*map(list, pairs)],
+        "is_map": grid.buses.is_map,
     }
+    if routes := grid.branches.routes:
+        drawing["branch_xy"] = [
+            routes[k].tolist() if k in routes else None for k in range(len(pairs))
+        ]
     if cyber:
         drawing["cyber_links"] = np.column_stack((cyber.from_node, cyber.to_node)).tolist()
     return drawing

@@ -9,6 +9,7 @@ from openpyxl import Workbook
 from openpyxl.cell import WriteOnlyCell
 from openpyxl.styles import Font
 from openpyxl.utils import get_column_letter
+from pandas import DataFrame
 
 from opfrel.model.digits import cell
 from opfrel.results.core.frames import spread, summary_rows
@@ -64,7 +65,29 @@ def _value(value: Any) -> Any:
     return printable(value) if isinstance(value, str) else value
 
 
+def _guarded(value: Any) -> Any:
+    return f"'{value}" if isinstance(value, str) and _FORMULA.match(value) else value
+
+
+def table_as_csv(table: DataFrame) -> bytes:
+    """Return a table of numbers by step, under its users' names."""
+    heads = [_guarded(printable(name)) for name in table.columns]
+    return table.round(4).to_csv(header=heads, lineterminator="\n").encode("utf-8-sig")
+
+
+def table_as_xlsx(table: DataFrame) -> bytes:
+    steps = table.index.astype(str) if table.index.dtype.kind == "M" else table.index
+    heads = [table.index.name, *table.columns]
+    rows = zip(steps.tolist(), table.round(4).to_numpy().tolist(), strict=True)
+    values = [dict(zip(heads, [step, *row], strict=True)) for step, row in rows]
+    return _workbook({"ratings": values, "lines": table.attrs["lines"]})
+
+
 def as_xlsx(answer: Answer) -> bytes:
+    return _workbook(_sheets(answer))
+
+
+def _workbook(sheets: dict[str, list[Row]]) -> bytes:
     book, bold = Workbook(write_only=True), Font(bold=True)
 
     def stored(sheet: Any, value: Any, font: Font | None = None) -> Any:
@@ -76,7 +99,7 @@ def as_xlsx(answer: Answer) -> bytes:
             text.font = font
         return text
 
-    for name, rows in _sheets(answer).items():
+    for name, rows in sheets.items():
         sheet = book.create_sheet(re.sub(r"[^\w ]", "_", name)[:_LONGEST_SHEET_NAME])
         sheet.freeze_panes = "A2"
         columns = columns_of(rows)
@@ -96,12 +119,8 @@ def as_csv(answer: Answer) -> bytes:
     """Return the sheets one below the other, with a first column that says which a row is from."""
     rows = [{"table": name} | row for name, rows in _sheets(answer).items() for row in rows]
     columns, text = columns_of(rows), io.StringIO()
-
-    def guarded(value: Any) -> Any:
-        return f"'{value}" if isinstance(value, str) and _FORMULA.match(value) else value
-
     writer = csv.writer(text)
-    writer.writerow(guarded(_value(column)) for column in columns)
-    writer.writerows([guarded(_value(row.get(column))) for column in columns] for row in rows)
+    writer.writerow(_guarded(_value(column)) for column in columns)
+    writer.writerows([_guarded(_value(row.get(column))) for column in columns] for row in rows)
     # The mark at the start is what makes Excel read UTF-8.
     return text.getvalue().encode("utf-8-sig")
