@@ -2,7 +2,7 @@
 
 B is the same DC-OPF in one HiGHS model, with bounds changed for each state and a hot start. Each
 row runs in a process of its own on one core, and times neither imports nor the reading of files.
-Run `python studies/benchmark.py`, or name some of: sampling, methods, analysis, workers.
+Run `python studies/benchmark.py`, or name some of: sampling, methods, analysis, workers, loading.
 """
 
 import os
@@ -13,6 +13,7 @@ from multiprocessing import get_context
 
 from baselines import Baselines
 from grids import radial90, rts79_with_stores, stressed
+from loading import loading
 
 import opfrel
 from opfrel_networks import CASES, rts79
@@ -191,6 +192,6 @@ def workers():
 
 if __name__ == "__main__":
     os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
-    parts = {part.__name__: part for part in (sampling, methods, analysis, workers)}
+    parts = {part.__name__: part for part in (sampling, methods, analysis, workers, loading)}
     for name in sys.argv[1:] or parts:
         parts[name]()

@@ -4,7 +4,9 @@ import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-_OBJECTS_BETWEEN = 100_000
+# Python's own figure is 10. A full collection walks every object, so on a large grid each is dearer
+# and there are more of them.
+_PARTIAL_COLLECTIONS_BETWEEN_FULL = 1000
 
 
 @contextmanager
@@ -13,7 +15,7 @@ def seldom_collecting() -> Iterator[None]:
     freezes, thresholds = not gc.get_freeze_count(), gc.get_threshold()
     if freezes:
         gc.freeze()
-    gc.set_threshold(thresholds[0] and _OBJECTS_BETWEEN)
+    gc.set_threshold(*thresholds[:2], _PARTIAL_COLLECTIONS_BETWEEN_FULL)
     try:
         yield
     finally:

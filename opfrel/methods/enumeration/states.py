@@ -92,16 +92,19 @@ class Enumeration:
         return estimate_state_counts(self.multi_states)
 
     @cached_property
-    def _work_per_state(self) -> float:
+    def _size(self) -> float:
         grid = self.system.grid
-        size = max(1.0, (len(grid.nodes.names) + len(grid.loads.node)) / _UNIT_SIZE)
+        return max(1.0, (len(grid.nodes.names) + len(grid.loads.node)) / _UNIT_SIZE)
+
+    @cached_property
+    def _work_per_state(self) -> float:
         operation = self.evaluator.operation
         effort = operation.step_kind.max() + 1.0 if self._observers else operation.effort()
         if self._hourly:
             effort = self._hourly.effort
         elif effort > _WORTH_PROBING and not self._observers:
             effort = self._probed_effort() or effort
-        return (effort + 5) * size
+        return (effort + 5) * self._size
 
     def _probed_effort(self) -> float:
         """Try some states: where limits seldom bind, most hours cost nothing.
@@ -130,6 +133,9 @@ class Enumeration:
 
     def is_quick(self) -> bool:
         """Return whether modest work leaves out next to nothing."""
+        likeliest = np.prod([each.probabilities[0] for each in self.multi_states])
+        if likeliest * _QUICK.max_work < self._size:  # a large grid's states need no counting
+            return False
         depth = self._depth(_ALL if self._hourly else _NEXT_TO_NOTHING, _QUICK.max_work)
         is_light = self._plain_lps(self.state_counts.count[depth]) <= _LITTLE_WORK
         return is_light and self._left_out(depth) < 1e-7
