@@ -6,5 +6,15 @@ result holds nothing for it to show.
 
 from opfrel.results.plots._charts import convergence, differences, indices, month_hour, section
 from opfrel.results.plots._maps import cyber, grid
+from opfrel.results.plots._ratings import rating_duration
 
-__all__ = ["convergence", "cyber", "differences", "grid", "indices", "month_hour", "section"]
+__all__ = [
+    "convergence",
+    "cyber",
+    "differences",
+    "grid",
+    "indices",
+    "month_hour",
+    "rating_duration",
+    "section",
+]

@@ -15,10 +15,15 @@ _PIVOTS = 30
 MIN_GAP, _PARTINGS = 0.6, 20  # the gap is a share of the median edge
 
 
+def has_places(known_xy: Floats) -> bool:
+    """Return whether most nodes have a place of their own. NaN is none."""
+    return 2 * len(np.unique(known_xy[~np.isnan(known_xy).any(axis=1)], axis=0)) > len(known_xy)
+
+
 def place(known_xy: Floats, edges: Ints) -> Floats:
-    """Return a place for each node: its own if most have one (NaN: none), else a layout."""
+    """Return a place for each node: its own if most have one, and else a layout."""
     count, known = len(known_xy), ~np.isnan(known_xy).any(axis=1)
-    if 2 * len(np.unique(known_xy[known], axis=0)) <= count:
+    if not has_places(known_xy):
         return _layout(count, edges.astype(np.int64).tobytes())
     graph, xy = _graph(count, edges), np.nan_to_num(known_xy)
     # The others go amid their neighbours that have a place, working outward.

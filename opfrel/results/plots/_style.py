@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import ListedColormap, Normalize
+from matplotlib.colors import Colormap, LinearSegmentedColormap, ListedColormap, Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
@@ -19,10 +19,11 @@ from opfrel.support.errors import InputError, refusal
 from opfrel.support.printable import printable
 
 WIDTH_IN = 9.6
-INK, MUTED, FAINT = "#1d2733", "#8a96a3", "#e3e8ed"
+INK, MUTED, PALE, FAINT = "#1d2733", "#8a96a3", "#b4bec8", "#e3e8ed"
 BLUE, SLATE = "#2a6fb0", "#7f93a8"
 BY_RATINGS = {"str": SLATE, "seasonal": "#d9a441", "aar": "#5b8fd0", "dtr": "#1c9479"}
 RISK = ListedColormap(colormaps["YlOrRd"](np.linspace(0.08, 1, 256)))
+LIMITING = LinearSegmentedColormap.from_list("limiting", ["#7cc4f2", "#2a6fd8", "#34106e"])
 TICKS = FuncFormatter(lambda value, _: number(float(value), 9))
 MAX_PANELS = 12
 
@@ -57,9 +58,11 @@ def across(count: int) -> int:
     return 2 if count == 4 else min(count, 3)
 
 
-def panels(count: int, height_in: float, **shared: Any) -> tuple[Figure, list[Axes]]:
+def panels(
+    count: int, height_in: float, columns: int = 0, **shared: Any
+) -> tuple[Figure, list[Axes]]:
     """Return a figure with this many panels, each this high."""
-    columns = across(count)
+    columns = columns or across(count)
     rows = -(-count // columns)
     figure = _Shown(figsize=(WIDTH_IN, height_in * rows), layout="constrained")
     axes = figure.subplots(rows, columns, squeeze=False, **shared).ravel().tolist()
@@ -84,13 +87,20 @@ def value_axis(axes: Axes, which: str) -> None:
     axis.grid(color=FAINT)
 
 
-def colour_bar(figure: Figure, axes: Sequence[Axes], norm: Normalize, label: str) -> None:
-    tall = figure.get_figheight()
-    bar = figure.colorbar(
-        ScalarMappable(norm, RISK), ax=list(axes), shrink=min(1, 3 / tall), pad=0.02
-    )
+def colour_bar(
+    figure: Figure,
+    axes: Sequence[Axes],
+    norm: Normalize,
+    label: str,
+    colours: Colormap = RISK,
+    below: bool = False,
+) -> None:
+    place: dict[str, Any] = {"shrink": min(1, 3 / figure.get_figheight())}
+    if below:
+        place = {"location": "bottom", "shrink": 0.4, "aspect": 28}
+    bar = figure.colorbar(ScalarMappable(norm, colours), ax=list(axes), pad=0.02, **place)
     bar.set_label(label, fontsize=9, color=INK)
     bar.ax.tick_params(labelsize=8, color=MUTED, labelcolor=INK)
-    bar.ax.yaxis.set_major_formatter(TICKS)
+    bar.long_axis.set_major_formatter(TICKS)
     bar.ax.minorticks_off()
     bar.ax.spines["outline"].set_visible(False)

@@ -14,7 +14,7 @@ from opfrel.model.digits import figure
 from opfrel.model.settings import parse_settings
 from opfrel.results.core.record import Answer
 from opfrel.results.show import outline, wording
-from opfrel.results.show.labels import MAIN, MEANINGS, name_and_unit
+from opfrel.results.show.labels import MAIN, MEANINGS, asked_indices, name_and_unit
 from opfrel.results.show.remarks import remarks
 from opfrel.results.show.text_table import TextTable
 from opfrel.results.show.variants import named_runs, setting_text
@@ -26,7 +26,7 @@ MAX_ROWS = 15
 _UNDRAWN = ("modes",)
 # The tables that have a chapter of their own. Any other gets one under its title.
 _PLACED = {"indices", "further", "differences", "savings", "steps", "given_back", "facts"}
-_PLACED |= {"buses", "loads", "cyber_nodes", "cyber_states"}
+_PLACED |= {"buses", "loads", "limiting", "ratings", "cyber_nodes", "cyber_states"}
 
 
 @dataclass(frozen=True)
@@ -91,7 +91,12 @@ def _chapters(answer: Answer) -> Iterator[_Chapter]:
     keys = ("savings", "steps", "given_back", "differences")
     yield chapter("Differences between variants", plots.differences, caption, *keys)
     caption = "Buses by energy not supplied. A white bus lost nothing."
-    yield chapter("Where load is lost", plots.grid, caption, "buses", "loads")
+    if "limiting" in tables:
+        caption += " Blue branches limit: load is shed that a higher rating would serve."
+    yield chapter("Where load is lost", plots.grid, caption, "buses", "loads", "limiting")
+    which = "that limit most often" if "limiting" in tables else "with the lowest static ratings"
+    caption = f"Rating duration curves of the lines {which}."
+    yield chapter("Line ratings", plots.rating_duration, caption, "ratings")
     yield chapter("When load is lost", plots.month_hour, "Energy not supplied by month and hour.")
     caption = "Nodes by their probability of being down or cut off from the servers."
     yield chapter("The cyber network", plots.cyber, caption, "cyber_nodes", "cyber_states")
@@ -111,7 +116,7 @@ def _cards(answer: Answer) -> list[dict[str, str]]:
     return [
         dict(zip(("name", "unit"), name_and_unit(key), strict=True))
         | {"figure": figure(run.indices[key]), "meaning": MEANINGS[key] + when}
-        for key in MAIN
+        for key in (*MAIN, *asked_indices(run))
     ]
 
 

@@ -7,27 +7,18 @@ from opfrel.model.estimates import Index
 from opfrel.results.core.record import Answer, RunRecord
 from opfrel.results.core.rows import Row, columns_of
 from opfrel.results.show import wording
-from opfrel.results.show.labels import MAIN, RATINGS, label
+from opfrel.results.show.labels import MAIN, RATINGS, asked_indices, label
 from opfrel.results.show.text_table import FigureText, TextTable, text_table
-from opfrel.results.show.variants import equal_note, named_runs
-
-Named = Sequence[tuple[str, RunRecord]]
+from opfrel.results.show.variants import Named, equal_note, named_runs
 
 # These follow from the main indices.
 _IMPLIED = ("edns_mw", "availability")
-# The indices that an option asks for, which even a brief answer shows.
-_ASKED_FOR = (
-    *("operating_cost_per_year", "congestion_cost_per_year", "spilled_mwh"),
-    *("insecure_h", "ac_violation_h"),
-)
-_OF_FEEDERS = ("saifi", "saidi_h", "caidi_h")
 
 
 def comparison_tables(answer: Answer, brief: bool) -> list[TextTable]:
     named = named_runs(answer)
     further = [x for x in columns_of([run.indices for _, run in named]) if x not in MAIN + _IMPLIED]
-    restores = any(run.settings.get("restoration") for _, run in named)
-    asked = [key for key in further if key in _ASKED_FOR or (restores and key in _OF_FEEDERS)]
+    asked = list(dict.fromkeys(key for _, run in named for key in asked_indices(run)))
     indices = [
         _indices(named, "indices", "Indices", MAIN, equal_note(answer)),
         _indices(named, "further", "Further indices", asked if brief else further),

@@ -3,9 +3,19 @@
 from typing import Any
 
 from opfrel.model.digits import cell
+from opfrel.results.core.record import RunRecord
 from opfrel.results.core.rows import naming_columns
 
 MAIN = ("lolp", "lole_h", "eens_mwh")
+# The indices that only an option brings, and those that --restoration is about.
+_OPTIONAL = (
+    "operating_cost_per_year",
+    "congestion_cost_per_year",
+    "spilled_mwh",
+    "insecure_h",
+    "ac_violation_h",
+)
+_OF_FEEDERS = ("saifi", "saidi_h", "caidi_h")
 # For each kind of rating: its name in a table, and in a sentence.
 RATINGS = {
     "str": ("STR", "static"),
@@ -24,6 +34,11 @@ _NAMES = {
     "cvar95_mwh": ("CVaR 95 %", "MWh/yr"),
     "saifi": ("SAIFI", "per yr"),
     "saidi_h": ("SAIDI", "h/yr"),
+    "spilled_mwh": ("Spilled energy", "MWh/yr"),
+    "insecure_h": ("N-1 insecure", "h/yr"),
+    "ac_violation_h": ("AC violation", "h/yr"),
+    "ac_violations": ("Where the AC check finds violations", ""),
+    "violation_h": ("Duration", "h/yr"),
     "facts": ("Other figures", ""),
     "additions": ("What to add", ""),
     "runner_up": ("The next best choice", ""),
@@ -56,6 +71,11 @@ MEANINGS = {
     "saidi_h": "hours that the average customer is interrupted",
     "caidi_h": "mean length of an interruption",
     "asai": "share of customer hours that are served",
+    "operating_cost_per_year": "expected cost of generation",
+    "congestion_cost_per_year": "what branch limits add to the cost of generation",
+    "spilled_mwh": "wind, solar and water power that is curtailed",
+    "insecure_h": "hours in which no dispatch can bear the loss of one more branch",
+    "ac_violation_h": "hours with a voltage or current out of limits, or no AC solution",
     "cvar95_mwh": "mean energy not supplied in the worst 5 % of years",
     "birnbaum": "how much LOLP is higher with the component down than with it up",
     "cec": "change in EENS over a sweep, as a share of the case's EENS",
@@ -65,6 +85,12 @@ MEANINGS = {
     "aar": "ambient-adjusted ratings, which follow the air and need no sensor",
     "dtr": "dynamic thermal ratings",
 }
+
+
+def asked_indices(run: RunRecord) -> list[str]:
+    """Return the indices that the run's options asked for, which stand beside the main ones."""
+    asked = (*_OPTIONAL, *_OF_FEEDERS) if run.settings.get("restoration") else _OPTIONAL
+    return [key for key in asked if key in run.indices]
 
 
 def name_and_unit(key: str) -> tuple[str, str]:

@@ -3,19 +3,24 @@
 from opfrel.model.digits import cell
 from opfrel.results.core.record import Answer
 from opfrel.results.show.comparison_tables import comparison_tables
-from opfrel.results.show.run_tables import run_tables
+from opfrel.results.show.line_tables import limiting_table, ratings_table
+from opfrel.results.show.run_tables import BRIEF_ROWS, run_tables
 from opfrel.results.show.text_table import FigureText, TextTable, text_table
-from opfrel.results.show.variants import variant_names
+from opfrel.results.show.variants import named_runs, variant_names
 
 
 def tables(answer: Answer, max_rows: int, brief: bool = False) -> list[TextTable]:
     """Return the tables, each cut to its top rows. If `brief`, only those that hold the answer."""
     if answer.is_comparison:
-        found = comparison_tables(answer, brief)
+        found, named = comparison_tables(answer, brief), named_runs(answer)
     else:
-        found = run_tables(answer.all_runs[0], max_rows, brief)
+        (run,) = answer.all_runs
+        found, named = run_tables(run, max_rows, brief), [("Limiting (h/yr)", run)]
     if not brief:
-        found.append(_cyber_states(answer))
+        lines = [limiting_table(named, max_rows), ratings_table(named, max_rows)]
+        found += [*lines, _cyber_states(answer)]
+    elif not answer.is_comparison and "headline" not in run.sections:
+        found.append(limiting_table(named, BRIEF_ROWS))
     return [table for table in found if table.rows]
 
 

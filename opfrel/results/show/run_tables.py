@@ -4,14 +4,14 @@ from opfrel.model.digits import interval
 from opfrel.results.core.record import RunRecord
 from opfrel.results.core.rows import FACTS, Row, ranked, section_rows
 from opfrel.results.show.labels import MAIN, label
-from opfrel.results.show.text_table import FigureText, TextTable, text_table
+from opfrel.results.show.text_table import FigureText, TextTable, text_table, top_note
 from opfrel.results.show.wording import is_certain
 
 # Sections that are drawn, quoted or only saved, and not listed.
 _UNLISTED = {"headline", "month_hours", "convergence", "cyber_states", "lp_share", "yearly_totals"}
-_UNLISTED |= {"given_back", "step", "rating_duration"}
+_UNLISTED |= {"given_back", "step", "lines", "rating_duration"}
 # Sections that come unasked with a kind of case or method, which a brief answer leaves out.
-_BACKGROUND = {"loads", "cyber_nodes", "events", "lines", "modes", "microgrid_classes", "frequency"}
+_BACKGROUND = {"loads", "cyber_nodes", "events", "modes", "microgrid_classes", "frequency"}
 # Sections listed from their largest figure down, without the rows where it is zero.
 _RANKED = {
     "buses": ("eens_mwh", "Buses at risk", "Bus"),
@@ -19,8 +19,8 @@ _RANKED = {
     "cyber_nodes": ("out_of_reach", "Cyber nodes most often out of reach", "Node"),
 }
 # Sections that come worst first, so that a few rows tell the story.
-_WORST_FIRST = {*_RANKED, "components", "worst_states", "branch_values", "events", "lines"}
-_BRIEF_ROWS = 5
+_WORST_FIRST = {*_RANKED, "components", "worst_states", "branch_values", "events", "ac_violations"}
+BRIEF_ROWS = 5
 
 
 def run_tables(run: RunRecord, max_rows: int, brief: bool) -> list[TextTable]:
@@ -33,7 +33,7 @@ def run_tables(run: RunRecord, max_rows: int, brief: bool) -> list[TextTable]:
         found.pop("loads", None)
     if "additions" in found:
         found.pop("chosen", None)  # the same names, with less about them
-    worst_rows = _BRIEF_ROWS if brief else max_rows
+    worst_rows = BRIEF_ROWS if brief else max_rows
     # What answers a question of its own comes before what every run has.
     names = sorted(found, key=lambda name: (name == FACTS, name in _RANKED))
     sections = [
@@ -60,7 +60,7 @@ def _at_risk(found: dict[str, list[Row]], name: str) -> list[Row]:
 
 
 def _section(found: dict[str, list[Row]], name: str, max_rows: int) -> TextTable:
-    rows, title, heads, dropped = found[name], label(name), {}, {"index", "branch"}
+    rows, title, heads, dropped = found[name], label(name), {}, {"index"}
     if name in _RANKED:
         _, title, heads["name"] = _RANKED[name]
         rows, dropped = _at_risk(found, name), {"index", "edns_mw"}
@@ -77,8 +77,7 @@ def _section(found: dict[str, list[Row]], name: str, max_rows: int) -> TextTable
         }
         for row in kept
     ]
-    note = f"The top {len(shown)} of {len(rows):,} rows; --out .json, .csv or .xlsx saves all."
-    return text_table(name, title, shown, note if len(shown) < len(rows) else "")
+    return text_table(name, title, shown, top_note(len(shown), len(rows)))
 
 
 def _of_each_mode(rows: list[Row], count: int) -> list[Row]:

@@ -76,3 +76,9 @@ class FigureText(str):
 
 def _is_figure(value: Any) -> bool:
     return isinstance(value, Index | int | float | FigureText) and not isinstance(value, bool)
+
+
+def top_note(shown: int, rows: int) -> str:
+    """Say where the other rows are, if a table shows only some."""
+    note = f"The top {shown} of {rows:,} rows; --out .json, .csv or .xlsx saves all."
+    return note if shown < rows else ""

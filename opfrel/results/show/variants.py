@@ -9,6 +9,8 @@ from opfrel.results.core.record import Answer, RunRecord
 from opfrel.results.show.labels import RATINGS
 from opfrel.support.errors import listed
 
+Named = Sequence[tuple[str, RunRecord]]
+
 
 def option_name(run: RunRecord, option: str) -> str:
     """Return a run's value of an option, as "DTR", "ring" or "scale-load 1.2"."""

@@ -62,7 +62,9 @@ def test_pyplot_holds_no_figure():
     assert before == (pyplot and pyplot.get_fignums())
 
 
-@pytest.mark.parametrize("name", ["differences", "grid", "cyber", "month_hour", "convergence"])
+@pytest.mark.parametrize(
+    "name", ["differences", "grid", "cyber", "month_hour", "convergence", "rating_duration"]
+)
 def test_nothing_to_draw_is_said_in_words(name):
     with pytest.raises(opfrel.InputError, match="this result has no"):
         getattr(plots, name)(replace(result(), sections={}))
@@ -98,3 +100,53 @@ def test_nodes_with_the_same_neighbours_do_not_hide_each_other():
     xy = place(np.full((10, 2), np.nan), edges)
     lengths = np.linalg.norm(xy[edges[:, 0]] - xy[edges[:, 1]], axis=1)
     assert np.linalg.norm(xy[0] - xy[1]) > 0.4 * np.median(lengths)
+
+
+def routed(**line):
+    """Three buses at 60° north. The first branch makes a detour, and the second has no route."""
+    found = result(("A", "B", "C"), lines=[{"name": "L1", "branch": 0, **line}] if line else [])
+    found.sections["layout"] |= {
+        "bus_xy": [[10, 60], [12, 60], [14, 60]],
+        "branch_xy": [[[10, 60], [11, 61], [12, 60]], None],
+        "is_map": True,
+    }
+    return found
+
+
+def test_lines_follow_their_routes_on_a_map_that_keeps_its_shape():
+    detour, straight = plots.grid(routed()).axes[0].collections[0].get_segments()
+    # At 60° a degree of longitude is half as long as one of latitude.
+    assert detour == pytest.approx(np.array([[5, 60], [5.5, 61], [6, 60]]))
+    assert straight == pytest.approx(np.array([[6, 60], [7, 60]]))
+
+
+def test_routes_are_dropped_with_the_places_of_the_buses():
+    found = routed()
+    found.sections["layout"]["bus_xy"] = [None] * 3
+    assert [len(x) for x in plots.grid(found).axes[0].collections[0].get_segments()] == [2, 2]
+
+
+def test_a_line_that_limits_is_coloured_named_and_given_a_scale():
+    figure = plots.grid(routed(limiting_h=sampled(12.0, 1)))
+    (marked,) = figure.axes[0].collections[-1].get_segments()
+    assert len(marked) == 3 and "L1" in [text.get_text() for text in figure.axes[0].texts]
+    assert figure.axes[-1].get_xlim() == (0, 12) and "limits" in figure.axes[-1].get_xlabel()
+
+
+def test_a_large_grid_shows_the_first_and_the_best_variant_at_full_width():
+    large = result([f"B{k}" for k in range(2000)]).sections
+    runs = [replace(run, sections=large) for run in comparison()]
+    first, best = plots.grid(replace(comparison(), runs=tuple(runs))).axes[:2]
+    assert (first.get_title("left"), best.get_title("left")) == ("STR, bus", "DTR, ring")
+    assert first.get_subplotspec().get_geometry()[:2] == (2, 1) and len(first.texts) <= 8
+
+
+def test_duration_curves_gather_each_kind_from_the_runs():
+    curves = {"str": [50, 50, 50], "dtr": [75, 60, 45]}
+    runs = []
+    for run in comparison():
+        rows = [{"name": "L7", "index": 7, "ratings": run.ratings, "mw": curves[run.ratings]}]
+        runs.append(replace(run, sections={"rating_duration": rows}))
+    (axes,) = plots.rating_duration(replace(comparison(), runs=tuple(runs))).axes
+    assert [line.get_ydata().tolist() for line in axes.lines] == list(curves.values())
+    assert axes.lines[1].get_xdata().tolist() == [0, 50, 100]
