@@ -13,6 +13,8 @@ from opfrel.model.estimates import Index
 from opfrel.model.states import States
 from opfrel.model.system import System
 from opfrel.model.variants import with_settings
+from opfrel.operation.opf.bottlenecks import loss_causes
+from opfrel.operation.opf.shifters import shifter_warnings
 from opfrel.results import Result
 from opfrel.results.core.indices import element_rows, layout, system_indices
 from opfrel.results.core.lines import line_sections
@@ -83,6 +85,7 @@ def _result(
             *(["The run was interrupted: this is the estimate so far."] if partial else []),
             *system.warnings,
             *intact_warnings(evaluator),
+            *shifter_warnings(system, estimates),
             *variant.warnings,
         ),
         assumptions=(*system.assumptions, *operation.assumptions(), *variant.assumptions),
@@ -100,11 +103,14 @@ def intact_warnings(evaluator: StateEvaluator) -> list[str]:
     )
     peaks = np.argsort(-demand_mw)[:_PEAK_STEPS]
     states = evaluator.complete(States.of([()] * len(peaks), peaks))[0]
-    shed_mw = evaluator.operation.evaluate(states).shed_mw
-    if not len(shed_mw):
+    outcome = evaluator.operation.evaluate(states)
+    if not len(outcome.rows):
         return []
+    shed_mw = outcome.shed_mw.sum(axis=1)
+    worst = states.take(outcome.rows[[shed_mw.argmax()]])
     held = "but what is held out" if evaluator.system.outages else "at all"
+    causes = loss_causes(evaluator.operation, worst, shed_mw.max())
     return [
-        f"The intact grid, with nothing down {held}, already sheds up to "
-        f"{shed_mw.sum(axis=1).max():.4g} MW at peak load. Check capacities and ratings."
+        f"The intact grid, with nothing down {held}, already sheds up to {shed_mw.max():.4g} MW "
+        f"at peak load. {' '.join(causes) or 'Check capacities and ratings.'}"
     ]

@@ -4,10 +4,11 @@ import numpy as np
 import pyomo.environ as pyo
 
 from opfrel_solvers.compiled import CompiledModel
-from opfrel_solvers.formulation import add_even_shares, add_power_flow, state_bounds
+from opfrel_solvers.formulation import add_even_shares, add_power_flow, angle_unit_rad, state_bounds
 from opfrel_solvers.problem import (
     AT_LIMIT_MW,
     TIE,
+    Bools,
     Dispatch,
     Floats,
     Goals,
@@ -16,6 +17,7 @@ from opfrel_solvers.problem import (
     SolverError,
     references,
 )
+from opfrel_solvers.shifters import NO_ANGLE, released, turning_costs
 
 _NOTHING_MW = 1e-9
 
@@ -38,6 +40,7 @@ class CurtailmentLp:
         self._shares = self.lp.rows(self.model.share) if even_shares else None
         self._free = (self.lp.lower.copy(), self.lp.upper.copy())
         self._intact = references(network, np.ones(len(network.from_node), bool))
+        self._angle_unit_rad = angle_unit_rad(network)
 
     def extend(self, model: pyo.ConcreteModel) -> None:
         """Add a subclass's variables and constraints, before the model is compiled."""
@@ -69,24 +72,58 @@ class CurtailmentLp:
             return self._by_rank(limits, goals)
 
     def _by_rank(self, limits: Limits, goals: Goals) -> Dispatch:
-        self.load(limits)
+        turns = self._minimise_first(limits, goals.costs[0])
+        if not turns and not goals.costs[:, : len(limits.unit_mw)].any():
+            first = self._dispatch(limits)
+            if first.shed_mw.sum() <= _NOTHING_MW:
+                return first
         for rank, costs in enumerate(goals.costs, start=1):
-            self.minimise(costs)
-            if rank == 1 and not goals.costs[:, : len(limits.unit_mw)].any():
-                first = self._dispatch(limits)
-                if first.shed_mw.sum() <= _NOTHING_MW:
-                    return first
+            if rank > 1:
+                self.minimise(costs)
             self.lp.keep_optimal()
             if rank == goals.even_after:
                 self._spread(limits.demand_mw, goals)
+        if turns:
+            self._turn_least(limits)
+            self.lp.keep_optimal()
         return self._dispatch(limits)
+
+    def _minimise_first(self, limits: Limits, costs: Floats) -> bool:
+        """Load a state and minimise its first goal. Return whether phase shifters may now turn."""
+        self.load(limits)
+        shifters = limits.closed & (self.network.shift_rad != 0)
+        try:
+            self.minimise(costs)
+        except SolverError:
+            if not shifters.any():
+                raise
+        else:
+            return False
+        self._let_turn(shifters)
+        must_turn = shifters & (abs(self._turn_least(limits)) > NO_ANGLE)
+        self.load(limits)
+        self._let_turn(released(self.network, limits.closed, must_turn))
+        self.minimise(costs)
+        return bool(must_turn.any())
+
+    def _let_turn(self, shifters: Bools) -> None:
+        """Let these phase shifts lie anywhere between their own angle and zero."""
+        gap, to_zero = self.columns["gap"][shifters], -self.network.shift_rad[shifters]
+        self.lp.lower[gap] = np.minimum(to_zero, 0.0) / self._angle_unit_rad
+        self.lp.upper[gap] = np.maximum(to_zero, 0.0) / self._angle_unit_rad
+
+    def _turn_least(self, limits: Limits) -> Floats:
+        """Keep the phase shifts as near their own angles as can be. Return how far each turns."""
+        self.lp.cost[:] = 0.0
+        self.lp.cost[self.columns["gap"]] = turning_costs(self.network) * limits.closed
+        return self.lp.solve()[self.columns["gap"]]
 
     def limit_prices(self, limits: Limits, goals: Goals) -> Floats:
         """Return what one more MW on each branch takes off the last goal, even shares aside."""
-        self.load(limits)
-        for costs in goals.costs:
-            self.minimise(costs)
+        self._minimise_first(limits, goals.costs[0])
+        for costs in goals.costs[1:]:
             self.lp.keep_optimal()
+            self.minimise(costs)
         flow, network = self.columns["flow"], self.network
         room_mw = self.lp.values[flow] - [network.min_flow_mw, network.max_flow_mw]
         within_angles = abs(room_mw).min(axis=0) > AT_LIMIT_MW  # or else a rating would not help
@@ -121,4 +158,6 @@ class CurtailmentLp:
     def _dispatch(self, limits: Limits) -> Dispatch:
         x = {name: self.lp.values[columns] for name, columns in self.columns.items()}
         shed = np.clip(limits.demand_mw - x["served"], 0.0, limits.demand_mw)
-        return Dispatch(x["output"], shed, x["transfer"], x["flow"])
+        turned = limits.closed & (self.network.shift_rad != 0) & (abs(x["gap"]) > NO_ANGLE)
+        turn_rad = np.where(turned, x["gap"] * self._angle_unit_rad, 0.0)
+        return Dispatch(x["output"], shed, x["transfer"], x["flow"], turn_rad)

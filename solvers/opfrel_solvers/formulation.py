@@ -11,6 +11,11 @@ from opfrel_solvers.problem import Bools, Floats, Limits, Network
 Bounds = dict[str, tuple[Floats | float, Floats | float]]
 
 
+def angle_unit_rad(network: Network) -> float:
+    """Return the model's unit of angle: a typical reactance × 1 MW keeps coefficients near 1."""
+    return float(np.median(abs(network.reactance_rad_per_mw))) if len(network.from_node) else 1.0
+
+
 def add_power_flow(block: pyo.Block, network: Network) -> None:
     """Give `block` the variables and constraints of one period."""
     branches = range(len(network.from_node))
@@ -19,11 +24,10 @@ def add_power_flow(block: pyo.Block, network: Network) -> None:
     block.transfer = pyo.Var(range(len(network.link_from)))
     block.flow = pyo.Var(branches)
     block.angle = pyo.Var(range(network.nodes))
-    # The angle across an open branch; zero while it is closed.
+    # The angle across an open branch; zero while it is closed, unless its phase shift turns.
     block.gap = pyo.Var(branches)
 
-    # Angles are in units of a typical reactance × 1 MW, which keeps coefficients near 1.
-    typical = np.median(np.abs(network.reactance_rad_per_mw)) if branches else 1.0
+    typical = angle_unit_rad(network)
     reactance = (network.reactance_rad_per_mw / typical).tolist()
     shift = (network.shift_rad / typical).tolist()
     ends = list(zip(network.from_node.tolist(), network.to_node.tolist(), strict=True))

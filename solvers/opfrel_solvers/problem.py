@@ -5,7 +5,7 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import coo_array
+from scipy.sparse import coo_array, csr_array
 from scipy.sparse.csgraph import connected_components
 
 Floats = NDArray[np.float64]
@@ -41,6 +41,13 @@ class Network:
     # Bounds on each branch's flow, from limits on its angle. They hold beside a state's own limit.
     min_flow_mw: Floats
     max_flow_mw: Floats
+
+
+def incidence(network: Network) -> csr_array:
+    """Return a row for each branch, with 1 at its from-node and −1 at its to-node."""
+    count, ends = len(network.from_node), np.concatenate((network.from_node, network.to_node))
+    places = (np.tile(np.arange(count), 2), ends)
+    return coo_array((np.repeat([1.0, -1.0], count), places), (count, network.nodes)).tocsr()
 
 
 def islands(network: Network, closed: Bools) -> Ints:
@@ -89,3 +96,4 @@ class Dispatch:
     shed_mw: Floats
     transfer_mw: Floats
     flow_mw: Floats
+    turn_rad: Floats  # by branch: what was added to a phase shift that left no feasible flow

@@ -69,5 +69,5 @@ def unsolved(system: System, events: Ints, error: SolverError) -> SolveError:
     state = ", ".join(labels[event] for event in events) or "nothing down"
     return SolveError(
         f"The state with {state} could not be solved: {error}.\n"
-        "    Check the reactances, and whether a phase shift alone overloads a loop of branches."
+        "    Check the reactances and limits of the branches for values that are far out of scale."
     )

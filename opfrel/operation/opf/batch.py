@@ -11,6 +11,7 @@ from opfrel.operation.core.limits import Batch, Rules, Shapes, StateLimits, fill
 from opfrel.operation.core.problem import goals_of, network_of, total_goals
 from opfrel.operation.core.solvers import Solvers, curtailment_lp
 from opfrel.operation.opf.safe_states import Memory, new_memory
+from opfrel.operation.opf.shifters import turned_measures
 from opfrel.support.arrays import Floats, Ints
 from opfrel_solvers.jit import entry, kernel
 from opfrel_solvers.problem import Goals, Limits, Matrix
@@ -151,11 +152,15 @@ class Curtailer:
         shapes, batch = shapes or self.shapes, Batch.of(states, supply_rows)
         desk = self._desk
         rows, shed_mw, _ = self._screened(desk, shapes, batch, remember, 0)
+        turned = {}
         for k in np.flatnonzero(np.isnan(shed_mw).any(axis=1)):
             with self.solvers.highs(self._loaded(shapes, batch, rows[k])) as lp:
-                shed_mw[k] = desk.cut_mw + lp.solve(desk.pooled, desk.goals).shed_mw
+                solution = lp.solve(desk.pooled, desk.goals)
+            shed_mw[k] = desk.cut_mw + solution.shed_mw
+            if solution.turn_rad.any():
+                turned[rows[k]] = np.flatnonzero(solution.turn_rad)
         shed_mw[:, self.system.grid.loads.is_shunt] = 0.0
-        return Outcome.of(rows, shed_mw)
+        return Outcome.of(rows, shed_mw, turned_measures(turned, len(desk.pooled.closed)))
 
     def limit_prices(self, states: States) -> tuple[Ints, Floats]:
         """Return some rows, and the curtailment that one more MW on each branch saves there."""

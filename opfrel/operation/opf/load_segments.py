@@ -18,6 +18,7 @@ from opfrel.operation.core.base import MAX_CELLS, MONTH_HOURS, Operation, Outcom
 from opfrel.operation.core.limits import Shape, Shapes
 from opfrel.operation.opf.batch import Curtailer
 from opfrel.operation.opf.safe_states import ease, varies
+from opfrel.operation.opf.shifters import TURNED
 from opfrel.support.arrays import LOSS_MW, Bools, Floats, Ints, spans, sum_by
 
 _LEAF_STEPS = 12
@@ -132,12 +133,14 @@ def _test(
     operation: Operation, curtailer: Curtailer, tree: Tree, states: States, stretch: Ints
 ) -> tuple[Floats, Floats, Bools]:
     """Return the curtailment at both ends of each stretch, and whether it is linear between."""
-    demand = tree.shapes.demand
+    demand, turned = tree.shapes.demand, np.zeros(len(states), bool)
 
     def shed(rows: Ints, point: int, loosest: bool) -> Floats:
         chosen = states.take(rows, 3 * stretch[rows] + point)
         outcome = curtailer.shed(chosen, tree.shapes, 2 * stretch[rows] + loosest)
         operation.solved += len(rows)
+        if TURNED in outcome.extra:  # then curtailment is not convex
+            turned[rows[outcome.extra[TURNED].rows]] = True
         shed_mw = np.zeros((len(rows), len(demand.base_mw)))
         shed_mw[outcome.rows] = outcome.shed_mw
         return shed_mw
@@ -153,7 +156,7 @@ def _test(
         linear[rows] = (abs(shed(rows, point, True) - expected[rows]) <= _SAME_MW).all(axis=1)
     rows = np.flatnonzero(linear & doubtful)
     linear[rows] = _same_order(demand, stretch[rows], low[rows], high[rows])
-    return low, high, linear
+    return low, high, linear & ~turned
 
 
 def _same_order(demand: Shape, stretch: Ints, low: Floats, high: Floats) -> Bools:

@@ -1,6 +1,6 @@
 """The least-curtailment operation of a grid."""
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 
 from opfrel.model.states import States
 from opfrel.model.system import System
@@ -11,6 +11,7 @@ from opfrel.operation.opf.batch import Curtailer
 from opfrel.operation.opf.copper_plate import is_plate, plate_over_time
 from opfrel.operation.opf.load_segments import Tree, plant, walk
 from opfrel.operation.opf.safe_states import load_level, varies
+from opfrel.operation.opf.shifters import TURNED, shifter_assumptions
 from opfrel.support.arrays import Floats, Ints
 
 # About what the stretches of a year cost, in evaluations.
@@ -62,8 +63,12 @@ class Opf(Operation):
             return every
         return 2 * every if any(map(varies, self.limits.shapes[1:])) else _FEW_KINDS
 
+    def upper_bound(self, key: Hashable) -> Floats | float:
+        return 1.0 if key == TURNED else super().upper_bound(key)
+
     def assumptions(self) -> tuple[str, ...]:
         first, second = "total", "interruption cost"
         if self.system.settings.shedding == "cost":
             first, second = second, first
-        return (f"Curtailment has the least {first}, then the least {second}, then even shares.",)
+        order = f"Curtailment has the least {first}, then the least {second}, then even shares."
+        return (order, *shifter_assumptions(self.system.grid))

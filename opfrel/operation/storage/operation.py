@@ -65,7 +65,7 @@ class Storage(Opf):
             _DISCHARGE: Measure(power.rows, np.maximum(power.values, 0.0)),
             _CHARGE: Measure(power.rows, np.maximum(-power.values, 0.0)),
         }
-        return replace(outcome, extra=extra, store_mw=power)
+        return replace(outcome, extra=outcome.extra | extra, store_mw=power)
 
     def follow(self, states: States, years: Years) -> tuple[Outcome, Measure]:
         """Return the losses, and what each store gives to the grid (or takes, below zero) in MW."""
@@ -86,9 +86,8 @@ class Storage(Opf):
             policy.take_solution(*work, self._by_lp(states, trajectory.cursor[policy.ROW]))
         trajectory.shed_mw[:, self.system.grid.loads.is_shunt] = 0.0
         moved = np.flatnonzero(trajectory.moved)
-        return Outcome.of(at_risk.rows, trajectory.shed_mw), Measure(
-            moved, trajectory.power_mw[moved]
-        )
+        outcome = Outcome.of(at_risk.rows, trajectory.shed_mw, at_risk.extra)
+        return outcome, Measure(moved, trajectory.power_mw[moved])
 
     def _by_lp(self, states: States, row: int) -> Floats:
         with self._solvers.highs(states.events_of(row)) as lp:

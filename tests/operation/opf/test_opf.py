@@ -15,7 +15,6 @@ from opfrel.model.system import System
 from opfrel.model.time import Calendar, Profile
 from opfrel.model.variants import with_settings
 from opfrel.operation.opf.operation import Opf
-from opfrel.support.errors import SolveError
 from support.plain_nets import built
 from support.systems import grid_of, least_curtailment, random_system, with_options
 
@@ -114,13 +113,6 @@ def test_a_large_shift_on_a_radial_branch_is_harmless(shed):
     grid = grid_of(2, [(0, 1, X, 50)], [(0, 50)], [(1, 10, 1)])
     grid.branches.shift_rad[0] = np.radians(150)
     assert shed(grid) == [0]
-
-
-def test_a_state_with_no_feasible_flow_is_an_error(shed):
-    grid = grid_of(2, [(0, 1, X, 50), (0, 1, X, 50)], [(0, 50)], [(1, 10, 1)])
-    grid.branches.shift_rad[0] = 1.0
-    with pytest.raises(SolveError, match="phase shift"):
-        shed(grid)
 
 
 @given(seeds)
