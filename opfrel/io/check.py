@@ -5,9 +5,10 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from opfrel.io.core.case import Case
+from opfrel.io.core.case import Case, Findings
 from opfrel.io.cyber.topology import named_topologies
 from opfrel.io.net.columns import Lookup, frame
+from opfrel.io.series.sources import read_sources
 from opfrel.model.grid import GRID_TABLES, Element, Grid
 from opfrel.model.system import System
 from opfrel.support.arrays import connected_parts
@@ -46,7 +47,10 @@ def summary(case: Case, system: System) -> list[str]:
         "Named topologies": ", ".join(named_topologies(case.net)),
         "Scenarios": ", ".join((case.net.get("opfrel") or {}).get("scenarios") or ()),
     }
-    return [f"{label}: {text}" for label, text in lines.items() if text]
+    settings = system.settings
+    sources = read_sources(case, settings.weather, settings.load == "peak", Findings())
+    series = sources.described() if sources else []
+    return [f"{label}: {text}" for label, text in lines.items() if text] + series
 
 
 def _counted(elements: Iterable[Element]) -> str:

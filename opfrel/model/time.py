@@ -22,6 +22,7 @@ class Clock:
     step_min: int = 60
     start: datetime | None = None  # None: undated, and so from 1 January 00:00
     utc_offset_min: int | None = None
+    after_leap_days: tuple[int, ...] = ()  # the rows before which a 29 February is left out
 
     @property
     def hours(self) -> float:
@@ -29,7 +30,9 @@ class Clock:
 
     def times(self) -> np.ndarray:
         """Return the start of each step, as datetime64 in minutes."""
-        return np.datetime64(self.start or NEW_YEAR, "m") + np.arange(self.rows) * self.step_min
+        rows = np.arange(self.rows)
+        left_out_min = np.searchsorted(self.after_leap_days, rows, "right") * DAY_MIN
+        return np.datetime64(self.start or NEW_YEAR, "m") + rows * self.step_min + left_out_min
 
 
 @dataclass(frozen=True, eq=False)

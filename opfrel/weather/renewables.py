@@ -1,6 +1,6 @@
 """The output of wind turbines and solar panels in given weather, as a share of their rating."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -8,10 +8,8 @@ import pandas as pd
 from opfrel.support.arrays import Floats
 from opfrel.support.errors import refusal
 from opfrel.support.stopwatch import importing
-from opfrel.weather.sites import Weather
+from opfrel.weather.sites import SHEAR_EXPONENT, WIND_HEIGHT_M, Weather
 
-WEATHER_HEIGHT_M = 10.0
-_SHEAR_EXPONENT = 1 / 7
 _RATED_SUN_W_PER_M2 = 1000.0
 _POWER_PER_KELVIN = -0.004  # crystalline silicon
 
@@ -23,8 +21,16 @@ class Turbine:
     cut_in_m_per_s: float = 3.0
     rated_m_per_s: float = 12.0
     cut_out_m_per_s: float = 25.0
-    hub_height_m: float = WEATHER_HEIGHT_M
+    hub_height_m: float = WIND_HEIGHT_M
     curve_exponent: float = 1.0  # 1: a straight line; 3: the cube of the speed
+
+    resource = "wind"
+    quantities = ("wind_speed", "wind_shear")  # of the weather
+
+    def output_factors(self, weather: Weather) -> Floats:
+        """Return the output over the rating, for each row of the weather."""
+        speed = weather.needed("wind_speed", "wind power")
+        return wind_factors(self, speed, weather.values.get("wind_shear", SHEAR_EXPONENT))
 
 
 @dataclass(frozen=True)
@@ -34,22 +40,38 @@ class Panel:
     tilt_deg: float | None = None
     azimuth_deg: float | None = None  # east of north; None faces the equator
 
+    resource = "pv"
 
-def output_factors(plant: Turbine | Panel, weather: Weather) -> Floats:
-    """Return the plant's output over its rating, for each row of the weather."""
-    if isinstance(plant, Turbine):
-        return wind_factors(plant, weather.needed("wind_speed", "wind power"))
-    if plant.tilt_deg is None:
-        return pv_factors(weather.needed("ghi", "solar power"))
-    return _tilted_factors(plant, weather)
+    @property
+    def quantities(self) -> tuple[str, ...]:
+        return ("ghi",) if self.tilt_deg is None else ("ghi", "temp_air", "wind_speed")
+
+    def output_factors(self, weather: Weather) -> Floats:
+        """Return the output over the rating, for each row of the weather."""
+        if weather.light_lags:
+            light = {
+                q: np.roll(v, -1) for q, v in weather.values.items() if q in ("ghi", "dni", "dhi")
+            }
+            weather = replace(weather, values={**weather.values, **light})
+        if self.tilt_deg is None:
+            return pv_factors(weather.needed("ghi", "solar power"))
+        return _tilted_factors(self, weather)
 
 
-def wind_factors(turbine: Turbine, wind_m_per_s: Floats) -> Floats:
+def shear_exponent(low_m_per_s: Floats, high_m_per_s: Floats, height_ratio: float) -> Floats:
+    """Return α of the power law v ∝ heightᵅ, from the wind at two heights."""
+    ratio = np.maximum(high_m_per_s, 0.01) / np.maximum(low_m_per_s, 0.01)
+    return np.log(ratio) / np.log(height_ratio)
+
+
+def wind_factors(
+    turbine: Turbine, wind_m_per_s: Floats, shear: Floats | float = SHEAR_EXPONENT
+) -> Floats:
     """Return (vⁿ − cut-inⁿ) / (ratedⁿ − cut-inⁿ) within [0, 1], with v at hub height.
 
-    The wind is given at 10 m, and grows with the seventh root of height.
+    The wind is given at 10 m, and grows with height to the power `shear`.
     """
-    speed = wind_m_per_s * (turbine.hub_height_m / WEATHER_HEIGHT_M) ** _SHEAR_EXPONENT
+    speed = wind_m_per_s * (turbine.hub_height_m / WIND_HEIGHT_M) ** shear
     power = turbine.curve_exponent
     low, high = turbine.cut_in_m_per_s**power, turbine.rated_m_per_s**power
     rising = np.clip((speed**power - low) / (high - low), 0, 1)

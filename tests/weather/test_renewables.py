@@ -8,7 +8,7 @@ import pytest
 
 from opfrel.io.core.case import Findings
 from opfrel.io.weather import read_weather
-from opfrel.weather.renewables import Panel, Turbine, output_factors, wind_factors
+from opfrel.weather.renewables import Panel, Turbine, wind_factors
 from support.series_cases import all_steps, refused, says, system_of, two_buses
 
 PVLIB_DATA = Path(str(files("pvlib"))) / "data"
@@ -42,7 +42,7 @@ def test_a_tilted_array_agrees_with_pvlibs_model_chain(greensboro):
     chain = pvlib.modelchain.ModelChain(system, site, transposition_model="isotropic", **models)
     chain.run_model(data[["ghi", "dni", "dhi", "temp_air", "wind_speed"]].shift(-30, "min"))
     expected = np.clip(chain.results.dc.to_numpy(), 0, 1)
-    assert output_factors(Panel(tilt_deg=35), greensboro) == pytest.approx(expected, abs=2e-3)
+    assert Panel(tilt_deg=35).output_factors(greensboro) == pytest.approx(expected, abs=2e-3)
 
 
 def test_units_follow_the_weather_unless_they_have_a_series():

@@ -15,11 +15,11 @@ import pandapower as pp
 import pandas as pd
 
 from opfrel.io.core.case import Case, Findings
-from opfrel.io.series.profiles import complete_numbers, dated_frame
+from opfrel.io.series.columns import complete_numbers, dated_frame
 from opfrel.io.tables.cells import Table, key_of
 from opfrel.io.tables.clock import read_clock
 from opfrel.io.tables.reader import read_table
-from opfrel.io.tables.timestamps import TIME_KEYS
+from opfrel.io.tables.time_columns import TIME_KEYS
 from opfrel.model.time import Clock
 from opfrel.support.arrays import Floats, Ints
 from opfrel.support.errors import closest, listed, refusal

@@ -8,11 +8,12 @@ import numpy as np
 
 from opfrel.io.core.case import Case, Findings
 from opfrel.io.net.columns import parsed
+from opfrel.io.series.columns import FACTOR, TOTAL, Series
 from opfrel.io.series.profiles import Shapes
 from opfrel.io.series.sources import DEMAND_TABLES, Sources
 from opfrel.model.grid import Element, Grid, Loads, Units
 from opfrel.support.arrays import Floats
-from opfrel.support.errors import listed
+from opfrel.support.errors import listed, refusal
 
 Rows = TypeVar("Rows", Loads, Units)
 
@@ -28,7 +29,15 @@ def vary_demand(
     demand = Shapes(loads.demand.base_mw, sources.timeline.calendar.steps, series.name, remedy)
     as_load = _positions(loads.elements, ~loads.is_shunt)
     as_unit = _positions(units.elements, np.ones(len(units.elements), bool))
-    factor = None if series.factor is None else sources.aligned(series, series.factor)
+    base_mw = {
+        element: (demand.base_mw[as_load[element]] if element in as_load else 0.0)
+        - (capacity.base_mw[as_unit[element]] if element in as_unit else 0.0)
+        for element in [*as_load, *as_unit]
+    }
+    factor = series.by_heading.get(FACTOR)
+    if factor is None and TOTAL in series.by_heading:
+        factor = _factor_of_total(series, sum(base_mw.values()), findings)
+    factor = None if factor is None else sources.aligned(series, factor)
 
     @cache
     def factor_column(shapes: Shapes, sign: float) -> int | None:
@@ -37,9 +46,7 @@ def vary_demand(
         return shapes.add(part) if part.any() else None
 
     constant = []
-    for element in dict.fromkeys([*as_load, *as_unit]):
-        drawn_mw = demand.base_mw[as_load[element]] if element in as_load else 0.0
-        net_mw = drawn_mw - (capacity.base_mw[as_unit[element]] if element in as_unit else 0.0)
+    for element, net_mw in base_mw.items():
         if element not in series.mw and factor is None:
             constant += [element] if net_mw else []
             continue
@@ -67,6 +74,21 @@ def vary_demand(
         loads=replace(_more_loads(case, grid, new_loads, load_nodes), demand=demand.profile()),
         units=replace(_more_units(units, new_units, unit_nodes), capacity=capacity.profile()),
     )
+
+
+def _factor_of_total(series: Series, base_mw: float, findings: Findings) -> Floats:
+    """Return the factor on every load with which they add up to the series' total."""
+    if base_mw <= 0:
+        cause = "it gives the total demand, and the loads have no p_mw by which to share it."
+        raise refusal(series.name, cause, "Give each load a p_mw, or a column of its own.")
+    factor = series.by_heading[TOTAL] / base_mw
+    findings.assume(f"The total in {series.name} is shared among the loads in proportion to p_mw.")
+    if not 0.5 <= (peak := float(factor.max())) <= 2 and peak > 0:
+        findings.warn(
+            f"{series.name} peaks at {peak * base_mw:.6g} MW, and the loads' p_mw add up to "
+            f"{base_mw:.6g} MW. To use only its shape, pass --scale-load {1 / peak:.6g}."
+        )
+    return factor
 
 
 def _positions(elements: tuple[Element, ...], follows: np.ndarray) -> dict[Element, int]:

@@ -1,29 +1,35 @@
 """The output that units can give at each step, from their own series or from the weather."""
 
+from collections.abc import Iterator, Mapping
 from dataclasses import fields
 
 import numpy as np
 
 from opfrel.io.core.case import Case, Findings
 from opfrel.io.net.columns import elements, numbers, refuse_rows
+from opfrel.io.net.geo import read_map
 from opfrel.io.net.resources import resources
 from opfrel.io.series.profiles import Shapes, positions_of
 from opfrel.io.series.sources import Sources
 from opfrel.model.grid import UNIT_TABLES, Element, Units
 from opfrel.support.arrays import Floats
 from opfrel.support.errors import listed
-from opfrel.weather.renewables import Panel, Turbine, output_factors
+from opfrel.weather.renewables import Panel, Turbine
 from opfrel.weather.sites import Weather
 
 
 def vary_generation(
-    case: Case, units: Units, sources: Sources, capacity: Shapes, findings: Findings
+    case: Case,
+    units: Units,
+    sources: Sources,
+    capacity: Shapes,
+    crs: str | None,
+    findings: Findings,
 ) -> None:
     """Set the shapes of `capacity`. A unit's own series wins over the weather."""
     own = sources.series.get("generation")
     plants = read_plants(case, findings)
-    columns: dict[tuple[Weather, Turbine | Panel], int] = {}
-    clipped, constant, raised = [], [], []
+    by_weather, clipped, constant, raised = {}, [], [], []
     for element, positions in positions_of(units.elements).items():
         position = positions[0]
         rating_mw = capacity.base_mw[position]
@@ -37,17 +43,28 @@ def vary_generation(
                 clipped.append(element)
             shape = np.clip(output_mw, 0, rating_mw) / (rating_mw or 1.0)
             capacity.set(position, rating_mw, capacity.add(shape))
+        elif element in plants and np.isinf(rating_mw):
+            constant.append(element)
+        elif (
+            element in plants
+            and own
+            and (share := own.by_heading.get(f"{plants[element].resource} (pu)")) is not None
+        ):
+            capacity.set(
+                position, rating_mw, capacity.add(sources.aligned(own, np.clip(share, 0, 1)))
+            )
         elif element in plants:
-            weather, plant = sources.weather_at(case, element), plants[element]
-            if weather is None or np.isinf(rating_mw):
-                constant.append(element)
-                continue
-            if (weather, plant) not in columns:
-                key = ("output", weather.digest, plant)
-                if key not in case.cache:
-                    case.cache[key] = output_factors(plant, weather)
-                columns[weather, plant] = capacity.add(sources.aligned(weather, case.cache[key]))
-            capacity.set(position, rating_mw, columns[weather, plant])
+            by_weather[element] = position
+    columns: dict[tuple[bytes, Turbine | Panel], int] = {}
+    for element, weather in _weather_of(case, {x: plants[x] for x in by_weather}, sources, crs):
+        plant, position = plants[element], by_weather.pop(element)
+        if (key := (weather.digest, plant)) not in columns:
+            if ("output", *key) not in case.cache:
+                case.cache["output", *key] = plant.output_factors(weather)
+            columns[key] = capacity.add(sources.aligned(weather, case.cache["output", *key]))
+            _state_weather(plant, weather, findings)
+        capacity.set(position, capacity.base_mw[position], columns[key])
+    constant += by_weather
     if raised:
         findings.assume(f"With no max_p_mw, the rating is the series' peak: {listed(raised)}.")
     if clipped:
@@ -58,6 +75,32 @@ def vary_generation(
             f"{listed(constant)}."
         )
     _state_plants([plant for _, plant in columns], findings)
+
+
+def _weather_of(
+    case: Case, plants: Mapping[Element, Turbine | Panel], sources: Sources, crs: str | None
+) -> Iterator[tuple[Element, Weather]]:
+    """Yield the weather of each plant that has any. On a map, a plant stands at its bus."""
+    is_mapped = plants and sources.weather_is_map
+    at_bus = read_map(case, crs, sources.findings, True).bus_lonlat if is_mapped else {}
+    for quantities in dict.fromkeys(plant.quantities for plant in plants.values()):
+        buses = {
+            x: case.net[x.element_type].at[x.index, "bus"]
+            for x in plants
+            if plants[x].quantities == quantities
+        }
+        points = {x: np.array([at_bus[bus]]) if bus in at_bus else None for x, bus in buses.items()}
+        yield from ((x, each) for x, (each,) in sources.weather_along(case, points, quantities))
+
+
+def _state_weather(plant: Turbine | Panel, weather: Weather, findings: Findings) -> None:
+    if "wind_shear" in plant.quantities and "wind_shear" in weather.values:
+        findings.assume(f"The wind at a hub follows each hour's shear in {weather.name}.")
+    if "ghi" in plant.quantities and weather.light_lags:
+        findings.assume(
+            f"The light in {weather.name} is the mean of the step before its time, so solar power "
+            "takes it from the next row."
+        )
 
 
 def _has_rating(case: Case, element: Element) -> bool:

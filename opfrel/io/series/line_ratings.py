@@ -100,7 +100,8 @@ class _Reader:
         return found
 
     def _rated(self, model: RatingModel, option: str, margin: float) -> _Ratings:
-        branches, sources, noted = self.branches, replace(self.sources, used=set()), Findings()
+        noted = Findings()
+        branches, sources = self.branches, replace(self.sources, used=set(), findings=noted)
         positions = {
             element: own
             for element, own in positions_of(branches.elements).items()

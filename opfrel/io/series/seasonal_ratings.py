@@ -7,9 +7,9 @@ import pandas as pd
 
 from opfrel.io.core.case import Case, Findings
 from opfrel.io.net.columns import Lookup
-from opfrel.io.series.profiles import Series, complete_numbers, read_series
+from opfrel.io.series.columns import Series, complete_numbers, read_series
 from opfrel.io.tables.cells import REMARKS, Table, key_of, split_unit, table_of
-from opfrel.io.tables.timestamps import time_headings
+from opfrel.io.tables.time_columns import time_headings
 from opfrel.model.grid import Element
 from opfrel.ratings.seasonal import season_of
 from opfrel.support.arrays import Floats

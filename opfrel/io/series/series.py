@@ -7,7 +7,8 @@ from opfrel.io.series.demand import vary_demand
 from opfrel.io.series.generation import vary_generation
 from opfrel.io.series.line_ratings import rate_lines
 from opfrel.io.series.profiles import Shapes
-from opfrel.io.series.sources import Sources, forget_own_weather, read_sources
+from opfrel.io.series.sources import Sources, read_sources
+from opfrel.io.series.weather_sources import forget_own_weather
 from opfrel.model.grid import Grid
 from opfrel.model.settings import Settings
 from opfrel.model.time import Calendar
@@ -25,7 +26,7 @@ def apply_series(
     if case.cache.get("unreadable series"):  # the study file's reader has said why
         return grid, Calendar()
     try:
-        sources = read_sources(case, settings, findings)
+        sources = read_sources(case, settings.weather, settings.load == "peak", findings)
     except InputError as error:
         findings.problems += error.problems
         sources = None
@@ -38,7 +39,7 @@ def apply_series(
     try:
         remedy = "Use fewer years or longer steps."
         capacity = Shapes(grid.units.capacity.base_mw, calendar.steps, "generation", remedy)
-        vary_generation(case, grid.units, sources, capacity, findings)
+        vary_generation(case, grid.units, sources, capacity, settings.crs, findings)
         grid = vary_demand(case, grid, sources, capacity, findings)
     except InputError as error:
         findings.problems += error.problems
@@ -47,15 +48,15 @@ def apply_series(
     except InputError as error:
         findings.problems += error.problems
 
-    _state_use(sources, settings, findings)
+    _state_use(sources, settings.weather is None, findings)
     profiles = (grid.loads.demand, grid.units.capacity, *grid.branches.limits)
     return grid, replace(calendar, steps=max(len(profile.factors) for profile in profiles))
 
 
-def _state_use(sources: Sources, settings: Settings, findings: Findings) -> None:
+def _state_use(sources: Sources, has_own_weather: bool, findings: Findings) -> None:
     """Keep the assumptions to the series that this run uses."""
-    weather_used = any(each.name in sources.used for each in sources.weather.values())
-    if settings.weather is not None or not weather_used:
+    weather_used = any(each.name in sources.used for each in sources.weather.outlines)
+    if not (has_own_weather and weather_used):
         forget_own_weather(findings)
     for name, texts in sources.timeline.fitted.items():
         if name in sources.used:

@@ -1,34 +1,29 @@
 """The series and weather that a case holds, checked and laid on one calendar."""
 
-import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from opfrel.io.core.case import Case, Findings
-from opfrel.io.net.columns import Lookup, frame
-from opfrel.io.series.profiles import Series, read_series
+from opfrel.io.net.columns import Lookup
+from opfrel.io.series.case_weather import CaseWeather
+from opfrel.io.series.columns import Series, read_series
 from opfrel.io.series.seasonal_ratings import holds_seasons
 from opfrel.io.series.timeline import Timeline, align
-from opfrel.io.tables.cells import table_of, text_of
-from opfrel.io.weather import read_weather
-from opfrel.io.weather.sites import site_of
+from opfrel.io.series.weather_sources import read_case_weather, site_of_case
+from opfrel.io.tables.cells import table_of
+from opfrel.io.tables.zones import utc_name
 from opfrel.model.grid import UNIT_TABLES, Element
-from opfrel.model.settings import Settings
 from opfrel.model.time import Clock
 from opfrel.support.arrays import Floats
-from opfrel.support.errors import InputError, closest, refusal
-from opfrel.weather.sites import Site, Weather
+from opfrel.support.errors import InputError, refusal
+from opfrel.weather.sites import Weather
 
 DEMAND_TABLES = ("load", "motor", "ward", "xward", "asymmetric_load")
 SERIES_TABLES = {"load": DEMAND_TABLES, "generation": UNIT_TABLES, "ratings": ("line",)}
-DEFAULT_SITE = "default"
-# How a case's assumption starts if it holds only where the case's weather is used.
-OWN_WEATHER = "The case's own weather"
-_WEATHER_SUFFIXES = (".epw", ".csv", ".xlsx", ".tsv")
+_LINE_QUANTITIES = ("temp_air", "wind_speed", "wind_direction", "ghi")
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,8 +31,9 @@ class Sources:
     """The series by kind, the weather by site, and the calendar that they share."""
 
     series: dict[str, Series]
-    weather: dict[str, Weather]
+    weather: CaseWeather
     timeline: Timeline
+    findings: Findings  # gains what is found when the weather at some places is read
     used: set[str] = field(default_factory=set)  # the names of those that have been aligned
 
     def aligned(self, source: Series | Weather, values: Floats) -> Floats:
@@ -47,102 +43,93 @@ class Sources:
 
     @property
     def has_weather(self) -> bool:
-        return bool(self.weather)
+        return bool(self.weather.outlines)
 
     @property
     def weather_is_map(self) -> bool:
         """Whether weather is found by coordinates."""
-        return False
+        return self.weather.map is not None
 
     def weather_along(
-        self, case: Case, places: Mapping[Element, Floats | None]
+        self,
+        case: Case,
+        places: Mapping[Element, Floats | None],
+        quantities: Collection[str] = _LINE_QUANTITIES,
     ) -> Iterator[tuple[Element, list[Weather]]]:
-        """Yield each element that has weather, with the weather at each of its points."""
-        for element, points in places.items():
-            if weather := self.weather_at(case, element):
-                yield element, [weather] * (1 if points is None else len(points))
+        """Yield each element that has weather, with the weather at each of its points.
 
-    def weather_at(self, case: Case, element: Element) -> Weather | None:
-        """Return the weather that its `weather` column names, or its own, or the default."""
-        if set(self.weather) <= {DEFAULT_SITE}:
-            return self.weather.get(DEFAULT_SITE)
-        site = _site_column(case, element)
-        if site and site not in self.weather:
-            place = case.place(element.element_type, element.index, "weather")
-            remedy = f"Name a site that has weather{closest(site, self.weather)}."
-            raise refusal(place, f'there is no weather for "{site}".', remedy)
-        names = (site, f"{element.element_type}.{element.name}", element.name, DEFAULT_SITE)
-        return next((self.weather[name] for name in names if name in self.weather), None)
+        Points are rows of longitude and latitude. Of a map, only the `quantities` are read.
+        """
+        return self.weather.along(case, places, quantities, self.findings)
+
+    def described(self) -> list[str]:
+        """Return a line for each source, with the times, the zone and the units that it has."""
+        each: list[Series | Weather] = [*self.series.values(), *self.weather.outlines]
+        return [
+            f"{x.name}: {_times(x.clock, self.timeline.utc_offset_min)}; {x.units}" for x in each
+        ]
 
 
-def forget_own_weather(findings: Findings) -> None:
-    findings.assumptions[:] = [x for x in findings.assumptions if not x.startswith(OWN_WEATHER)]
+def _times(clock: Clock, assumed_min: int | None) -> str:
+    first, last = (str(time).replace("T", " ") for time in clock.times()[[0, -1]])
+    span = f"{first} to {last}" if clock.start else "no dates"
+    zone = "no time zone" if assumed_min is None else f"taken as {utc_name(assumed_min)}"
+    zone = zone if clock.utc_offset_min is None else utc_name(clock.utc_offset_min)
+    return f"{span}, {zone}, {clock.rows} steps of {clock.step_min / 60:g} h"
 
 
-def _site_column(case: Case, element: Element) -> str:
-    rows = frame(case.net, element.element_type)
-    return text_of(rows.at[element.index, "weather"]) if "weather" in rows else ""
-
-
-def weather_entry(site: str) -> str:
-    """Return the name under which a net carries the weather of a site."""
-    return "series_weather" if site == DEFAULT_SITE else f"series_weather.{site}"
-
-
-def weather_sources(given: Any) -> dict[str, Any]:
-    """Return the weather by site, from one source, a mapping of them or a folder of files."""
-    if isinstance(given, Mapping):
-        return {str(site): source for site, source in given.items()}
-    if not isinstance(given, str | os.PathLike) or not os.path.isdir(given):  # noqa: PTH112
-        return {DEFAULT_SITE: given}
-    files = sorted(f for f in Path(given).glob("[!.~]*") if f.suffix.lower() in _WEATHER_SUFFIXES)
-    by_site = {file.stem: file for file in files}
-    if not files or len(by_site) < len(files):
-        cause = "the folder has no weather file, or two with the same name."
-        raise refusal(str(given), cause, "Put in one file for each line, such as L1.epw.")
-    return by_site
-
-
-def read_sources(case: Case, settings: Settings, findings: Findings) -> Sources | None:
+def read_sources(
+    case: Case, weather_option: Any, at_peak_load: bool, findings: Findings
+) -> Sources | None:
     """Check every series of the case, used or not, so that its variants share one calendar."""
     before = len(findings.problems)
     series = {}
     for kind, tables in SERIES_TABLES.items():
         try:
-            if kind == "load" and settings.load == "peak":
+            if kind == "load" and at_peak_load:
                 continue
             if (rows := _entry(case, f"series_{kind}")) is not None:
                 if kind == "ratings" and holds_seasons(rows):
                     continue
                 table = table_of(rows, _name(case, f"series_{kind}", f"the {kind} series"))
                 if found := read_series(table, Lookup(case.net, tables), findings, kind == "load"):
-                    series[kind] = found
+                    series[kind] = replace(
+                        found, units=case.origins.get((f"series_{kind}", "units"), found.units)
+                    )
         except InputError as error:
             findings.problems += error.problems
-    weather = _read_all_weather(case, settings, findings)
+    weather = read_case_weather(case, weather_option, findings)
     if len(findings.problems) > before:
         return None
     # Two sources may have one name, as files in different folders do.
-    taken: set[str] = set()
+    taken = {each.name for each in weather.outlines}
     series = {kind: replace(s, name=_unique(s.name, kind, taken)) for kind, s in series.items()}
-    first: dict[bytes, Weather] = {}
-    for site, each in weather.items():
-        if each.digest not in first:
-            first[each.digest] = replace(each, name=_unique(each.name, site, taken))
-        weather[site] = first[each.digest]
-    offsets_h = (each.site.utc_offset_h for each in first.values())
-    local = next((offset_h for offset_h in offsets_h if offset_h is not None), None)
+    sites = (site_of_case(case, weather_option is not None), *(x.site for x in weather.outlines))
+    offset_h = next((x.utc_offset_h for x in sites if x.utc_offset_h is not None), None)
     clocks = {each.name: each.clock for each in series.values()}
-    clocks |= {each.name: each.clock for each in first.values()}
-    if local is not None:
-        clocks = {name: _zoned(clock, local) for name, clock in clocks.items()}
+    clocks |= {each.name: each.clock for each in weather.outlines}
     load = series["load"].name if "load" in series else None
-    return Sources(series, weather, align(clocks, load, findings))
+    timeline = align(clocks, load, findings, None if offset_h is None else round(offset_h * 60))
+    if offset_h is None and load and clocks[load].utc_offset_min is None:
+        _check_zone(load, timeline.utc_offset_min, [x.longitude for x in sites], findings)
+    return Sources(series, weather, timeline, findings)
 
 
-def _zoned(clock: Clock, utc_offset_h: float) -> Clock:
-    known = clock.utc_offset_min is not None
-    return clock if known else replace(clock, utc_offset_min=round(utc_offset_h * 60))
+def _check_zone(
+    load: str, offset_min: int | None, longitudes: list[float | None], findings: Findings
+) -> None:
+    """Warn where a load without a zone is put on a clock that is far from the local one."""
+    longitude = next((each for each in longitudes if each is not None), None)
+    if (
+        offset_min is not None
+        and longitude is not None
+        and abs(offset_min / 60 - longitude / 15) > 2
+    ):
+        findings.warn(
+            f"No time zone is stated for {load}, so it is taken to be in {utc_name(offset_min)}, "
+            f"but local time is near {utc_name(60 * round(longitude / 15))}. State utc_offset_h "
+            "under [site], or give its times a zone."
+        )
 
 
 def _unique(name: str, kind: str, taken: set[str]) -> str:
@@ -161,58 +148,3 @@ def _entry(case: Case, entry: str) -> pd.DataFrame | None:
     if rows is not None and not isinstance(rows, pd.DataFrame):
         raise refusal(case.place(entry), "this is not a table.", "Make it a pandas DataFrame.")
     return None if rows is None or rows.shape == (0, 0) else rows
-
-
-def _read_all_weather(case: Case, settings: Settings, findings: Findings) -> dict[str, Weather]:
-    given: dict[str, Any]
-    if settings.weather is None:
-        entries = [key for key in case.net if str(key).partition(".")[0] == "series_weather"]
-        given = {key.partition(".")[2] or DEFAULT_SITE: _entry(case, key) for key in entries}
-    else:
-        given = weather_sources(settings.weather)
-    found = {}
-    for site, source in given.items():
-        try:
-            if source is not None:
-                found[site] = _one_weather(case, site, source, settings.weather is None, findings)
-        except InputError as error:
-            findings.problems += error.problems
-    _check_sites(case, found, findings)
-    return found
-
-
-def _one_weather(case: Case, site: str, source: Any, own: bool, findings: Findings) -> Weather:
-    entry = case.net.get("opfrel")
-    entry = entry if isinstance(entry, Mapping) else {}
-    sites = entry.get("sites") if isinstance(entry.get("sites"), Mapping) else {}
-    # The site of the net's own weather says nothing about the weather that replaces it.
-    applies = own or "series_weather" not in case.net
-    stated = (sites or {}).get(site, entry.get("site")) if applies else None
-    where = site_of(stated, f"{case.source}, site") if stated else Site()
-    words = "the weather" if site == DEFAULT_SITE else f"the weather of {site}"
-    if not isinstance(source, str | os.PathLike):
-        name = _name(case, weather_entry(site), words) if own else words
-        return read_weather(source, findings, where, name)
-    key = ("weather", os.fspath(source), where)
-    if key not in case.cache:
-        noted = Findings()
-        case.cache[key] = read_weather(source, noted, where), noted
-    weather, noted = case.cache[key]
-    findings.warnings += [text for text in noted.warnings if text not in findings.warnings]
-    findings.assumptions += [text for text in noted.assumptions if text not in findings.assumptions]
-    return weather
-
-
-def _check_sites(case: Case, weather: Mapping[str, Weather], findings: Findings) -> None:
-    """Refuse a site that nothing is at, since its name is most likely misspelt."""
-    if set(weather) <= {DEFAULT_SITE}:
-        return
-    used = {DEFAULT_SITE}
-    for element in Lookup(case.net, ("line", *UNIT_TABLES)).elements:
-        used |= {element.name, f"{element.element_type}.{element.name}"}
-        used.add(_site_column(case, element))
-    for site in (site for site in weather if site not in used):
-        remedy = (
-            f"Name it after a line or unit{closest(site, used)}, or use it in a `weather` column."
-        )
-        findings.refuse(weather[site].name, f'no line or unit is at the site "{site}".', remedy)

@@ -1,14 +1,15 @@
 """One calendar for all the series of a case, and the row of each series at each of its steps."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from datetime import datetime, timedelta
+from dataclasses import dataclass, replace
+from datetime import timedelta
 from itertools import combinations
 from math import gcd
 
 import numpy as np
 
 from opfrel.io.core.case import Findings
+from opfrel.io.series.dates import in_year, nearest, rows_on_dates
 from opfrel.model.time import DAY_MIN, NEW_YEAR, Calendar, Clock
 from opfrel.support.arrays import HOURS_PER_YEAR, Ints
 from opfrel.support.errors import refusal
@@ -25,15 +26,29 @@ class Timeline:
     calendar: Calendar
     rows: dict[str, Ints]
     fitted: dict[str, list[str]]  # how each was made to fit, for a result that uses it
+    utc_offset_min: int | None = None  # on which times without a zone are read
 
 
-def align(clocks: Mapping[str, Clock], load: str | None, findings: Findings) -> Timeline:
+def align(
+    clocks: Mapping[str, Clock],
+    load: str | None,
+    findings: Findings,
+    site_offset_min: int | None = None,
+) -> Timeline:
     """Lay the series side by side. The one called `load` fixes the year's length.
 
     The calendar starts where it does, or else where the first series that covers a year does.
+    A series without a zone has the site's, if that is known.
     """
     if not clocks:
         return Timeline(Calendar(), {}, {})
+    if site_offset_min is not None:
+        clocks = {name: _zoned(clock, site_offset_min) for name, clock in clocks.items()}
+    given, first_rows = clocks, dict.fromkeys(clocks, 0)
+    if load:
+        cuts = {name: _cut(clock, clocks[load]) for name, clock in clocks.items()}
+        clocks = {name: clock for name, (clock, _) in cuts.items()}
+        first_rows = {name: row for name, (_, row) in cuts.items()}
     years = {name: _year_lengths(name, clock) for name, clock in clocks.items()}
     count = _year_count(years)
     _check_dates({name: clock for name, clock in clocks.items() if len(years[name]) > 1}, findings)
@@ -56,21 +71,77 @@ def align(clocks: Mapping[str, Clock], load: str | None, findings: Findings) -> 
         zoneless = None in (clock.utc_offset_min, clocks[lead].utc_offset_min)
         if name != lead and zone is not None and zoneless:
             noted.assume(f"Series without a time zone are taken to be in UTC{zone / 60:+g}.")
-        shift = _shift_min(clock, years[name], start, zone)
+        shift = _shift_min(clock, years[name], clocks[lead], zone)
         shift = round(shift / step_min) * step_min
-        if not (clock.start or years[name]) and clock.hours == clocks[lead].hours:
+        is_bare = not (clock.start or years[name]) and clock.utc_offset_min in (
+            None,
+            site_offset_min,
+        )
+        if is_bare and clocks[lead].start and clock.hours == clocks[lead].hours:
             shift = 0  # a typical period with no times of its own goes row by row
+        if clock.rows < given[name].rows:
+            noted.assume(f"Only the part of {name} that has the dates of {lead} is used.")
         if shift:
             moved = f"{abs(shift) / 60:g} h {'earlier' if shift > 0 else 'later'}"
             noted.assume(
                 f"The rows of {name} are moved {moved} to meet the dates and times of {lead}; "
                 "those that fall off one end are used at the other."
             )
-        elapsed = _elapsed_min(clock, years[name], minutes, count)
-        rows[name] = (elapsed + shift) // clock.step_min % clock.rows
-        _state_fit(name, clock, years[name], year_h, count, noted)
+        by_date = bool(name != lead and years[name] and clock.start and clocks[lead].start)
+        if by_date:
+            times = _calendar_times(clocks[lead], years[lead], minutes, count)
+            ahead_min = round(_ahead_min(clock, zone) / step_min) * step_min
+            found = rows_on_dates(clock, len(years[name]), times, ahead_min)
+        else:
+            elapsed = _elapsed_min(clock, years[name], minutes, count)
+            found = (elapsed + shift) // clock.step_min % clock.rows
+        rows[name] = found + first_rows[name]
+        _state_fit(name, clock, years[name], year_h, count, by_date, noted)
         fitted[name] = noted.assumptions
-    return Timeline(Calendar(steps, year_h, step_min / 60, start), rows, fitted)
+    calendar = Calendar(steps, year_h, step_min / 60, start)
+    return Timeline(calendar, rows, fitted, zone if site_offset_min is None else site_offset_min)
+
+
+def _zoned(clock: Clock, offset_min: int) -> Clock:
+    return replace(clock, utc_offset_min=offset_min) if clock.utc_offset_min is None else clock
+
+
+def _ahead_min(clock: Clock, zone: int | None) -> int:
+    """Return how far a series' clock is ahead of the calendar's."""
+    return 0 if zone is None or clock.utc_offset_min is None else clock.utc_offset_min - zone
+
+
+def _cut(clock: Clock, load: Clock) -> tuple[Clock, int]:
+    """Return the part of a series that has the load's dates, and its first row.
+
+    A download often has a day to spare at each end. Whole years are kept whole, and so is a
+    period that starts with the load.
+    """
+    if not (clock.start and load.start) or _whole_years(clock):
+        return clock, 0
+    first, end = load.times()[[0, -1]] + np.array([0, load.step_min])
+    edges = np.append(clock.times(), clock.times()[-1] + clock.step_min)
+    edges -= _ahead_min(clock, load.utc_offset_min)
+    if first not in edges or end not in edges or (first == edges[0] and not _whole_years(load)):
+        return clock, 0
+    row, last = np.searchsorted(edges, [first, end]).tolist()
+    after_leap_days = tuple(each - row for each in clock.after_leap_days if row < each < last)
+    start = clock.times()[row].item()
+    return replace(clock, rows=last - row, start=start, after_leap_days=after_leap_days), row
+
+
+def _whole_years(clock: Clock) -> int:
+    """Return the number of years in a series, or 0 if it is not a whole number."""
+    count = max(1, round(clock.hours / 8766))
+    return count if SHORTEST_YEAR_H <= clock.hours / count <= LONGEST_YEAR_H else 0
+
+
+def _calendar_times(lead: Clock, years: list[int], minutes: Ints, count: int) -> np.ndarray:
+    """Return the date and time of each step on the leading series' clock, a row for each year."""
+    if not years:
+        return np.tile(lead.times()[0] + minutes, (count, 1))
+    row, into = np.divmod(_elapsed_min(lead, years, minutes, count), lead.step_min)
+    return (lead.times()[row] + into).reshape(count, -1)
 
 
 def _year_lengths(name: str, clock: Clock) -> list[int]:
@@ -82,24 +153,19 @@ def _year_lengths(name: str, clock: Clock) -> list[int]:
     if count > MAX_YEARS:
         remedy = f"Give at most {MAX_YEARS} years."
         raise refusal(name, f"the series covers {count:,} years.", remedy)
-    if not SHORTEST_YEAR_H <= clock.hours / count <= LONGEST_YEAR_H:
+    if not _whole_years(clock):
         remedy = f"Give whole years, each of {SHORTEST_YEAR_H} to {LONGEST_YEAR_H} hours."
         if clock.start is None and clock.step_min == 60:
             remedy += " If the steps are shorter than an hour, add a column `time`."
         raise refusal(name, f"{clock.hours:g} hours are not a whole number of years.", remedy)
     if clock.start and total % (HOURS_PER_YEAR * 60):
         start = clock.start
-        days = [(_in_year(start, start.year + year) - start).days for year in range(count + 1)]
+        days = [(in_year(start, start.year + year) - start).days for year in range(count + 1)]
         if abs(days[-1] * DAY_MIN - total) > DAY_MIN:  # shorter years, laid end to end
             days = [year * (total // DAY_MIN) // count for year in range(count + 1)]
     else:
         days = [year * (total // DAY_MIN) // count for year in range(count + 1)]
     return np.diff([*(day * DAY_MIN for day in days[:-1]), total]).tolist()
-
-
-def _in_year(time: datetime, year: int) -> datetime:
-    """Return the same day and time in another year; 29 February may become 1 March."""
-    return time.replace(year=year, day=1) + timedelta(days=time.day - 1)
 
 
 def _year_count(years: Mapping[str, list[int]]) -> int:
@@ -130,7 +196,7 @@ def _check_periods(periods: Mapping[str, Clock], findings: Findings) -> None:
             cause = f"its {one.hours:g} hours cannot be aligned with the {other.hours:g} of "
             raise refusal(name, f"{cause}{other_name}.", "Give both the same hours.")
         if one.start and other.start and short == long:
-            apart = abs(_nearest(one.start, other.start) - other.start)
+            apart = abs(nearest(one.start, other.start) - other.start)
             if apart >= timedelta(days=1):
                 cause = (
                     f"it starts on {one.start:%d %B} and {other_name} on {other.start:%d %B}, "
@@ -151,18 +217,17 @@ def _zone(clocks: Mapping[str, Clock], lead: str) -> int | None:
     return next((offset for offset in offsets if offset is not None), None)
 
 
-def _nearest(time: datetime, near: datetime) -> datetime:
-    """Return the day and time of `time`, in the year that brings it closest to `near`."""
-    return min((_in_year(time, near.year + k) for k in (-1, 0, 1)), key=lambda t: abs(t - near))
+def _shift_min(clock: Clock, years: list[int], lead: Clock, zone: int | None) -> int:
+    """Return how far into a series the calendar starts.
 
-
-def _shift_min(clock: Clock, years: list[int], start: datetime, zone: int | None) -> int:
-    """Return how far into a series the calendar starts. A typical period keeps only its hour."""
-    own = clock.start or NEW_YEAR
-    if zone is not None and clock.utc_offset_min is not None:
-        own += timedelta(minutes=zone - clock.utc_offset_min)
-    shift = round((_nearest(start, own) - own).total_seconds() / 60)
-    return shift if years else (shift + DAY_MIN // 2) % DAY_MIN - DAY_MIN // 2
+    A typical period keeps only its hour, unless it shares dates with a leading period.
+    """
+    own = (clock.start or NEW_YEAR) - timedelta(minutes=_ahead_min(clock, zone))
+    shift = round((nearest(lead.start or NEW_YEAR, own) - own).total_seconds() / 60)
+    are_periods = clock.start and lead.start and lead.hours < SHORTEST_YEAR_H
+    if years or (are_periods and -lead.hours < shift / 60 < clock.hours):
+        return shift
+    return (shift + DAY_MIN // 2) % DAY_MIN - DAY_MIN // 2
 
 
 def _elapsed_min(clock: Clock, years: list[int], minutes: Ints, count: int) -> Ints:
@@ -177,7 +242,13 @@ def _elapsed_min(clock: Clock, years: list[int], minutes: Ints, count: int) -> I
 
 
 def _state_fit(
-    name: str, clock: Clock, years: list[int], year_h: int, count: int, findings: Findings
+    name: str,
+    clock: Clock,
+    years: list[int],
+    year_h: int,
+    count: int,
+    by_date: bool,
+    findings: Findings,
 ) -> None:
     if not years:
         findings.assume(
@@ -186,6 +257,8 @@ def _state_fit(
         )
     for length in sorted(set(years) - {year_h * 60}):
         how = "cut" if length > year_h * 60 else "extended, by repeating its last day,"
+        if by_date and {length // 60, year_h} == {HOURS_PER_YEAR, LONGEST_YEAR_H}:
+            how = "fitted date by date, with or without 29 February,"
         findings.assume(f"A year of {length / 60:g} hours in {name} is {how} to {year_h} hours.")
     if count > 1 and years:
         how = "are used in order" if len(years) > 1 else "are run, each with the one year"

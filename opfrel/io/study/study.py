@@ -12,25 +12,22 @@ import pandas as pd
 from opfrel.io.core.case import Case
 from opfrel.io.net.columns import FAILURE_COLUMNS, OUR_COLUMNS, Lookup, frame, texts
 from opfrel.io.series import seasonal_ratings
-from opfrel.io.series.profiles import dated_frame, read_series
-from opfrel.io.series.sources import (
-    DEFAULT_SITE,
-    SERIES_TABLES,
-    forget_own_weather,
-    weather_entry,
+from opfrel.io.series.columns import read_series
+from opfrel.io.series.sources import SERIES_TABLES
+from opfrel.io.series.weather_sources import (
+    put_weather,
+    read_case_weather,
     weather_sources,
 )
 from opfrel.io.study.outage_table import apply_outage_table, column_of
 from opfrel.io.study.records import read_records
 from opfrel.io.study.study_file import StudyFile, parse_study
 from opfrel.io.tables.reader import read_table
-from opfrel.io.tables.timestamps import TIME_KEYS
-from opfrel.io.weather import read_weather
+from opfrel.io.tables.time_columns import TIME_KEYS
 from opfrel.io.weather.sites import site_of
 from opfrel.model.grid import GRID_TABLES
 from opfrel.model.settings import parse_settings
 from opfrel.support.errors import InputError, refusal
-from opfrel.weather.sites import Site, Weather
 
 _CYBER_ENTRIES = {"nodes": "cyber_node", "links": "cyber_link", "effects": "cyber_effect"}
 _OUTAGE_ENTRIES = {
@@ -144,6 +141,7 @@ def _add_series(case: Case, study: StudyFile, path: Path) -> None:
                 elif series := read_series(table, lookup, case.findings, kind == "load"):
                     case.net[f"series_{kind}"] = series.frame(lookup)
                     case.origins[f"series_{kind}",] = table.name
+                    case.origins[f"series_{kind}", "units"] = series.units
     if file := study.series.seasonal_ratings:
         with _noting(case):
             table = read_table(_beside(path, file), [*seasonal_ratings.HEADINGS, *TIME_KEYS])
@@ -152,33 +150,29 @@ def _add_series(case: Case, study: StudyFile, path: Path) -> None:
         _add_weather(case, study, path)
     if len(case.findings.problems) > before:
         case.cache["unreadable series"] = True
+        with _noting(case):  # no run will get as far as the weather, so name its problems too
+            read_case_weather(case, None, case.findings)
 
 
 def _add_weather(case: Case, study: StudyFile, path: Path) -> None:
-    own = case.net["opfrel"]
-    site = Site() if study.site is None else site_of(study.site, f"{path.name}, site")
-    files = {name: _beside(path, file) for name, file in study.series.weather.items()}
-    if DEFAULT_SITE in files:  # it may be a folder
-        files = weather_sources(files.pop(DEFAULT_SITE)) | files
-    if study.site is not None or files:
-        own["site"] = site.record()
-    if files:
-        own["sites"] = {}
-        forget_own_weather(case.findings)
-        for entry in [key for key in case.net if str(key).startswith("series_weather")]:
-            del case.net[entry]
-    read: dict[Path, tuple[Weather, pd.DataFrame]] = {}
-    for name, file in files.items():
-        with _noting(case):
-            if file not in read:
-                weather = read_weather(file, case.findings, site)
-                read[file] = weather, dated_frame(dict(weather.values), weather.clock)
-            weather, case.net[weather_entry(name)] = read[file]
-            case.origins[weather_entry(name),] = weather.name
-            if name == DEFAULT_SITE:
-                own["site"] = weather.site.record()
-            else:
-                own["sites"][name] = weather.site.record()
+    """Put the paths of the weather in the net. It is read when a run needs it."""
+    site = site_of(study.site or {}, f"{path.name}, site")
+    given = {
+        name: _beside(path, each) if isinstance(each, str) else _station(path, each)
+        for name, each in study.series.weather.items()
+    }
+    if study.site is not None:
+        case.origins["site",] = path.name
+    if study.site is not None or given:
+        case.net["opfrel"]["site"] = site.record()
+    if given:
+        put_weather(case, weather_sources(given, f"{path.name}, series.weather"))
+
+
+def _station(study: Path, given: Mapping[str, Any]) -> dict[str, Any]:
+    return {
+        key: _beside(study, str(x)) if key in ("file", "data") else x for key, x in given.items()
+    }
 
 
 def _add_settings(case: Case, study: StudyFile, path: Path) -> None:

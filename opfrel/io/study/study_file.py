@@ -25,7 +25,7 @@ class SeriesFiles(_Section):
     generation: FileName | None = None
     ratings: FileName | None = None
     seasonal_ratings: FileName | None = None
-    weather: dict[str, FileName] = {}  # by site
+    weather: dict[str, FileName | dict[str, Any]] = {}  # by site: a file, or a station
 
 
 class Topology(_Section):
@@ -84,6 +84,7 @@ def _long_form(content: dict[str, Any]) -> dict[str, Any]:
 
 def _problem(fault: Mapping[str, Any], name: str) -> Problem:
     keys = [str(key) for key in fault["loc"] if key not in ("", "default")]
+    keys = [key for key in keys if key not in ("constrained-str", "dict[str,any]")]  # of a union
     place = f"{name}, {'.'.join(keys)}"
     if fault["type"] == "missing":
         return Problem(name, "no network is named.", 'Add a line such as network = "grid.json".')

@@ -2,17 +2,19 @@
 
 import re
 import unicodedata
-from collections.abc import Hashable
-from dataclasses import dataclass
+from collections.abc import Collection, Hashable
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from opfrel.support.arrays import Bools, Floats
+from opfrel.support.arrays import Bools, Floats, Ints
 from opfrel.support.errors import refusal
 
-EMPTY_WORDS = frozenset({"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "–", "—", "--"})
+EMPTY_WORDS = frozenset(
+    {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "–", "—", "--", "n/e"}
+)
 # Headings of the user's own remarks, which are not read.
 REMARKS = frozenset(
     {"comment", "comments", "note", "notes", "remark", "remarks", "source", "description"}
@@ -41,10 +43,20 @@ class Table:
     decimal: str = "."  # "" where the file does not show its decimal mark
     row_word: str = "row"
     title: tuple[tuple[str, ...], ...] = ()  # the rows above the headings
+    notes: tuple[str, ...] = ()  # what those rows and a legend below the table state
 
     @property
     def headings(self) -> list[str]:
         return list(self.cells.columns)
+
+    def take(self, positions: Ints | Bools) -> "Table":
+        return replace(self, cells=self.cells.iloc[positions])
+
+    def without(self, headings: Collection[str]) -> "Table":
+        return replace(self, cells=self.cells[[h for h in self.headings if h not in headings]])
+
+    def noting(self, *notes: str) -> "Table":
+        return replace(self, notes=(*self.notes, *notes))
 
     def place(self, position: int, heading: str = "") -> str:
         where = f"{self.name}, {self.row_word} {self.cells.index[position]}"

@@ -5,20 +5,25 @@ from datetime import date, datetime
 
 import numpy as np
 
+from opfrel.io.tables.zones import OFFSETS_H
 from opfrel.model.time import DAY_MIN
 
 YEARS = range(1800, 2250)
-_ZONES_H = {"Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "BST": 1, "CET": 1, "CEST": 2}
-_ZONES_H |= {"EET": 2, "EEST": 3, "EST": -5, "EDT": -4, "CST": -6, "CDT": -5, "MST": -7}
-_ZONES_H |= {"MDT": -6, "PST": -8, "PDT": -7}
+# "DST" marks the hour that ERCOT repeats in autumn. It gives no offset, nor does "Eastern Time".
 _CLOCK = re.compile(
-    r"(\d{1,2})(?::(\d\d)(?::(\d\d(?:[.,]\d+)?))?)?\s*(?:([AP])\.?M\.?)?"
-    r"\s*([A-Z]{1,4})?\s*(?:([-+])(\d\d?):?(\d\d)?)?",
+    r"(?:HE ?)?(\d{1,2})(?::(\d\d)(?::(\d\d(?:[.,]\d+)?))?|H)?\s*(?:([AP])\.?M\.?)?"
+    r"\s*(?:\(?DST\)?|\*|,?[A-Z ]+ TIME|\(?([A-Z]{1,4})\)?)?\s*(?:([-+])(\d\d?):?(\d\d)?)?",
     re.ASCII,
 )
-_CLOCK_START = re.compile(r"(?:^|(?<=\d)T|[\s,_]+)(?=\d{1,2}(?::\d\d|\s?[AP]M))", re.ASCII)
+_CLOCK_START = re.compile(
+    r"(?<=\d)T(?=\d)|(?:^|[\s,_]+)(?=\d{1,2}(?::\d\d|\s?[AP]\.?M|H$)|HE ?\d)"
+    r"|(?<=[-./]\d\d) (?=\d\d?$)",
+    re.ASCII,
+)
 COMPACT = re.compile(r"(\d{8})[T:_ ]?(\d\d)(\d\d)?(?:\d\d)?(Z|[-+][\d:]+)?", re.ASCII)
 _THREE_NUMBERS = re.compile(r"(\d{1,4})([-./ ]) ?(\d{1,2})[-./ ] ?(\d{1,4})\.?", re.ASCII)
+_MONTH_AND_YEAR = re.compile(r"(\d{4})[-/M](\d\d?)|(\d\d?)[-/](\d{4})", re.ASCII)
+_MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 _EPOCH = date(1970, 1, 1).toordinal()
 
 
@@ -40,12 +45,12 @@ def read_time_of_day(text: str) -> tuple[float, float]:
     hour, minute, second, half, zone, sign, zone_hour, zone_minute = match.groups()
     hours = int(hour) % 12 + 12 * (half == "P") if half else int(hour)
     minutes = hours * 60 + int(minute or 0) + round(float((second or "0").replace(",", ".")) / 60)
-    if minutes > DAY_MIN or int(minute or 0) > 59 or (zone and zone not in _ZONES_H):
+    if minutes > DAY_MIN or int(minute or 0) > 59 or (zone and zone not in OFFSETS_H):
         return np.nan, np.nan
     if sign:
         offset = int(sign + "1") * (int(zone_hour) * 60 + int(zone_minute or 0))
         return (minutes, offset) if abs(offset) <= 15 * 60 else (np.nan, np.nan)
-    return minutes, _ZONES_H[zone] * 60 if zone else np.nan
+    return minutes, OFFSETS_H[zone] * 60 if zone else np.nan
 
 
 def read_date(text: str) -> tuple[float, float, float]:
@@ -61,14 +66,23 @@ def read_date(text: str) -> tuple[float, float, float]:
             return (day_first,) * 3
         year_first = day_number(_full_year(first), second, third) if third < 32 else np.nan
         return day_first, day_number(_full_year(third), first, second), year_first
+    if match := _MONTH_AND_YEAR.fullmatch(text):
+        return (day_number(int(match[1] or match[4]), int(match[2] or match[3]), 1),) * 3
     return (_named_date(text),) * 3
+
+
+def month_number(text: str) -> float:
+    """Return 1 to 12 for a month's English name, and NaN for any other text."""
+    name = text[:3].upper()
+    return _MONTHS.index(name) + 1 if name in _MONTHS and text.isalpha() else np.nan
 
 
 def _named_date(text: str) -> float:
     """Read a date whose month is an English word, or whose numbers are marked as in Chinese."""
     words = re.findall(r"[A-Z]{3,}|[0-9]+", re.sub(r"\b(MON|TUE|WED|THU|FRI|SAT|SUN)\w*", "", text))
     plain = " ".join(word[:3] if word.isalpha() else word for word in words)
-    for layout in ("%d %b %Y", "%b %d %Y", "%Y %b %d", "%d %b %y", "%b %d %y", "%Y %m %d"):
+    days = ("%d %b %Y", "%b %d %Y", "%Y %b %d", "%d %b %y", "%b %d %y", "%Y %m %d")
+    for layout in days if len(words) > 2 else ("%b %Y", "%Y %b"):
         try:
             found = datetime.strptime(plain, layout)
         except ValueError:

@@ -10,34 +10,27 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
+from opfrel.io.tables.body import Rows, joined_table, legend_length
 from opfrel.io.tables.cells import (
     Table,
-    checked_headings,
     key_of,
     shown_decimal,
     split_unit,
     text_of,
 )
-from opfrel.io.tables.text import decode, read_bytes
-from opfrel.io.tables.timestamps import TIME_KEYS
+from opfrel.io.tables.text import decode, read_bytes, unpacked
+from opfrel.io.tables.time_columns import time_role
 from opfrel.io.tables.workbook import cells_below, first_rows
 from opfrel.support.errors import closest, refusal
 
 MAX_ROWS = 2_000_000
 _HEAD_LINES = 60  # the headings must stand among these
 _SEPARATORS = (",", ";", "\t", "|")
-_UNITS = re.compile(r"[(\[]?([kmg]w|p\.?u\.?|-|°?[cfk]|deg\w*|°|m/s|km/h|w/m\^?[2²])[)\]]?", re.I)
-# Units that only repeat the ending of one of our columns.
-_REPEATED = {
-    "_h": ("h", "hr", "hrs", "hours"),
-    "_per_year": ("1_a", "1_y", "1_yr", "1_year", "f_yr", "yr", "per_yr", "per_year"),
-}
+_AMERICAN_TIME = re.compile(r"\d/\d{4} [\d:]+ ?[AP]\.?M", re.I)
+_DOTTED_DATE = re.compile(r"\d\d?\.\d\d?\.\d\d")
 _LINE = re.compile(r"[^\n]*\n|[^\n]+")
-
-Rows = Sequence[Sequence[str]]
 
 
 def read_table(
@@ -52,9 +45,9 @@ def read_table(
     file_name, _, sheet = path.name.partition("#")
     if not file_name.lower().endswith((".xlsx", ".xlsm")):
         file_name, sheet = path.name, ""
-    data = read_bytes(path.parent / file_name)
+    data = unpacked(read_bytes(path.parent / file_name), file_name)
     if data.startswith(b"PK\x03\x04"):
-        return _read_workbook(data, file_name, sheet, _keys(known))
+        return _read_workbook(data, file_name, sheet, _keys(known), numeric)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         cause = "this is an old or password-protected Excel file."
         raise refusal(file_name, cause, "Save it as .xlsx or CSV, without a password.")
@@ -73,11 +66,13 @@ def parse_csv(text: str, name: str, known: Collection[str], numeric: bool = Fals
         shown = _shown_decimal(cell for row in rows[top + 1 :] for cell in row)
         # The quick parser is safe only where the decimal mark is certain.
         quick = numeric and bool(shown or separator == ",")
-        timed = [i for i, h in enumerate(rows[top]) if key_of(split_unit(h)[0]) in TIME_KEYS]
+        timed = [i for i, h in enumerate(rows[top]) if time_role(h)]
+        below = text[sum(map(len, lines[: ends[top]])) :]
+        below, legend = _split_legend(below, separator) if numeric else (below, [])
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", pd.errors.DtypeWarning)
             body = pd.read_csv(
-                io.BytesIO(text[sum(map(len, lines[: ends[top]])) :].encode(errors="replace")),
+                io.BytesIO(below.encode(errors="replace")),
                 sep=separator,
                 names=range(max(map(len, rows[top:]))),
                 dtype=dict.fromkeys(timed, str) if quick else str,
@@ -98,8 +93,19 @@ def parse_csv(text: str, name: str, known: Collection[str], numeric: bool = Fals
     body.index = pd.RangeIndex(top + 2, top + 2 + len(body))
     texts = body.select_dtypes(object)
     shown = shown or _shown_decimal(cell for column in texts for cell in texts[column].unique())
-    # With no other sign, semicolons go with decimal commas, and other separators with points.
-    return _table(name, rows[: top + 1], body, shown or _usual_decimal(texts, separator))
+    decimal = shown or _usual_decimal(texts, separator)
+    return joined_table(name, rows[: top + 1], body, legend, decimal)
+
+
+def _split_legend(text: str, separator: str) -> tuple[str, Rows]:
+    """Return the lines of values, and the rows of a legend below them."""
+    lines = text.rsplit("\n", _HEAD_LINES)
+    last = lines[1:] if len(lines) > _HEAD_LINES else lines
+    rows = [
+        [text_of(cell) for cell in next(csv.reader([line], delimiter=separator))] for line in last
+    ]
+    count = legend_length(rows)
+    return "\n".join(lines[: len(lines) - count]), rows[len(rows) - count :]
 
 
 def _keys(known: Collection[str]) -> set[str]:
@@ -107,14 +113,24 @@ def _keys(known: Collection[str]) -> set[str]:
 
 
 def _score(row: Sequence[str], keys: set[str]) -> int:
-    return len(({key_of(cell) for cell in row} | {key_of(split_unit(c)[0]) for c in row}) & keys)
+    """Count the known headings in a row. Where `time` is one, so is any heading of times."""
+    times = {cell for cell in row if time_role(cell)} if "time" in keys else set()
+    names = {key_of(name) for cell in set(row) - times for name in (cell, split_unit(cell)[0])}
+    return len(times) + len(names & keys)
 
 
 def _heading_row(rows: Rows, keys: set[str]) -> int:
     """Return the first row with most known headings, or else the first as wide as most rows."""
     scores = [_score(row, keys) for row in rows[:_HEAD_LINES]]
     if any(scores):
-        return scores.index(max(scores))
+        top = scores.index(max(scores))
+        # A line such as "Date,2024-01-31" above the table scores as well as its headings may.
+        for later in range(top + 1, len(scores) if "time" in keys else 0):
+            if "".join(rows[later])[:1].isdigit():
+                break
+            if scores[later] == scores[top] and "stamp" in map(time_role, rows[later]):
+                top = later
+        return top
     widths = [sum(map(bool, row)) for row in rows]
     usual = Counter(filter(None, widths)).most_common(1)
     return widths.index(usual[0][0]) if usual else 0
@@ -146,57 +162,17 @@ def _shown_decimal(cells: Iterable[Any]) -> str:
 
 
 def _usual_decimal(texts: pd.DataFrame, separator: str) -> str:
-    cells = (cell for column in texts for cell in texts[column].dropna().unique())
-    marks = {m[1] for c in cells if (m := re.fullmatch(r"\s*-?\d+([.,])\d+\s*%?\s*", str(c)))}
-    usual = "," if separator == ";" and texts.shape[1] > 1 else "."
+    """Return the mark that goes with the separator and the dates, unless a number has the other."""
+    cells = [str(cell) for column in texts for cell in texts[column].dropna().unique()]
+    if separator == "," and any(_AMERICAN_TIME.search(cell) for cell in cells[:2000]):
+        return "."
+    marks = {m[1] for c in cells if (m := re.fullmatch(r"\s*-?\d+([.,])\d+\s*%?\s*", c))}
+    dotted = separator != "," and any(_DOTTED_DATE.match(cell) for cell in cells[:2000])
+    usual = "," if dotted or (separator == ";" and texts.shape[1] > 1) else "."
     return usual if marks <= {usual} else ""
 
 
-def _table(name: str, top: Rows, body: pd.DataFrame, decimal: str) -> Table:
-    """Join headings and cells, without empty rows, empty margins, remarks and a row of units."""
-    headings = [*top[-1], *[""] * body.shape[1]][: body.shape[1]]
-    if headings:
-        headings[0] = headings[0].removeprefix("# ")
-    filled = body.notna().to_numpy()
-    for position in np.flatnonzero(body.dtypes == np.dtype(object)).tolist():
-        texts = [text_of(cell) for cell in body.iloc[:, position]]
-        filled[:, position] = [bool(text) for text in texts]
-        if position == 0:
-            remarks = np.array([text.startswith("# ") for text in texts], bool)
-            body, filled = body[~remarks], filled[~remarks]
-    body, filled = body[filled.any(axis=1)], filled[filled.any(axis=1)]
-    used = [i for i, heading in enumerate(headings) if heading or filled[:, i].any()]
-    for position in used[1:]:
-        if not headings[position]:
-            row = int(filled[:, position].argmax())
-            cause = f'"{text_of(body.iat[row, position])[:40]}" has no heading above it.'
-            remedy = "Delete it, or put quotes round a value that has the separator in it."
-            raise refusal(f"{name}, row {body.index[row]}", cause, remedy)
-    body, headings = body.iloc[:, used], [headings[i] for i in used]
-    units = [text_of(cell) for cell in body.iloc[0]] if len(body) else []
-    repeated = [_repeats(heading, unit) for heading, unit in zip(headings, units, strict=False)]
-    units = ["" if again else unit for again, unit in zip(repeated, units, strict=True)]
-    # A row of dashes alone could be an hour without values, unless it lacks a time as well.
-    timed = any(key_of(heading) in TIME_KEYS for heading in headings)
-    if any(len(unit) > 1 or timed or any(repeated) for unit in units) and all(
-        _UNITS.fullmatch(unit) or not unit or (key_of(heading) in TIME_KEYS and unit[0].isalpha())
-        for heading, unit in zip(headings, units, strict=True)
-    ):
-        pairs = zip(headings, units, strict=True)
-        headings = [
-            f"{h} ({u.strip('()[]')})" if _UNITS.fullmatch(u) and u != "-" else h for h, u in pairs
-        ]
-        body = body.iloc[1:]
-    cells = body.set_axis(checked_headings(headings, name), axis=1)
-    return Table(name, cells, decimal, title=tuple(map(tuple, top[:-1])))
-
-
-def _repeats(heading: str, unit: str) -> bool:
-    key = key_of(heading)
-    return any(key.endswith(end) and key_of(unit) in units for end, units in _REPEATED.items())
-
-
-def _read_workbook(data: bytes, name: str, sheet: str, keys: set[str]) -> Table:
+def _read_workbook(data: bytes, name: str, sheet: str, keys: set[str], numeric: bool) -> Table:
     heads = {
         title: [[text_of(cell) for cell in row] for row in rows]
         for title, rows in first_rows(data, name, _HEAD_LINES).items()
@@ -207,8 +183,11 @@ def _read_workbook(data: bytes, name: str, sheet: str, keys: set[str]) -> Table:
         raise refusal(place, "the sheet is empty.", "Give a row of headings, and values below.")
     top = _heading_row(heads[title], keys)
     body = cells_below(data, title, top + 1, place)
-    shown = _shown_decimal(body.to_numpy().flat)
-    return _table(place, heads[title][: top + 1], body, shown or _usual_decimal(body, ""))
+    last = [list(map(text_of, row)) for row in body.to_numpy()[-_HEAD_LINES:]] if numeric else []
+    count = legend_length(last)
+    body, legend = body.iloc[: len(body) - count], last[len(last) - count :]
+    decimal = _shown_decimal(body.to_numpy().flat) or _usual_decimal(body, "")
+    return joined_table(place, heads[title][: top + 1], body, legend, decimal)
 
 
 def _chosen_sheet(texts: dict[str, list[list[str]]], name: str, sheet: str, keys: set[str]) -> str:

@@ -1,7 +1,11 @@
 """The bytes of a user's file, and its text in whatever encoding it was saved."""
 
 import codecs
+import gzip
+import io
 import re
+import zipfile
+import zlib
 from collections.abc import Collection
 from pathlib import Path
 
@@ -38,6 +42,26 @@ def read_bytes(path: Path) -> bytes:
         raise refusal(str(path), cause, "Check its name and permissions.") from None
 
 
+def unpacked(data: bytes, name: str) -> bytes:
+    """Return the content of a gzip file, or of a zip archive that holds one file."""
+    limit = int(MAX_FILE_MB * 1e6)
+    try:
+        if data.startswith(b"\x1f\x8b"):
+            data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(limit + 1)
+        elif name.lower().endswith(".zip"):
+            archive = zipfile.ZipFile(io.BytesIO(data))
+            if len(members := archive.namelist()) != 1:
+                cause = f"the archive holds {len(members)} files."
+                raise refusal(name, cause, "Unpack it, and name one of them.")
+            data = archive.open(members[0]).read(limit + 1)
+    except (OSError, EOFError, RuntimeError, zlib.error, zipfile.BadZipFile):
+        raise refusal(name, "the archive is damaged.", "Download it again.") from None
+    if len(data) > limit:
+        cause = f"the file unpacks to over {MAX_FILE_MB} MB."
+        raise refusal(name, cause, "Use fewer years, longer steps or fewer columns.")
+    return data
+
+
 def decode(data: bytes, name: str, known: Collection[str] = ()) -> str:
     """Return the text, with "\\n" for each line end.
 
@@ -71,3 +95,21 @@ def _code_page(data: bytes, known: Collection[str]) -> str:
         if guess := from_bytes(sample, cp_isolation=list(_CODE_PAGES)).best():
             return guess.encoding
     return _CODE_PAGES[0]
+
+
+def read_text(path: Path) -> str:
+    return decode(unpacked(read_bytes(path), path.name), path.name)
+
+
+def first_bytes(path: Path) -> bytes:
+    """Return the start of a file, by which to tell its format; nothing if it cannot be read."""
+    try:
+        with (gzip.open if path.suffix.lower() == ".gz" else open)(path, "rb") as file:
+            return file.read(4000)
+    except (OSError, EOFError, ValueError, zlib.error):
+        return b""
+
+
+def first_text(path: Path) -> str:
+    """Return the start of a text file, as far as it is ASCII."""
+    return re.sub(r"\r+\n?", "\n", first_bytes(path).decode("ascii", "ignore").replace("\0", ""))

@@ -1,32 +1,27 @@
 """The times of a table's rows, from whichever columns hold them, as minutes since 1970."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from opfrel.io.tables.cells import Table, key_of, split_unit, text_of
+from opfrel.io.tables.cells import Table, key_of, text_of
 from opfrel.io.tables.dates import (
     COMPACT,
     YEARS,
     date_and_clock,
     day_number,
+    month_number,
     read_date,
     read_time_of_day,
 )
+from opfrel.io.tables.notes import stated_zone, states_ends
+from opfrel.io.tables.time_columns import is_local, marks_ends, time_roles
+from opfrel.io.tables.zones import Zone, zone_in
 from opfrel.model.time import DAY_MIN
 from opfrel.support.arrays import Floats, Ints
 from opfrel.support.errors import InputError, refusal
-
-_STAMP_KEYS = frozenset(
-    {"time", "timestamp", "time_stamp", "datetime", "date_time", "date", "snapshot", "time_utc"}
-    | {"utc_timestamp", "timestamp_utc", "datetime_utc", "datum", "zeit", "uhrzeit", "zeitstempel"}
-)
-_PART_KEYS = {"year": "year", "month": "month", "day": "day", "minute": "minute"} | dict.fromkeys(
-    ("hour", "period", "hour_ending", "hour_of_year"), "hour"
-)
-TIME_KEYS = _STAMP_KEYS | set(_PART_KEYS)
 
 _EXCEL_EPOCH_DAYS = 25569
 
@@ -36,49 +31,80 @@ class Stamps:
     """The times of a table's rows, as the clock showed them."""
 
     readings: tuple[Ints, ...]  # more than one where day and month could be either way round
-    offset_min: Ints | None = None  # from UTC, where the file states it
+    offset_min: Ints | None = None  # from UTC, where each row states it
     dated: bool = True
+    zone: Zone | None = None  # where the file states one for all rows
+    ends: bool | None = None  # whether times mark the ends of steps, where the file says so
 
-
-def time_headings(table: Table) -> list[str]:
-    """Return the columns that hold times. An unheaded first column is one of them."""
-    return list(_time_keys(table))
-
-
-def _time_keys(table: Table) -> dict[str, str]:
-    """Return what each such column holds: known by its heading, or else by its first cell."""
-    keys = {heading: key_of(split_unit(heading)[0]) for heading in table.headings}
-    found = {heading: key for heading, key in keys.items() if not heading or key in TIME_KEYS}
-    if len(table.cells) and not (_STAMP_KEYS | {"", "day"}) & set(found.values()):
-        for heading, cell in table.cells.iloc[0].items():
-            day, clock = date_and_clock(text_of(cell))
-            if ":" in text_of(cell) and clock and not np.isnan(read_date(day)).all():
-                return found | {heading: "time"}
-    return found
+    @property
+    def has_clock(self) -> bool:
+        return not self.dated or bool((self.readings[0] % DAY_MIN).any())
 
 
 def read_stamps(table: Table) -> Stamps | None:
     """Return the times of the rows, or None where the table gives none."""
-    keys = _time_keys(table)
-    parts = {_PART_KEYS[key]: heading for heading, key in keys.items() if key in _PART_KEYS}
-    whole = [heading for heading, key in keys.items() if key in _STAMP_KEYS]
-    if not whole and "" in keys and not parts:
-        if not table.parsed("")[1].any():  # row numbers, as pandas writes them
+    roles = time_roles(table)
+    whole = [heading for heading, role in roles.items() if role == "stamp"]
+    parts = {role: heading for heading, role in roles.items() if role not in ("stamp", "index")}
+    if not whole and not parts:
+        if "" not in roles or not table.parsed("")[1].any():  # row numbers, as pandas writes them
             return None
         whole = [""]
-    if not whole:
-        return _from_parts(table, parts) if parts else None
-    found = [_from_column(table, heading) for heading in whole]
-    stamps = next((each for each in found if each.dated), found[0])
-    days_only = stamps.dated and not (stamps.readings[0] % DAY_MIN).any()
-    clock = next((each for each in found if not each.dated), None)
-    if days_only and (clock or "hour" in parts):
-        minutes = clock.readings[0] if clock else _clock_of_parts(table, parts)
-        offsets = clock.offset_min if clock else None
-        stamps = Stamps(tuple(days + minutes for days in stamps.readings), offsets)
-    if stamps.offset_min is None and any("utc" in key_of(h).split("_") for h in whole[:1]):
-        return Stamps(stamps.readings, np.zeros(len(table.cells), np.int64), stamps.dated)
-    return stamps
+    if len(whole) == 1 and not np.isnan(month_number(text_of(table.cells[whole[0]].iloc[0]))):
+        parts["month"] = whole.pop()
+    # Of several columns, one with a zone is the least open to doubt.
+    whole.sort(
+        key=lambda h: (zone_in(h) != Zone(0), not zone_in(h), is_local(h), bool(marks_ends(h)))
+    )
+    stamps, used = _from_columns(table, whole, parts)
+    ends = next((end for end in map(marks_ends, used) if end is not None), None)
+    stamps = replace(stamps, ends=ends if ends is not None else states_ends(table) or stamps.ends)
+    if stamps.offset_min is None:
+        zone = next(filter(None, map(zone_in, used)), stamps.zone) or stated_zone(table, used[0])
+        stamps = replace(stamps, zone=zone)
+    local = next((heading for heading in whole if is_local(heading) and heading not in used), None)
+    return _on_local_clock(stamps, table, local) if local and stamps.zone == Zone(0) else stamps
+
+
+def _from_columns(
+    table: Table, whole: list[str], parts: dict[str, str]
+) -> tuple[Stamps, list[str]]:
+    """Return the times, and the headings that gave them, with that of the clock first."""
+    days, clocks = {}, {}
+    for heading in whole:
+        stamps = _from_column(table, heading)
+        if stamps.dated and stamps.has_clock:
+            return stamps, [heading]
+        (days if stamps.dated else clocks)[heading] = stamps
+    if not clocks and "hour" in parts:
+        clocks[parts["hour"]] = _clock_of_parts(table, parts)
+    if not days and (heading := parts.get("day") or parts.get("day_of_year") or parts.get("month")):
+        days[heading] = _days_of_parts(table, parts)
+    found = [next(iter(each.items())) for each in (clocks, days) if each]
+    if not found:
+        remedy = "Add columns month, day and hour, or one column time."
+        raise refusal(table.name, "the columns do not give each row's day.", remedy)
+    if len(found) == 1:
+        return found[0][1], [found[0][0]]
+    (_, clock), (_, day) = found
+    if day.dated or clock.readings[0].max() <= DAY_MIN:  # or else hours count on from day to day
+        readings = tuple(each + clock.readings[0] for each in day.readings)
+        clock = replace(clock, readings=readings, dated=day.dated)
+    return clock, [heading for heading, _ in found]
+
+
+def _on_local_clock(utc: Stamps, table: Table, heading: str) -> Stamps:
+    """Return times in UTC on the local clock that another column shows, if the two agree."""
+    try:
+        readings = _from_column(table, heading).readings
+    except InputError:
+        return utc
+    for local in readings:
+        for instants in utc.readings:
+            offsets = local - instants
+            if np.ptp(offsets) <= 60 and abs(offsets[0]) <= 14 * 60:
+                return Stamps((local,), offsets, ends=utc.ends)
+    return utc
 
 
 def _unreadable(table: Table, heading: str, position: int) -> InputError:
@@ -95,36 +121,40 @@ def _finite(table: Table, heading: str) -> Floats:
     return values
 
 
-def _clock_of_parts(table: Table, parts: dict[str, str]) -> Ints:
-    minutes = np.zeros(len(table.cells), np.int64)
-    if "hour" in parts:
-        minutes = _from_column(table, parts["hour"]).readings[0]
+def _clock_of_parts(table: Table, parts: dict[str, str]) -> Stamps:
+    hours = _from_column(table, parts["hour"])
+    minutes = hours.readings[0]
     if "minute" in parts:
         minutes = minutes + _finite(table, parts["minute"]).astype(np.int64)
-    if "hour" in parts and key_of(parts["hour"]) == "period" and minutes.max() > 25 * 60:
+    if key_of(parts["hour"]) == "period" and minutes.max() > 25 * 60:
         # Periods are counted from 1, and divide the day between them.
         minutes = (minutes - 60) * DAY_MIN // minutes.max()
-    return minutes
+    return replace(hours, readings=(minutes,), ends=_runs_to_24(minutes))
 
 
-def _from_parts(table: Table, parts: dict[str, str]) -> Stamps:
-    minutes = _clock_of_parts(table, parts)
-    if "month" not in parts or "day" not in parts:
-        if "day" in parts:
-            days = _finite(table, parts["day"]).astype(np.int64)
-            minutes = minutes + (days - days[0]) * DAY_MIN * (minutes.max() <= DAY_MIN)
-        elif "hour" not in parts:
-            remedy = "Add columns day and hour, or one column time."
-            raise refusal(table.name, "the columns do not give each row's day.", remedy)
-        return Stamps((minutes,), dated=False)
-    month, day = _finite(table, parts["month"]), _finite(table, parts["day"])
+def _runs_to_24(minutes_of_day: Floats | Ints) -> bool | None:
+    """A clock that shows 24:00 and never 00:00 marks the ends of steps."""
+    return True if minutes_of_day.max() == DAY_MIN and minutes_of_day.min() > 0 else None
+
+
+def _days_of_parts(table: Table, parts: dict[str, str]) -> Stamps:
+    rows = len(table.cells)
+    by_day = parts.get("day") or parts.get("day_of_year")
+    day = _finite(table, by_day) if by_day else np.ones(rows)
+    if "month" not in parts and not ("year" in parts and "day_of_year" in parts):
+        return Stamps(((day - day[0]).astype(np.int64) * DAY_MIN,), dated=False)
+    month, later_days = np.ones(rows), day - 1
+    if "month" in parts and (by_day is None or "day" in parts):
+        month, later_days = np.array(list(map(month_number, table.texts(parts["month"])))), 0 * day
+        month = _finite(table, parts["month"]) if np.isnan(month).any() else month
     common_year = 2004 if ((month == 2) & (day == 29)).any() else 2001
-    year = _finite(table, parts["year"]) if "year" in parts else np.full(len(day), common_year)
-    codes, distinct = pd.factorize(pd.MultiIndex.from_arrays([year, month, day]))
-    days = np.array([day_number(*map(int, each)) for each in distinct])[codes]
-    if np.isnan(days).any():
-        raise _unreadable(table, parts["day"], int(np.isnan(days).argmax()))
-    return Stamps((days.astype(np.int64) * DAY_MIN + minutes,))
+    year = _finite(table, parts["year"]) if "year" in parts else np.full(rows, common_year)
+    codes, distinct = pd.factorize(pd.MultiIndex.from_arrays([year, month, day - later_days]))
+    days = np.array([day_number(*map(int, each)) for each in distinct])[codes] + later_days
+    bad = np.isnan(days) | (np.abs(later_days) > 365)
+    if bad.any():
+        raise _unreadable(table, by_day or parts["month"], int(bad.argmax()))
+    return Stamps((days.astype(np.int64) * DAY_MIN,))
 
 
 def _from_column(table: Table, heading: str) -> Stamps:
@@ -181,9 +211,12 @@ def _from_texts(table: Table, heading: str) -> Stamps:
     else:
         days = np.where((halves[:, 0] == "") & (halves[:, 1] != ""), 0.0, np.nan)[None]
     readings = days * DAY_MIN + minutes
+    zone = zone_in(heading) or zone_in(" ".join(c for c in clocks[:1] if c.endswith("TIME")))
+    if zone and zone.name and np.isnan(offsets).any():  # only the rows of a clock change have one
+        offsets = np.full(len(offsets), np.nan)
     bad = np.isnan(readings) | (np.isnan(offsets) != np.isnan(offsets[0]))
     if bad.any(axis=1).all():
         raise _unreadable(table, heading, int(bad.argmax(axis=1).max()))
     kept = {row.tobytes(): row.astype(np.int64) for row in readings[~bad.any(axis=1)]}
     zoned = None if np.isnan(offsets[0]) else offsets.astype(np.int64)
-    return Stamps(tuple(kept.values()), zoned, dated)
+    return Stamps(tuple(kept.values()), zoned, dated, zone, _runs_to_24(minutes))

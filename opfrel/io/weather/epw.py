@@ -2,25 +2,31 @@
 
 import csv
 import io
+import re
 from pathlib import Path
 
 from opfrel.io.core.case import Findings
 from opfrel.io.tables.cells import Table
-from opfrel.io.tables.text import decode, read_bytes
-from opfrel.io.weather.quantities import QUANTITIES, weather_of
+from opfrel.io.tables.text import first_text, read_text
+from opfrel.io.weather.quantities import QUANTITIES
 from opfrel.io.weather.sites import SITE_RANGES, site_of
+from opfrel.io.weather.table import weather_of
 from opfrel.support.errors import refusal
 from opfrel.weather.sites import Site, Weather
 
+_FIRST_LINES = re.compile(r'(?:sep=.)?[\s",;]*LOCATION"?[,;\t].*\n\W*(DESIGN COND|COMMENTS)', re.I)
+
 
 def recognises(path: Path) -> bool:
-    return path.suffix.lower() == ".epw"
+    """A spreadsheet saves the file under another name, but keeps its first line."""
+    head = first_text(path)
+    return path.suffix.lower() == ".epw" or bool(_FIRST_LINES.match(head))
 
 
 def read(path: Path, site: Site, findings: Findings) -> Weather:
     from pvlib.iotools import read_epw
 
-    lines = decode(read_bytes(path), path.name).split("\n")
+    lines = read_text(path).split("\n")
     separator = max(",;\t", key="".join(lines[:20]).count)
     try:
         # pvlib wants the file as EnergyPlus writes it, not as a spreadsheet saves it again.

@@ -1,139 +1,164 @@
-"""The columns of a table of weather: their names, units, ranges and gaps."""
+"""The quantities of weather: their headings, units and ranges, and how gaps in them are bridged."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 
 import numpy as np
 
 from opfrel.io.core.case import Findings
-from opfrel.io.tables.cells import Table, key_of, split_unit
-from opfrel.io.tables.clock import read_clock
-from opfrel.model.time import Clock
-from opfrel.support.arrays import Floats, Ints
+from opfrel.io.tables.cells import key_of, split_unit
+from opfrel.io.tables.notes import unit_key
+from opfrel.support.arrays import Bools, Floats, Ints
 from opfrel.support.errors import refusal
-from opfrel.weather.sites import Site, Weather
+from opfrel.weather.sites import WIND_HEIGHT_M
 
 MAX_GAP_H = 6
 _MISSING_CODES = (99, 99.9, 999, 999.9, 9999, 9999.9, 99999, 999999, 9900)  # with either sign
+MAX_JUMP = 10  # in K or m/s from one step to the next, for a value that could be a code
 
 
 @dataclass(frozen=True)
-class _Quantity:
-    names: tuple[str, ...]  # other headings for it
+class Quantity:
+    names: str  # other headings for it
+    unit: str
     lowest: float
     highest: float
-    units: Mapping[str, tuple[float, float]]  # factor and offset to ours, which is the first
+    units: Mapping[str, tuple[float, float]]  # by `unit_key`: the factor and offset to `unit`
+
+    def converted(self, values: Floats, unit: str, place: str) -> Floats:
+        """Return values in our unit. No unit stands for ours."""
+        key = unit_key(unit)
+        if key and key not in self.units:
+            raise refusal(place, f'the unit "{unit}" is not known.', f"Give it in {self.unit}.")
+        factor, offset = self.units.get(key, (1.0, 0.0))
+        return values * factor + offset
 
 
-def _units(*same: str, **others: tuple[float, float]) -> dict[str, tuple[float, float]]:
-    return dict.fromkeys(same, (1.0, 0.0)) | others
+def _units(*groups: tuple[str, float, float]) -> dict[str, tuple[float, float]]:
+    return {key: (factor, offset) for keys, factor, offset in groups for key in keys.split()}
 
 
-_FAHRENHEIT, _KNOTS = (5 / 9, -160 / 9), (1852 / 3600, 0.0)
-_SUN = _units("w_m²", "w_m2", "w_m_2", "wh_m²", "wh_m2", "wh_m_2", "h", "n", kw_m2=(1000.0, 0.0))
+def _scale(letter: str, name: str) -> str:
+    return " ".join(p + w for p in ("", "deg", "degree", "degrees") for w in (letter, name))
+
+
+_TEMPERATURE = _units(
+    (_scale("c", "celsius"), 1, 0),
+    (_scale("f", "fahrenheit"), 5 / 9, -160 / 9),
+    (_scale("k", "kelvin"), 1, -273.15),
+)
+_SPEED = _units(
+    ("ms ms1 mps msec metrespersecond meterspersecond", 1, 0),
+    ("kmh kmh1 kph kmhr", 1 / 3.6, 0),
+    ("mph mih milesperhour", 0.44704, 0),
+    ("kn kt kts knot knots", 1852 / 3600, 0),
+)
+_ANGLE = _units(("deg degree degrees degt degreetrue", 1, 0), ("rad radians", 180 / np.pi, 0))
+# Energy is that of one hour, unless the unit names the day.
+_LIGHT = _units(
+    ("wm2 whm2 wsqm", 1, 0),
+    ("kwm2 kwhm2", 1000, 0),
+    ("jm2", 1 / 3600, 0),
+    ("jcm2", 1e4 / 3600, 0),
+    ("mjm2 mjhr mjm2hr mjm2hour", 1e6 / 3600, 0),
+    ("kwhrm2day kwhm2day", 1000 / 24, 0),
+    ("mjm2day", 1e6 / 86400, 0),
+)
 QUANTITIES = {
-    "temp_air": _Quantity(
-        ("temperature", "air_temperature", "temp", "dry_bulb", "t2m", "temperature_2m"),
-        -90,
-        65,
-        _units("c", "degc", "deg_c", "celsius", f=_FAHRENHEIT, degf=_FAHRENHEIT, k=(1.0, -273.15)),
+    "temp_air": Quantity(
+        "temperature air_temperature temp dry_bulb t2m temperature_2m 2m_temperature",
+        *("°C", -90, 65, _TEMPERATURE),
     ),
-    "wind_speed": _Quantity(
-        ("wspd", "windspeed", "ws10m", "wind_speed_10m"),
-        0,
-        75,
-        _units("m_s", km_h=(1 / 3.6, 0.0), mph=(0.44704, 0.0), kn=_KNOTS, kt=_KNOTS, knots=_KNOTS),
+    "wind_speed": Quantity("wspd windspeed ws10m wind_speed_10m", "m/s", 0, 75, _SPEED),
+    "wind_direction": Quantity("wdir wind_dir winddirection wd10m", "degrees", 0, 360, _ANGLE),
+    "ghi": Quantity(
+        "g g_h irradiance solar_radiation shortwave_radiation global_horizontal_irradiance "
+        "allsky_sfc_sw_dwn swgdn radiation_surface irradiance_surface ssrd",
+        *("W/m²", -50, 1600, _LIGHT),
     ),
-    "wind_direction": _Quantity(
-        ("wdir", "wind_dir", "wd10m", "wind_direction_10m"), 0, 360, _units("deg", "degrees")
+    "dni": Quantity(
+        "gb gb_n direct_normal_irradiance allsky_sfc_sw_dni", "W/m²", -50, 1600, _LIGHT
     ),
-    "ghi": _Quantity(
-        ("g", "irradiance", "solar_radiation", "shortwave_radiation"), -50, 1600, _SUN
-    ),
-    "dni": _Quantity(("gb", "direct_normal_irradiance"), -50, 1600, _SUN),
-    "dhi": _Quantity(("gd", "diffuse_radiation"), -50, 1600, _SUN),
+    "dhi": Quantity("gd gd_h diffuse_radiation allsky_sfc_sw_diff", "W/m²", -50, 1600, _LIGHT),
 }
-BY_HEADING = {name: ours for ours, q in QUANTITIES.items() for name in (ours, *q.names)}
+BY_HEADING = {name: ours for ours, q in QUANTITIES.items() for name in (ours, *q.names.split())}
+_AT_HEIGHT = re.compile(
+    r"(?:(?P<speed>wind_?speed|ws|wspd)|wind_?dir(?:ection)?|wd|wdir)_?(?:at_)?([1-9]\d{0,2})_?m"
+)
 
 
-def weather_of(table: Table, site: Site, findings: Findings) -> Weather:
-    """Return the weather in a table, in order of time and in our units."""
-    clock, order = read_clock(table, findings)
-    if clock.utc_offset_min is None and site.utc_offset_h is not None:
-        clock = replace(clock, utc_offset_min=round(site.utc_offset_h * 60))
-    values = {}
-    for quantity, heading in _headings(table).items():
-        column = _checked(table, heading, quantity)[order]
-        if not np.isnan(column).all():
-            values[quantity] = _filled(column, table, heading, order, clock, findings)
-    if not values:
-        remedy = "Head the columns temp_air, wind_speed, wind_direction and ghi."
-        raise refusal(table.name, "no column holds weather.", remedy)
-    # Where the direct or the diffuse light has gaps, both are estimated from ghi instead.
-    kept = {q: v for q, v in values.items() if q == "wind_direction" or not np.isnan(v).any()}
-    return Weather(table.name, clock, kept, site)
+@dataclass(frozen=True)
+class Column:
+    """What a heading says."""
+
+    heading: str
+    quantity: str
+    unit: str
+    height_m: float = WIND_HEIGHT_M
 
 
-def _quantity_of(heading: str) -> tuple[str | None, str]:
-    """Return the quantity under a heading, and its unit: "Wind speed (km/h)", wind_speed_km_h."""
-    name, unit = split_unit(heading)
-    key = key_of(name)
-    for known, quantity in BY_HEADING.items():
-        suffix = key.removeprefix(known + "_")
-        if key == known or (suffix != key and suffix in QUANTITIES[quantity].units):
-            return quantity, key_of(unit) if key == known else suffix
-    return None, ""
+def column_of(heading: str) -> Column | None:
+    """Read a heading such as "Wind speed (km/h)", wind_speed_km_h, WS50M or G(h)."""
+    name, unit = (heading, "") if key_of(heading) in BY_HEADING else split_unit(heading)
+    unit = heading[len(name) :].strip(" ()[]") if unit else ""  # as it is written
+    words = key_of(name).split("_")
+    for count in range(len(words), 0, -1):
+        key, suffix = "_".join(words[:count]), "".join(words[count:])
+        at_height = _AT_HEIGHT.fullmatch(key)
+        wind = at_height and ("wind_speed" if at_height["speed"] else "wind_direction")
+        quantity = BY_HEADING.get(key) or wind
+        if quantity and (not suffix or unit_key(suffix) in QUANTITIES[quantity].units):
+            height_m = float(at_height[2]) if at_height else WIND_HEIGHT_M
+            return Column(heading, quantity, suffix or unit, height_m)
+    return None
 
 
-def _headings(table: Table) -> dict[str, str]:
-    found: dict[str, str] = {}
-    for heading in table.headings:
-        quantity, _ = _quantity_of(heading)
-        if quantity in found:
-            cause = f'both "{found[quantity]}" and "{heading}" may be {quantity}.'
-            raise refusal(table.name, cause, "Keep one of them.")
-        if quantity:
-            found[quantity] = heading
-    return {quantity: found[quantity] for quantity in QUANTITIES if quantity in found}
-
-
-def _checked(table: Table, heading: str, quantity: str) -> Floats:
-    """Return a column in our unit, with NaN for each missing-value code."""
-    kind, unit = QUANTITIES[quantity], _quantity_of(heading)[1]
-    ours = next(iter(kind.units)).replace("_", "/").replace("c", "°C")
-    if unit and unit not in kind.units:
-        raise refusal(f"{table.name}, {heading}", "the unit is not known.", f"Give it in {ours}.")
-    factor, offset = kind.units.get(unit, (1.0, 0.0))
-    written = table.numbers(heading)
-    values = np.clip(written, -1e9, 1e9) * factor + offset
-    outside = (values < kind.lowest) | (values > kind.highest)
-    missing = outside & np.isin(np.abs(written), _MISSING_CODES)
+def checked(
+    written: Floats, values: Floats, quantity: str, step_min: int, place: Callable[[int], str]
+) -> Floats:
+    """Return the values with NaN for each missing-value code, and refuse any out of range."""
+    kind = QUANTITIES[quantity]
+    outside = (values < kind.lowest) | (values > kind.highest + 1e-3)
+    missing = np.isin(np.abs(written), _MISSING_CODES)
     if (outside & ~missing).any():
         row = int((outside & ~missing).argmax())
-        cause = f"{written[row]:g} is outside {kind.lowest} to {kind.highest} {ours}."
-        remedy = f"Give {quantity} in {ours}, and leave a missing value empty."
-        raise refusal(table.place(row, heading), cause, remedy)
+        cause = f"{values[row]:g} is outside {kind.lowest} to {kind.highest} {kind.unit}."
+        remedy = (
+            f"Give {quantity} in {kind.unit} or state its unit, and leave a missing value empty."
+        )
+        raise refusal(place(row), cause, remedy)
+    # 99.9 is possible in km/h and °F, but not for hours on end, nor out of the blue.
+    for start, end in _spans(missing & ~outside):
+        beside = np.concatenate([values[start - 1 : start], values[end : end + 1]])
+        jumps = len(beside) and not (np.abs(beside - values[start]) <= MAX_JUMP).any()
+        stuck = (end - start) * step_min > MAX_GAP_H * 60 and abs(written[start]) == 99.9
+        missing[start:end] = quantity in ("temp_air", "wind_speed") and (jumps or stuck)
     values = np.where(missing, np.nan, values)
     return values if quantity == "temp_air" else np.maximum(values, 0)
 
 
-def _filled(
-    values: Floats, table: Table, heading: str, order: Ints, clock: Clock, findings: Findings
+def _spans(marked: Bools) -> Ints:
+    """Return the start and the end of each run of marked steps."""
+    return np.flatnonzero(np.diff(marked, prepend=False, append=False)).reshape(-1, 2)
+
+
+def filled(
+    values: Floats, step_min: int, place: Callable[[int], str], findings: Findings
 ) -> Floats:
     """Bridge short gaps with straight lines, and refuse long ones."""
     missing = np.isnan(values)
-    if not missing.any() or _quantity_of(heading)[0] in ("wind_direction", "dni", "dhi"):
+    if not missing.any():
         return values
-    starts, ends = np.flatnonzero(np.diff(missing, prepend=False, append=False)).reshape(-1, 2).T
+    starts, ends = _spans(missing).T
     longest = int((ends - starts).argmax())
-    gap_h = (ends - starts)[longest] * clock.step_min / 60
-    if gap_h > MAX_GAP_H:
+    gap_h = (ends - starts)[longest] * step_min / 60
+    if gap_h > MAX_GAP_H or missing.all():
         cause = f"there is a gap of {gap_h:g} hours with missing values."
         remedy = f"Fill it in. Only gaps of up to {MAX_GAP_H} hours are interpolated."
-        raise refusal(table.place(int(order[starts[longest]]), heading), cause, remedy)
+        raise refusal(place(int(starts[longest])), cause, remedy)
     findings.warn(
-        f"{table.place(int(order[starts[0]]), heading)}: missing values are interpolated "
-        f"({missing.sum()} in all)."
+        f"{place(int(starts[0]))}: missing values are interpolated ({missing.sum()} in all)."
     )
     steps = np.arange(len(values))
     return np.interp(steps, steps[~missing], values[~missing])

@@ -139,17 +139,21 @@ def test_levels_common_modes_and_maintenance(tmp_path):
     assert [(outage.start_h, outage.end_h) for outage in system.outages] == [(100, 150)]
 
 
-def test_all_that_a_study_adds_survives_pandapowers_json(tmp_path):
+def test_a_studys_series_survive_pandapowers_json_and_its_weather_stays_in_its_files(tmp_path):
     files = {
         "load.csv": "time,Town\n2023-01-01T00:00+05:30,1\n2023-01-01T00:30+05:30,2\n",
         "calm.csv": "temp_air,wind_speed\n30,0\n",
         "windy.csv": WINDY,
     }
     toml = '[series]\nload = "load.csv"\nweather = {default = "calm.csv", L2 = "windy.csv"}\n'
-    net = study_case(tmp_path, toml + "[scenarios.big]\nload.Mill.p_mw = 33\n", files).net
-    system = system_of(pp.from_json_string(pp.to_json(net)), ratings="dtr", scenario="big")
-    assert (system.calendar.step_h, demand_of(system)[:2].tolist()) == (0.5, [1, 2])
+    system = study_system(tmp_path, toml, files, ratings="dtr")
     assert limits_of(system, 0)[0] < 100 and np.allclose(limits_of(system, 1), 150)
+    net = study_case(tmp_path, toml + "[scenarios.big]\nload.Mill.p_mw = 33\n", files).net
+    saved = pp.from_json_string(pp.to_json(net))
+    assert "this is not a table" in refused(system_of, saved)  # a net cannot have a file opened
+    del saved["series_weather"], saved["series_weather.L2"]
+    system = system_of(saved, scenario="big")
+    assert (system.calendar.step_h, demand_of(system)[:2].tolist()) == (0.5, [1, 2])
     assert demand_of(system, 1)[0] == 33
 
 

@@ -49,6 +49,12 @@ def test_a_published_epw_has_its_stated_means(public_data):
 
 
 @pytest.mark.parametrize("separator", [",", ";"])
+def test_an_epw_file_is_known_under_another_name(tmp_path, separator):
+    (tmp_path / "site.csv").write_text(epw([(1.5, 2), (4.5, 6)], separator))
+    assert read_weather(tmp_path / "site.csv", Findings()).values["wind_speed"].tolist() == [2, 6]
+
+
+@pytest.mark.parametrize("separator", [",", ";"])
 def test_epw_codes_are_missing_values(tmp_path, separator):
     (tmp_path / "site.epw").write_text(epw([(1.5, 2), (99.9, 999), (4.5, 6)], separator))
     findings = Findings()
