@@ -9,11 +9,11 @@ from opfrel_solvers.problem import (
     AT_LIMIT_MW,
     TIE,
     Bools,
-    Dispatch,
     Floats,
     Goals,
     Limits,
     Network,
+    Solution,
     SolverError,
     references,
 )
@@ -62,7 +62,7 @@ class CurtailmentLp:
         self.lp.cost[self.columns["served"]] = -costs[units:]
         self.lp.solve()
 
-    def solve(self, limits: Limits, goals: Goals) -> Dispatch:
+    def solve(self, limits: Limits, goals: Goals) -> Solution:
         """Return a dispatch that meets the goals in their order."""
         try:
             return self._by_rank(limits, goals)
@@ -71,7 +71,7 @@ class CurtailmentLp:
             self.lp.forget()
             return self._by_rank(limits, goals)
 
-    def _by_rank(self, limits: Limits, goals: Goals) -> Dispatch:
+    def _by_rank(self, limits: Limits, goals: Goals) -> Solution:
         turns = self._minimise_first(limits, goals.costs[0])
         if not turns and not goals.costs[:, : len(limits.unit_mw)].any():
             first = self._dispatch(limits)
@@ -155,9 +155,9 @@ class CurtailmentLp:
             lp.lower[served[tied[fixed]]] = lp.upper[served[tied[fixed]]] = served_mw[fixed]
             tied = tied[~blocked]
 
-    def _dispatch(self, limits: Limits) -> Dispatch:
+    def _dispatch(self, limits: Limits) -> Solution:
         x = {name: self.lp.values[columns] for name, columns in self.columns.items()}
         shed = np.clip(limits.demand_mw - x["served"], 0.0, limits.demand_mw)
         turned = limits.closed & (self.network.shift_rad != 0) & (abs(x["gap"]) > NO_ANGLE)
         turn_rad = np.where(turned, x["gap"] * self._angle_unit_rad, 0.0)
-        return Dispatch(x["output"], shed, x["transfer"], x["flow"], turn_rad)
+        return Solution(x["output"], shed, x["transfer"], x["flow"], turn_rad)

@@ -15,11 +15,11 @@ from opfrel_solvers.outage_factors import OutageFactors
 from opfrel_solvers.problem import (
     TIE,
     Bools,
-    Dispatch,
     Floats,
     Goals,
     Limits,
     Network,
+    Solution,
     SolverError,
     islands,
 )
@@ -36,7 +36,7 @@ _PENALTY = 1e4
 
 
 @dataclass(frozen=True, eq=False)
-class PricedDispatch(Dispatch):
+class PricedDispatch(Solution):
     price_per_mwh: Floats  # by node; NaN where one more MW changes the curtailment or overload
     gap_per_h: float  # the cost is proved to be within this of the least
     overload_mw: Floats  # by branch, after its worst outage; empty without security

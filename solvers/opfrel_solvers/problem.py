@@ -91,7 +91,7 @@ class Goals(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Dispatch:
+class Solution:
     output_mw: Floats
     shed_mw: Floats
     transfer_mw: Floats

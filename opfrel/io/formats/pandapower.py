@@ -1,6 +1,6 @@
 """pandapower's nets, and its JSON and Excel files.
 
-A file is screened, so that opening it imports nothing that it names. pandapower gets the screened
+A file is sanitised, so that opening it imports nothing that it names. pandapower gets the sanitised
 text and never the file, so it cannot read anything differently.
 """
 
@@ -76,7 +76,7 @@ def _copied(net: pandapowerNet) -> pandapowerNet:
 def _from_json(data: bytes, source: str) -> pandapowerNet:
     remedy = "Save the net with pandapower.to_json."
     with _reading(source, "JSON", remedy):
-        text = _screened(decode(data, source), source)
+        text = _sanitised(decode(data, source), source)
         net = from_json_string(text)
         if not isinstance(net, pandapowerNet):
             raise refusal(source, "this JSON file does not hold a pandapower net.", remedy)
@@ -99,7 +99,7 @@ def _from_excel(data: bytes, source: str) -> pandapowerNet:
             for column in sheet.columns.intersection(_JSON_COLUMNS):
                 place = f"{source}, sheet {name}"
                 cells = [
-                    _screened(c, place) if isinstance(c, str) else "null" for c in sheet[column]
+                    _sanitised(c, place) if isinstance(c, str) else "null" for c in sheet[column]
                 ]
                 sheet[column] = pd.Series(cells, sheet.index, object)
         # pandapower would turn an empty cell of a true-or-false column into true.
@@ -128,11 +128,13 @@ def _reading(source: str, kind: str, remedy: str) -> Iterator[None]:
         raise refusal(source, cause, remedy) from None
 
 
-def _screened(text: str, source: str, unused: bool = False) -> str:
-    return json.dumps(json.loads(text, object_hook=partial(_screen, source=source, unused=unused)))
+def _sanitised(text: str, source: str, unused: bool = False) -> str:
+    return json.dumps(
+        json.loads(text, object_hook=partial(_sanitise, source=source, unused=unused))
+    )
 
 
-def _screen(entry: dict[str, Any], source: str, unused: bool) -> dict[str, Any] | None:
+def _sanitise(entry: dict[str, Any], source: str, unused: bool) -> dict[str, Any] | None:
     """Return an object that is plain data, nothing for one that is not needed, or refuse it."""
     if "_module" not in entry or "_class" not in entry:
         return entry
@@ -140,7 +142,7 @@ def _screen(entry: dict[str, Any], source: str, unused: bool) -> dict[str, Any] 
     nested = isinstance(content, str) and content.lstrip()[:1] in ("{", "[")
     if _UNUSED.fullmatch(kind) or (unused and _FAMILIAR.fullmatch(kind)):
         if nested:
-            _screened(str(content), source, unused=True)
+            _sanitised(str(content), source, unused=True)
         return None
     is_table = kind.endswith(("DataFrame", "Series", "pandapowerNet"))
     # pandapower takes the text of a table that is not JSON for the path of another file.
@@ -154,7 +156,7 @@ def _screen(entry: dict[str, Any], source: str, unused: bool) -> dict[str, Any] 
     kept = {key: value for key, value in entry.items() if key in _KEYS}
     if kind.endswith("pandapowerNet") and isinstance(content, dict):
         kept["_object"] = {key: value for key, value in content.items() if _is_needed(key, value)}
-    return {**kept, "_object": _screened(str(content), source, unused)} if nested else kept
+    return {**kept, "_object": _sanitised(str(content), source, unused)} if nested else kept
 
 
 def _is_needed(key: str, value: Any) -> bool:

@@ -18,7 +18,7 @@ from opfrel.methods.core.evaluator import StateEvaluator
 from opfrel.model.components import Target
 from opfrel.model.estimates import Estimate
 from opfrel.model.system import System
-from opfrel.operation.opf.copper_plate import is_plate
+from opfrel.operation.opf.copper_plate import is_copper_plate
 from opfrel.support.arrays import Floats, Ints, distinct_rows, sum_by
 
 _UNLIMITED_MW = 1e15
@@ -223,7 +223,7 @@ class _CopperPlate:
 def is_simple_copper_plate(system: System) -> bool:
     """Return whether the system is one node on which only supply and demand vary."""
     simple = np.isin(system.events.target, (Target.UNIT, Target.DEMAND)).all()
-    return bool(is_plate(system.grid) and simple and system.cyber is None)
+    return bool(is_copper_plate(system.grid) and simple and system.cyber is None)
 
 
 def convolve_copper_plate(evaluator: StateEvaluator) -> VariantEstimates:

@@ -7,10 +7,11 @@ from scipy.sparse import csc_array, csr_array
 
 from opfrel.methods.core.evaluator import StateEvaluator
 from opfrel.methods.sequential.chains import Chains, cut_sojourns, draw_sojourns
-from opfrel.methods.sequential.sieve import Sieve
 from opfrel.model.measures import Measure, Measures
 from opfrel.model.states import States
 from opfrel.operation.core.base import Years
+from opfrel.operation.core.limits import StateLimits
+from opfrel.operation.opf.batch import Curtailer
 from opfrel.support.arrays import Floats, Ints, offsets
 
 
@@ -64,7 +65,10 @@ class YearSampler:
         period = evaluator.periods[0][: evaluator.system.calendar.steps_per_year]
         self._edges = np.flatnonzero(np.diff(period)) + 1
         varies = evaluator.system.calendar.steps > 1
-        self._sieve = Sieve.of(evaluator.operation) if varies and not observed else None
+        operation, self._filter = evaluator.operation, None
+        if operation.least_curtailment and varies and not observed:
+            limits = StateLimits(evaluator.system, operation.most_demand_mw.sum())
+            self._filter = Curtailer(evaluator.system, limits)
 
     def draw(self, numbers: Ints) -> History:
         system, operation = self._evaluator.system, self._evaluator.operation
@@ -82,8 +86,8 @@ class YearSampler:
         sojourns, cyber = self._evaluator.complete(States(first, starts, events))
         rows = (np.ceil(end) - np.floor(begin)).astype(np.int64) * ~is_initial
         size = int(rows.sum())
-        if self._sieve:
-            rows[self._sieve.safe(sojourns, rows)] = 1
+        if self._filter:
+            rows[self._filter.safe_throughout(sojourns, rows)] = 1
         elif calendar.steps == 1 and not operation.has_past:
             rows[~is_initial] = 1
         arrays = (

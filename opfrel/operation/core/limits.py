@@ -17,7 +17,7 @@ _LOAD, _BRANCH, _SENSOR = int(Target.LOAD), int(Target.BRANCH), int(Target.SENSO
 _LINK, _CAPACITY = int(Target.DC_LINK), int(Target.NODE_CAPACITY)
 
 
-class Shape(NamedTuple):
+class ProfileArrays(NamedTuple):
     """A `Profile` for the kernels."""
 
     base_mw: Floats
@@ -25,7 +25,7 @@ class Shape(NamedTuple):
     factors: Matrix
 
     @classmethod
-    def of(cls, profile: Profile) -> "Shape":
+    def of(cls, profile: Profile) -> "ProfileArrays":
         return cls(
             np.array(profile.base_mw, float),
             np.array(profile.column, np.int64),
@@ -33,11 +33,11 @@ class Shape(NamedTuple):
         )
 
 
-class Shapes(NamedTuple):
-    demand: Shape
-    units: Shape
-    branches: Shape
-    fallback: Shape  # of the branches
+class GridProfiles(NamedTuple):
+    demand: ProfileArrays
+    units: ProfileArrays
+    branches: ProfileArrays
+    fallback: ProfileArrays  # of the branches
 
 
 class Batch(NamedTuple):
@@ -55,7 +55,7 @@ class Batch(NamedTuple):
         return cls(*(np.require(each, np.int64, ["C", "W"]) for each in arrays))
 
 
-class Rules(NamedTuple):
+class EventArrays(NamedTuple):
     """The event table, and the limits that do not vary with time."""
 
     starts: Ints
@@ -76,12 +76,15 @@ class StateLimits:
         grid, events = system.grid, system.events
         # The kernels need finite bounds, and no flow of use comes near these.
         plenty_mw = most_demand_mw + grid.stores.charge_mw.sum() + 1.0
-        units = Shape.of(grid.units.capacity)
+        units = ProfileArrays.of(grid.units.capacity)
         units.base_mw[np.isinf(units.base_mw)] = 1e3 * plenty_mw
-        normal, fallback = Shape.of(grid.branches.normal), Shape.of(grid.branches.fallback)
-        self.shapes = Shapes(Shape.of(grid.loads.demand), units, normal, fallback)
+        normal, fallback = (
+            ProfileArrays.of(grid.branches.normal),
+            ProfileArrays.of(grid.branches.fallback),
+        )
+        self.profiles = GridProfiles(ProfileArrays.of(grid.loads.demand), units, normal, fallback)
         capped = np.isfinite(grid.nodes.capacity_mw)
-        self.rules = Rules(
+        self.changes = EventArrays(
             events.starts,
             events.target,
             events.position,
@@ -107,47 +110,47 @@ class StateLimits:
         """Return one state's limits, and the demand that is cut off and so left out of them."""
         step = int(states.steps[row])
         events = np.array(states.events_of(row), np.int64)
-        fill(self.rules, self.shapes, step, step, events, self.limits, self.cut_mw)
+        fill(self.changes, self.profiles, step, step, events, self.limits, self.cut_mw)
         return Limits(*(each.copy() for each in self.limits)), self.cut_mw.copy()  # type: ignore[arg-type]
 
 
 @kernel
-def _read(shape: Shape, row: int, out: Floats) -> None:
-    factors = shape.factors[row if len(shape.factors) > 1 else 0]
+def _read(profile: ProfileArrays, row: int, out: Floats) -> None:
+    factors = profile.factors[row if len(profile.factors) > 1 else 0]
     for j in range(len(out)):
-        out[j] = shape.base_mw[j] * factors[np.uint64(shape.column[j])]
+        out[j] = profile.base_mw[j] * factors[np.uint64(profile.column[j])]
 
 
 @kernel
-def _is_planned_out(rules: Rules, events: Ints, branch: int) -> bool:
+def _is_planned_out(changes: EventArrays, events: Ints, branch: int) -> bool:
     for event in events:
-        if not rules.starts_emergency[event]:
-            for k in range(rules.starts[event], rules.starts[event + 1]):
+        if not changes.starts_emergency[event]:
+            for k in range(changes.starts[event], changes.starts[event + 1]):
                 if (
-                    rules.target[k] == _BRANCH
-                    and rules.value[k] == 0.0
-                    and rules.position[k] == branch
+                    changes.target[k] == _BRANCH
+                    and changes.value[k] == 0.0
+                    and changes.position[k] == branch
                 ):
                     return True
     return False
 
 
 @entry
-def at_emergency_limits(rules: Rules, events: Ints) -> bool:
+def at_emergency_limits(changes: EventArrays, events: Ints) -> bool:
     """Return whether a forced outage takes out a branch that would otherwise be in service."""
     for event in events:
-        if rules.starts_emergency[event]:
-            for k in range(rules.starts[event], rules.starts[event + 1]):
-                opens = rules.target[k] == _BRANCH and rules.value[k] == 0.0
-                if opens and not _is_planned_out(rules, events, rules.position[k]):
+        if changes.starts_emergency[event]:
+            for k in range(changes.starts[event], changes.starts[event + 1]):
+                opens = changes.target[k] == _BRANCH and changes.value[k] == 0.0
+                if opens and not _is_planned_out(changes, events, changes.position[k]):
                     return True
     return False
 
 
 @entry
 def fill(
-    rules: Rules,
-    shapes: Shapes,
+    changes: EventArrays,
+    profiles: GridProfiles,
     demand_row: int,
     supply_row: int,
     events: Ints,
@@ -155,35 +158,37 @@ def fill(
     cut_mw: Floats,
 ) -> bool:
     """Write the limits of one state. Return whether any load is cut off."""
-    _read(shapes.demand, demand_row, limits.demand_mw)
-    _read(shapes.units, supply_row, limits.unit_mw)
-    _read(shapes.branches, supply_row, limits.branch_mw)
+    _read(profiles.demand, demand_row, limits.demand_mw)
+    _read(profiles.units, supply_row, limits.unit_mw)
+    _read(profiles.branches, supply_row, limits.branch_mw)
     limits.closed[:] = True
     cut_mw[:] = 0.0
-    for k in range(len(rules.link_mw)):
-        limits.link_mw[k] = rules.link_mw[k]
-    for k in range(len(rules.capacity_mw)):
-        limits.capacity_mw[k] = rules.capacity_mw[k]
+    for k in range(len(changes.link_mw)):
+        limits.link_mw[k] = changes.link_mw[k]
+    for k in range(len(changes.capacity_mw)):
+        limits.capacity_mw[k] = changes.capacity_mw[k]
     for event in events:
-        for k in range(rules.starts[event], rules.starts[event + 1]):
-            target, at, value = rules.target[k], rules.position[k], rules.value[k]
+        for k in range(changes.starts[event], changes.starts[event + 1]):
+            target, at, value = changes.target[k], changes.position[k], changes.value[k]
             if target == _UNIT:
                 limits.unit_mw[at] *= value
             elif target == _DEMAND:
                 limits.demand_mw[at] *= value
             elif target == _SENSOR:
-                shape = shapes.fallback
-                row = supply_row if len(shape.factors) > 1 else 0
-                limits.branch_mw[at] = shape.base_mw[at] * shape.factors[row, shape.column[at]]
+                profile = profiles.fallback
+                row = supply_row if len(profile.factors) > 1 else 0
+                limits.branch_mw[at] = (
+                    profile.base_mw[at] * profile.factors[row, profile.column[at]]
+                )
             elif target == _LINK:
                 limits.link_mw[at] *= value
-            elif target == _CAPACITY and rules.cap_of_node[at] >= 0:
-                limits.capacity_mw[rules.cap_of_node[at]] *= value
+            elif target == _CAPACITY and changes.cap_of_node[at] >= 0:
+                limits.capacity_mw[changes.cap_of_node[at]] *= value
     # These act on what the changes above have left.
     cut, opened = False, False
     for event in events:
-        for k in range(rules.starts[event], rules.starts[event + 1]):
-            target, at, value = rules.target[k], rules.position[k], rules.value[k]
+        for k in range(changes.starts[event], changes.starts[event + 1]):
+            target, at, value = changes.target[k], changes.position[k], changes.value[k]
             if target == _BRANCH and value == 0.0:
                 limits.closed[at], opened = False, True
             elif target == _BRANCH:
@@ -193,10 +198,10 @@ def fill(
                 limits.demand_mw[at] = 0.0
                 cut = True
             elif target == _ERROR and limits.unit_mw[at] > 0.0:
-                rating_mw = shapes.units.base_mw[at]
+                rating_mw = profiles.units.base_mw[at]
                 most_mw = max(rating_mw, limits.unit_mw[at])
                 limits.unit_mw[at] = min(max(limits.unit_mw[at] + value * rating_mw, 0.0), most_mw)
-    if opened and at_emergency_limits(rules, events):
+    if opened and at_emergency_limits(changes, events):
         for k in range(len(limits.branch_mw)):
-            limits.branch_mw[k] *= rules.emergency_factor[k]
+            limits.branch_mw[k] *= changes.emergency_factor[k]
     return cut

@@ -12,8 +12,8 @@ from opfrel_solvers.jit import entry, kernel
 from opfrel_solvers.merit import add_cheapest, cost_and_spill, piece_mw
 from opfrel_solvers.outage_factors import find_worst
 from opfrel_solvers.problem import Goals, Matrix
+from opfrel_solvers.screening.certificate import OPTIMAL, certify_optimal
 from opfrel_solvers.screening.flows import set_topology
-from opfrel_solvers.screening.proof import PROVED, prove
 from opfrel_solvers.screening.redispatch import Screen, find_excess
 
 _BALANCED_MW = 1e-7
@@ -163,7 +163,7 @@ def screen_rows(
             for u in range(len(d.output_mw)):
                 d.output_mw[u] = m.output_mw[u]
             record(d, m, found, row, True)
-        elif is_linear and prove(s, d.offers, goals, False) == PROVED:
+        elif is_linear and certify_optimal(s, d.offers, goals, False) == OPTIMAL:
             accept(d, s.work.level_mw)
             record(d, m, found, row, False)
             for k in range(links):

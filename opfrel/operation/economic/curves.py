@@ -20,7 +20,7 @@ _Piece = tuple[float, float, float, float]
 
 def top_mw(system: System, limits: StateLimits) -> Floats:
     """Return each unit's capacity at its peak, with a large number for an unlimited supply."""
-    capacity = replace(system.grid.units.capacity, base_mw=limits.shapes.units.base_mw)
+    capacity = replace(system.grid.units.capacity, base_mw=limits.profiles.units.base_mw)
     events, most_mw = system.events, np.maximum(capacity.peak_mw(), capacity.base_mw)
     raised = (events.target == Target.UNIT) & (events.value > 1)
     np.multiply.at(most_mw, events.position[raised], events.value[raised])

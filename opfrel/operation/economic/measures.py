@@ -34,7 +34,7 @@ class CostMeasures:
         self.system, grid = system, system.grid
         capacity_mw = top_mw(system, limits)
         curves = curves_of(grid, capacity_mw)
-        lost_mw = limits.rules.link_mw @ (1 - grid.dc_links.efficiency)
+        lost_mw = limits.changes.link_mw @ (1 - grid.dc_links.efficiency)
         most_mw = most_demand_mw + grid.stores.charge_mw.sum() + lost_mw
         # No unit costs or earns more than at its most, and no MW more than the dearest one.
         mw = filled_mw(curves, np.minimum(capacity_mw, most_mw))

@@ -82,7 +82,7 @@ class Planner:
         for row in range(len(states)):
             limits, cut = self.limits.at(states, row)
             events = np.array(states.events_of(row), np.int64)
-            emergency_limits(self.limits.rules, events, limits.branch_mw, emergency_mw[row])
+            emergency_limits(self.limits.changes, events, limits.branch_mw, emergency_mw[row])
             charge_mw = [
                 charge_limit_mw(self._stores, s, limits.unit_mw) for s in range(len(stores.unit))
             ]

@@ -22,7 +22,7 @@ from opfrel.support.arrays import LOSS_MW, Floats, Ints
 from opfrel.support.errors import refusal
 from opfrel_solvers.jit import entry
 from opfrel_solvers.problem import Goals, Matrix
-from opfrel_solvers.screening.proof import PROVED, prove
+from opfrel_solvers.screening.certificate import OPTIMAL, certify_optimal
 from opfrel_solvers.screening.redispatch import Screen
 
 # A day's schedule sees this far into the next, so that midnight is no reason to fill a store.
@@ -56,11 +56,11 @@ def _finish(d: StepArrays, year: ScheduledYears, row: int, first: int) -> None:
 def _run(
     s: Screen, d: StepArrays, goals: Goals, year: ScheduledYears, start: int, first: int, end: int
 ) -> int:
-    """Go on from `start`. Return the first row that the screen cannot prove, or `end`."""
+    """Go on from `start`. Return the first row that the screen cannot certify_optimal, or `end`."""
     for row in range(start, end):
         _begin(d, year, row)
         offer(d)
-        if prove(s, d.offers, goals, False) != PROVED:
+        if certify_optimal(s, d.offers, goals, False) != OPTIMAL:
             return row
         accept(d, s.work.level_mw)
         _finish(d, year, row, first)

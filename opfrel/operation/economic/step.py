@@ -16,8 +16,8 @@ from opfrel.model.system import System
 from opfrel.operation.core.battery import StorageArrays
 from opfrel.operation.core.limits import (
     Batch,
-    Rules,
-    Shapes,
+    EventArrays,
+    GridProfiles,
     StateLimits,
     at_emergency_limits,
     fill,
@@ -41,8 +41,8 @@ MAX_SECURE_BRANCHES = 6000
 class StepArrays(NamedTuple):
     """One state: its limits, the same as offers, and the answer."""
 
-    rules: Rules
-    shapes: Shapes
+    changes: EventArrays
+    profiles: GridProfiles
     limits: Limits
     cut_mw: Floats
     merit: Merit
@@ -74,7 +74,7 @@ def loading_order(unit: Ints) -> Floats:
 
 
 @entry
-def emergency_limits(rules: Rules, events: Ints, branch_mw: Floats, out: Floats) -> None:
+def emergency_limits(rules: EventArrays, events: Ints, branch_mw: Floats, out: Floats) -> None:
     """Write a state's emergency limits, which its own limits may be already."""
     already = at_emergency_limits(rules, events)
     for k in range(len(out)):
@@ -84,8 +84,8 @@ def emergency_limits(rules: Rules, events: Ints, branch_mw: Floats, out: Floats)
 @kernel
 def read_state(d: StepArrays, batch: Batch, row: int) -> None:
     step, events = batch.demand_rows[row], batch.events[batch.starts[row] : batch.starts[row + 1]]
-    fill(d.rules, d.shapes, step, step, events, d.limits, d.cut_mw)
-    emergency_limits(d.rules, events, d.limits.branch_mw, d.emergency_mw)
+    fill(d.changes, d.profiles, step, step, events, d.limits, d.cut_mw)
+    emergency_limits(d.changes, events, d.limits.branch_mw, d.emergency_mw)
 
 
 @entry
@@ -144,8 +144,8 @@ class StepProblem:
             unit_mw=np.zeros(pieces + stores), demand_mw=np.zeros(loads + 2 * stores)
         )
         self.arrays = StepArrays(
-            limits.rules,
-            limits.shapes,
+            limits.changes,
+            limits.profiles,
             limits.limits,
             limits.cut_mw,
             new_merit(curves),

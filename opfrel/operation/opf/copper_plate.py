@@ -10,19 +10,19 @@ from opfrel.model.measures import Measure
 from opfrel.model.states import States
 from opfrel.operation.core.base import MONTH_HOURS, Operation, Outcome, Pieces
 from opfrel.operation.core.changes import with_error
-from opfrel.operation.core.limits import Shape
+from opfrel.operation.core.limits import ProfileArrays
 from opfrel.operation.core.shedding_order import SheddingOrder
 from opfrel.support.arrays import LOSS_MW, Ints, sum_by
 
 
-def is_plate(grid: Grid) -> bool:
+def is_copper_plate(grid: Grid) -> bool:
     """Return whether the grid is one node that nothing limits."""
     links = len(grid.branches.from_node) + len(grid.dc_links.from_node)
     return len(grid.nodes.names) == 1 and not links and np.isinf(grid.nodes.capacity_mw[0])
 
 
-def plate_over_time(
-    operation: Operation, units: Shape, states: States, steps: Ints
+def copper_plate_over_time(
+    operation: Operation, units: ProfileArrays, states: States, steps: Ints
 ) -> Iterator[Pieces]:
     """Yield one piece for each state, with its means over the steps."""
     system, events = operation.system, operation.system.events

@@ -1,9 +1,9 @@
 """A state's curtailment over a whole year, from a few solves.
 
-Steps are split into a tree of stretches. With one load factor and fixed limits, curtailment is
-piecewise linear in that factor, and each goal is convex in it: where the middle of a stretch lies
-on the line between its ends, all of it does. Where limits vary, the same holds if the stretch's
-tightest and loosest limits give the same answer. Other stretches are halved, down to single steps.
+Steps are split into a tree of segments. With one load factor and fixed limits, curtailment is
+piecewise linear in that factor, and each goal is convex in it: where the middle of a segment lies
+on the line between its ends, all of it does. Where limits vary, the same holds if the segment's
+tightest and loosest limits give the same answer. Other segments are halved, down to single steps.
 """
 
 from collections.abc import Iterator
@@ -15,9 +15,9 @@ from scipy.sparse import csr_array
 from opfrel.model.measures import Measure
 from opfrel.model.states import States
 from opfrel.operation.core.base import MAX_CELLS, MONTH_HOURS, Operation, Outcome, Pieces
-from opfrel.operation.core.limits import Shape, Shapes
+from opfrel.operation.core.limits import GridProfiles, ProfileArrays
 from opfrel.operation.opf.batch import Curtailer
-from opfrel.operation.opf.safe_states import ease, varies
+from opfrel.operation.opf.safe_states import relative_total, varies
 from opfrel.operation.opf.shifters import TURNED
 from opfrel.support.arrays import LOSS_MW, Bools, Floats, Ints, spans, sum_by
 
@@ -26,8 +26,8 @@ _SAME_MW = 1e-8
 
 
 @dataclass(frozen=True, eq=False)
-class Tree:
-    """Stretch k holds `steps[first[k]:first[k] + count[k]]`. Its halves start at child[k]."""
+class SegmentTree:
+    """Segment k holds `steps[first[k]:first[k] + count[k]]`. Its halves start at child[k]."""
 
     steps: Ints
     first: Ints
@@ -36,108 +36,112 @@ class Tree:
     share: Floats  # of all time
     centre: Floats  # where the mean load lies between the lowest (0) and the highest (1)
     when: csr_array  # rows 2k and 2k + 1: the weight of each end in each month and hour
-    # Demand rows 3k to 3k + 2 are the lowest, highest and middle load; the other shapes have the
+    # Demand rows 3k to 3k + 2 are the lowest, highest and middle load; the other profiles have the
     # tightest limits in row 2k and the loosest in row 2k + 1.
-    shapes: Shapes
+    profiles: GridProfiles
     limits_vary: bool
 
 
 def _halved(axes: Floats, steps: Ints) -> tuple[Ints, Ints, Ints]:
-    """Halve the steps again and again, each time along the axis that varies most in the stretch.
+    """Halve the steps again and again, each time along the axis that varies most in the segment.
 
-    Return them in their new order, and each stretch's start and count, generation by generation.
+    Return them in their new order, and each segment's start and count, generation by generation.
     """
     steps, starts, counts = steps.copy(), [np.zeros(1, np.int64)], [np.array([len(steps)])]
     while (long := counts[-1] > _LEAF_STEPS).any():
         start, count = starts[-1][long], counts[-1][long]
-        places, stretch = spans(start, count), np.repeat(np.arange(len(count)), count)
+        places, segment = spans(start, count), np.repeat(np.arange(len(count)), count)
         values, edges = axes[:, steps[places]], np.cumsum(count) - count
         widths = np.maximum.reduceat(values, edges, 1) - np.minimum.reduceat(values, edges, 1)
-        along = values[widths.argmax(axis=0)[stretch], np.arange(len(places))]
-        steps[places] = steps[places[np.lexsort((along, stretch))]]
+        along = values[widths.argmax(axis=0)[segment], np.arange(len(places))]
+        steps[places] = steps[places[np.lexsort((along, segment))]]
         starts.append(np.column_stack((start, start + count // 2)).ravel())
         counts.append(np.column_stack((count // 2, count - count // 2)).ravel())
     return steps, np.concatenate(starts), np.concatenate(counts)
 
 
-def plant(operation: Operation, shapes: Shapes, level: Floats, steps: Ints) -> Tree:
+def build_segments(
+    operation: Operation, profiles: GridProfiles, level: Floats, steps: Ints
+) -> SegmentTree:
     calendar = operation.system.calendar
     # Load matters most, so it counts double.
-    axes = np.array([2 * level / level.max(), *(ease(x, calendar.steps) for x in shapes[1:])])
+    axes = np.array(
+        [2 * level / level.max(), *(relative_total(x, calendar.steps) for x in profiles[1:])]
+    )
     steps, starts, counts = _halved(axes, steps)
     splits = counts > _LEAF_STEPS
-    members, stretch = steps[spans(starts, counts)], np.repeat(np.arange(len(counts)), counts)
+    members, segment = steps[spans(starts, counts)], np.repeat(np.arange(len(counts)), counts)
     edges = np.cumsum(counts) - counts
 
     def extremes(values: Floats) -> tuple[Floats, Floats]:
         own = values[members]
         return np.minimum.reduceat(own, edges), np.maximum.reduceat(own, edges)
 
-    def rows(shape: Shape, middle: bool) -> Shape:
-        if len(shape.factors) == 1:
-            return shape
-        low, high = extremes(shape.factors)
+    def rows(profile: ProfileArrays, middle: bool) -> ProfileArrays:
+        if len(profile.factors) == 1:
+            return profile
+        low, high = extremes(profile.factors)
         table = np.stack((low, high, (low + high) / 2) if middle else (low, high), axis=1)
-        return shape._replace(factors=table.reshape(-1, low.shape[1]))
+        return profile._replace(factors=table.reshape(-1, low.shape[1]))
 
     low, high = extremes(level)
-    along = (level[members] - low[stretch]) / np.where(high > low, high - low, 1.0)[stretch]
+    along = (level[members] - low[segment]) / np.where(high > low, high - low, 1.0)[segment]
     weight = calendar.probabilities[members]
-    share = sum_by(stretch, weight)
-    weight = weight / np.where(share > 0, share, 1.0)[stretch]
-    cells = (np.r_[2 * stretch, 2 * stretch + 1], np.tile(operation.month_hour[members], 2))
-    return Tree(
+    share = sum_by(segment, weight)
+    weight = weight / np.where(share > 0, share, 1.0)[segment]
+    cells = (np.r_[2 * segment, 2 * segment + 1], np.tile(operation.month_hour[members], 2))
+    return SegmentTree(
         steps,
         starts,
         counts,
         np.where(splits, 2 * np.cumsum(splits) - 1, -1),
         share,
-        sum_by(stretch, weight * along),
+        sum_by(segment, weight * along),
         csr_array(
             (np.r_[weight * (1 - along), weight * along], cells), (2 * len(counts), MONTH_HOURS)
         ),
-        Shapes(rows(shapes.demand, True), *(rows(x, False) for x in shapes[1:])),
-        any(map(varies, shapes[1:])),
+        GridProfiles(rows(profiles.demand, True), *(rows(x, False) for x in profiles[1:])),
+        any(map(varies, profiles[1:])),
     )
 
 
-def walk(
-    operation: Operation, curtailer: Curtailer, tree: Tree, states: States
+def evaluate_segments(
+    operation: Operation, curtailer: Curtailer, tree: SegmentTree, states: States
 ) -> Iterator[Pieces]:
-    """Yield the stretches of each state that are proved linear, and the steps that are left."""
-    size = max(1, MAX_CELLS // 16 // max(1, len(tree.shapes.demand.base_mw)))
+    """Yield the segments of each state that are proved linear, and the steps that are left."""
+    size = max(1, MAX_CELLS // 16 // max(1, len(tree.profiles.demand.base_mw)))
     waiting = [(np.arange(len(states)), np.zeros(len(states), np.int64))]
     while waiting:
-        owner, stretch = waiting.pop()
+        owner, segment = waiting.pop()
         if len(owner) > size:
-            waiting.append((owner[size:], stretch[size:]))
-            owner, stretch = owner[:size], stretch[:size]
-        leaf = tree.child[stretch] < 0
+            waiting.append((owner[size:], segment[size:]))
+            owner, segment = owner[:size], segment[:size]
+        leaf = tree.child[segment] < 0
         if leaf.any():
-            counts = tree.count[stretch[leaf]]
-            steps = tree.steps[spans(tree.first[stretch[leaf]], counts)]
+            counts = tree.count[segment[leaf]]
+            steps = tree.steps[spans(tree.first[segment[leaf]], counts)]
             owners = np.repeat(owner[leaf], counts)
             outcome = operation.evaluate(states.take(owners, steps))
             shares = operation.system.calendar.probabilities[steps]
             yield Pieces(owners, shares, operation.measure(steps, outcome))
-        owner, stretch = owner[~leaf], stretch[~leaf]
-        low, high, linear = _test(operation, curtailer, tree, states.take(owner), stretch)
+        owner, segment = owner[~leaf], segment[~leaf]
+        low, high, linear = _test(operation, curtailer, tree, states.take(owner), segment)
         lost = linear & high.any(axis=1)
-        yield _pieces(operation, tree, owner[lost], stretch[lost], low[lost], high[lost])
+        yield _pieces(operation, tree, owner[lost], segment[lost], low[lost], high[lost])
         if not linear.all():
-            halves = tree.child[stretch[~linear], None] + np.arange(2)
+            halves = tree.child[segment[~linear], None] + np.arange(2)
             waiting.append((np.repeat(owner[~linear], 2), halves.ravel()))
 
 
 def _test(
-    operation: Operation, curtailer: Curtailer, tree: Tree, states: States, stretch: Ints
+    operation: Operation, curtailer: Curtailer, tree: SegmentTree, states: States, segment: Ints
 ) -> tuple[Floats, Floats, Bools]:
-    """Return the curtailment at both ends of each stretch, and whether it is linear between."""
-    demand, turned = tree.shapes.demand, np.zeros(len(states), bool)
+    """Return the curtailment at both ends of each segment, and whether it is linear between."""
+    demand, turned = tree.profiles.demand, np.zeros(len(states), bool)
 
     def shed(rows: Ints, point: int, loosest: bool) -> Floats:
-        chosen = states.take(rows, 3 * stretch[rows] + point)
-        outcome = curtailer.shed(chosen, tree.shapes, 2 * stretch[rows] + loosest)
+        chosen = states.take(rows, 3 * segment[rows] + point)
+        outcome = curtailer.shed(chosen, tree.profiles, 2 * segment[rows] + loosest)
         operation.solved += len(rows)
         if TURNED in outcome.extra:  # then curtailment is not convex
             turned[rows[outcome.extra[TURNED].rows]] = True
@@ -155,15 +159,15 @@ def _test(
         rows = np.flatnonzero(linear & doubtful)
         linear[rows] = (abs(shed(rows, point, True) - expected[rows]) <= _SAME_MW).all(axis=1)
     rows = np.flatnonzero(linear & doubtful)
-    linear[rows] = _same_order(demand, stretch[rows], low[rows], high[rows])
+    linear[rows] = _same_order(demand, segment[rows], low[rows], high[rows])
     return low, high, linear & ~turned
 
 
-def _same_order(demand: Shape, stretch: Ints, low: Floats, high: Floats) -> Bools:
+def _same_order(demand: ProfileArrays, segment: Ints, low: Floats, high: Floats) -> Bools:
     """Return whether the shed fractions rank alike at both ends, as even shares need."""
     fractions = []
     for point, shed_mw in enumerate((low, high)):
-        factors = demand.factors[(3 * stretch + point) % len(demand.factors)]
+        factors = demand.factors[(3 * segment + point) % len(demand.factors)]
         demand_mw = demand.base_mw * factors[:, demand.column]
         fractions.append(shed_mw / np.where(demand_mw > 0, demand_mw, 1.0))
     order = np.argsort(fractions[0] + fractions[1], axis=1)
@@ -174,16 +178,16 @@ def _same_order(demand: Shape, stretch: Ints, low: Floats, high: Floats) -> Bool
 
 
 def _pieces(
-    operation: Operation, tree: Tree, owner: Ints, stretch: Ints, low: Floats, high: Floats
+    operation: Operation, tree: SegmentTree, owner: Ints, segment: Ints, low: Floats, high: Floats
 ) -> Pieces:
     count = len(owner)
     rows = np.arange(count)
-    mean_mw = low + tree.centre[stretch, None] * (high - low)
+    mean_mw = low + tree.centre[segment, None] * (high - low)
     measures = operation.measure_curtailment(Outcome(rows, mean_mw))
     if operation.system.calendar.is_chronological:
-        ends = ((2 * stretch[:, None] + np.arange(2)).ravel(), 2 * np.arange(count + 1))
+        ends = ((2 * segment[:, None] + np.arange(2)).ravel(), 2 * np.arange(count + 1))
         totals = np.column_stack((low.sum(axis=1), high.sum(axis=1))).ravel()
         for key, values in (("when_loss", np.ones(2 * count)), ("when_shed_mw", totals)):
             at_ends = csr_array((values, *ends), (count, tree.when.shape[0]))
             measures[key] = Measure(rows, at_ends @ tree.when)
-    return Pieces(owner, tree.share[stretch], measures)
+    return Pieces(owner, tree.share[segment], measures)

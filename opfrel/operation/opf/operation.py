@@ -6,17 +6,17 @@ from opfrel.model.states import States
 from opfrel.model.system import System
 from opfrel.model.time import Profile
 from opfrel.operation.core.base import Operation, Outcome, Pieces
-from opfrel.operation.core.limits import Shape, StateLimits
+from opfrel.operation.core.limits import ProfileArrays, StateLimits
 from opfrel.operation.opf.batch import Curtailer
-from opfrel.operation.opf.copper_plate import is_plate, plate_over_time
-from opfrel.operation.opf.load_segments import Tree, plant, walk
+from opfrel.operation.opf.copper_plate import copper_plate_over_time, is_copper_plate
+from opfrel.operation.opf.load_segments import SegmentTree, build_segments, evaluate_segments
 from opfrel.operation.opf.safe_states import load_level, varies
 from opfrel.operation.opf.shifters import TURNED, shifter_assumptions
 from opfrel.support.arrays import Floats, Ints
 
-# About what the stretches of a year cost, in evaluations.
+# About what the segments of a year cost, in evaluations.
 _FEW_KINDS = 50
-_UNREMEMBERED = 20.0
+_EFFORT_WITHOUT_FILTER = 20.0
 
 
 class Opf(Operation):
@@ -27,12 +27,12 @@ class Opf(Operation):
         self.limits = StateLimits(system, self.most_demand_mw.sum())
         self._curtailer = Curtailer(system, self.limits)
         self.solvers.append(self._curtailer.solvers)
-        self._level = load_level(self.limits.shapes.demand, system.calendar.steps)
+        self._level = load_level(self.limits.profiles.demand, system.calendar.steps)
         if self._level is None:  # then no state is known to be safe without work
-            self.year_effort = max(self.year_effort, _UNREMEMBERED)
-        # On one node, arrays of all steps beat stretches, which varying units cut short.
-        self._by_plate = is_plate(system.grid) and varies(self.limits.shapes.units)
-        self._trees: dict[bytes, Tree] = {}
+            self.year_effort = max(self.year_effort, _EFFORT_WITHOUT_FILTER)
+        # On one node, arrays of all steps beat segments, which varying units cut short.
+        self._is_copper_plate = is_copper_plate(system.grid) and varies(self.limits.profiles.units)
+        self._trees: dict[bytes, SegmentTree] = {}
 
     def evaluate(self, states: States) -> Outcome:
         self.solved += len(states)
@@ -40,28 +40,30 @@ class Opf(Operation):
 
     def evaluate_with(self, states: States, normal: Profile) -> Outcome:
         """Run states with other limits for the branches whose sensors work."""
-        return self._curtailer.shed(states, self.limits.shapes._replace(branches=Shape.of(normal)))
+        return self._curtailer.shed(
+            states, self.limits.profiles._replace(branches=ProfileArrays.of(normal))
+        )
 
     def limit_prices(self, states: States) -> tuple[Ints, Floats]:
         return self._curtailer.limit_prices(states)
 
     def over_time(self, states: States, steps: Ints) -> Iterator[Pieces]:
-        shapes, level = self.limits.shapes, self._level
-        if self._by_plate and not self.system.settings.plain:
-            return plate_over_time(self, shapes.units, states, steps)
+        profiles, level = self.limits.profiles, self._level
+        if self._is_copper_plate and not self.system.settings.plain:
+            return copper_plate_over_time(self, profiles.units, states, steps)
         if level is None or self.step_kind.max() < _FEW_KINDS or self.system.settings.plain:
             return super().over_time(states, steps)
         if (key := steps.tobytes()) not in self._trees:
-            self._trees[key] = plant(self, shapes, level, steps)
-        return walk(self, self._curtailer, self._trees[key], states)
+            self._trees[key] = build_segments(self, profiles, level, steps)
+        return evaluate_segments(self, self._curtailer, self._trees[key], states)
 
     def effort(self) -> float:
         every = super().effort()
-        if self._by_plate:
+        if self._is_copper_plate:
             return _FEW_KINDS + self.system.calendar.steps / 50
         if self._level is None or every <= _FEW_KINDS:
             return every
-        return 2 * every if any(map(varies, self.limits.shapes[1:])) else _FEW_KINDS
+        return 2 * every if any(map(varies, self.limits.profiles[1:])) else _FEW_KINDS
 
     def upper_bound(self, key: Hashable) -> Floats | float:
         return 1.0 if key == TURNED else super().upper_bound(key)

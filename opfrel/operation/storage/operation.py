@@ -46,8 +46,8 @@ class Storage(Opf):
         network = replace(network_of(grid, grid.units.node[first]), load_node=load_node)
         by_unit = self.limits.limits
         self._problem = policy.ReserveProblem(
-            self.limits.rules,
-            self.limits.shapes,
+            self.limits.changes,
+            self.limits.profiles,
             by_unit,
             self.limits.cut_mw,
             pool,

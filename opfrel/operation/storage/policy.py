@@ -17,11 +17,11 @@ from opfrel.operation.core.battery import (
     set_energy,
     set_range,
 )
-from opfrel.operation.core.limits import Batch, Rules, Shapes, fill
+from opfrel.operation.core.limits import Batch, EventArrays, GridProfiles, fill
 from opfrel.support.arrays import LOSS_MW, Bools, Floats, Ints
 from opfrel_solvers.jit import entry, kernel
 from opfrel_solvers.problem import Goals, Limits, Matrix
-from opfrel_solvers.screening.proof import UNPROVED, prove
+from opfrel_solvers.screening.certificate import UNKNOWN, certify_optimal
 from opfrel_solvers.screening.redispatch import Screen
 
 _UNIT = int(Target.UNIT)
@@ -35,8 +35,8 @@ STORE_RANKS = 4
 class ReserveProblem(NamedTuple):
     """One state for the solvers. The stores are its last units, and again its last loads."""
 
-    rules: Rules
-    shapes: Shapes
+    changes: EventArrays
+    profiles: GridProfiles
     by_unit: Limits
     cut_mw: Floats
     pool: Ints  # by unit
@@ -78,7 +78,7 @@ def _read_state(b: StorageArrays, p: ReserveProblem, c: Trajectory) -> None:
     """Write the state's limits with idle stores, and rank these by how long they would last."""
     row, batch, loads = c.cursor[ROW], c.batch, len(p.cut_mw)
     step, events = batch.demand_rows[row], batch.events[batch.starts[row] : batch.starts[row + 1]]
-    fill(p.rules, p.shapes, step, step, events, p.by_unit, p.cut_mw)
+    fill(p.changes, p.profiles, step, step, events, p.by_unit, p.cut_mw)
     stores, pools = len(b.unit), len(p.limits.unit_mw)
     p.limits.unit_mw[:] = 0.0
     p.limits.demand_mw[:] = 0.0
@@ -120,9 +120,9 @@ def _set_charge_problem(b: StorageArrays, p: ReserveProblem, c: Trajectory) -> b
     p.working[:] = 1.0
     row = c.cursor[ROW]
     for event in c.batch.events[c.batch.starts[row] : c.batch.starts[row + 1]]:
-        for k in range(p.rules.starts[event], p.rules.starts[event + 1]):
-            if p.rules.target[k] == _UNIT and p.store_of_unit[p.rules.position[k]] >= 0:
-                p.working[p.store_of_unit[p.rules.position[k]]] *= p.rules.value[k]
+        for k in range(p.changes.starts[event], p.changes.starts[event + 1]):
+            if p.changes.target[k] == _UNIT and p.store_of_unit[p.changes.position[k]] >= 0:
+                p.working[p.store_of_unit[p.changes.position[k]]] *= p.changes.value[k]
     for i in range(len(b.unit)):
         idle = b.max_mwh[i] - b.energy_mwh[i] > LOSS_MW and c.power_mw[row, i] <= LOSS_MW
         set_range(b, i, 0.0, b.charge_mw[i] * p.working[i] * idle, c.hours[row])
@@ -198,7 +198,7 @@ def take_solution(b: StorageArrays, p: ReserveProblem, c: Trajectory, level_mw: 
 def next_for_lp(s: Screen, b: StorageArrays, p: ReserveProblem, c: Trajectory) -> bool:
     """Like `next_problem`, but solve on the way every problem that the screen can prove."""
     while next_problem(b, p, c):
-        if prove(s, p.limits, p.goals, False) == UNPROVED:
+        if certify_optimal(s, p.limits, p.goals, False) == UNKNOWN:
             return True
         take_solution(b, p, c, s.work.level_mw)
     return False

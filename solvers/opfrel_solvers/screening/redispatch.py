@@ -242,7 +242,7 @@ def _add_limit(s: Screen, limits: Limits, broken: int) -> None:
 
 
 @kernel
-def mend(s: Screen, limits: Limits) -> int:
+def redispatch(s: Screen, limits: Limits) -> int:
     """Optimise, adding broken limits until there are none. Return what `optimise` returns."""
     w, t = s.work, s.tableau
     while True:

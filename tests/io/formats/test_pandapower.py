@@ -142,7 +142,7 @@ def test_json_cannot_point_at_another_file(tmp_path, own_module):
 
 
 @pytest.mark.parametrize("column", ["geo", "object"])
-def test_excel_is_screened_too(tmp_path, own_module, column):
+def test_excel_is_sanitised_too(tmp_path, own_module, column):
     def change(sheets):
         sheets["bus"][column] = json.dumps(own_module)
 

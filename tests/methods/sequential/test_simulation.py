@@ -9,10 +9,10 @@ from hypothesis import strategies as st
 import opfrel
 from opfrel.methods.run import run
 from opfrel.methods.sequential import method as simulation
-from opfrel.methods.sequential.sieve import Sieve
 from opfrel.model.components import Change, Component, Level, PlannedOutage, Target
 from opfrel.model.system import System
 from opfrel.model.time import Calendar
+from opfrel.operation.opf.batch import Curtailer
 from opfrel.operation.opf.operation import Opf
 from opfrel.support.errors import InputError
 from support.chronology import agrees, simulated, with_demand, with_stores
@@ -191,7 +191,7 @@ def values_of(result):
 def test_leaving_safe_spells_whole_changes_nothing(seed, dtr):
     system = random_system(seed, steps=96, down=0.03, dtr=dtr, years=20)
     system = replace(system, calendar=Calendar(96, 48))
-    with patch.object(Sieve, "of", return_value=None):
+    with patch.object(Curtailer, "safe_throughout", lambda _, states, steps: steps < 0):
         every_step = simulated(system)
     assert values_of(simulated(system)) == pytest.approx(values_of(every_step), abs=1e-6)
 

@@ -146,7 +146,7 @@ def test_remembering_safe_states_changes_nothing(seed, dtr):
     states = Sampler(system).draw(0, 3000)
     operation = Opf(system)
     # Given its series explicitly, the solver remembers nothing.
-    afresh = operation._curtailer.shed(states, operation.limits.shapes)
+    afresh = operation._curtailer.shed(states, operation.limits.profiles)
     remembered = operation.evaluate(states)
     assert np.array_equal(remembered.rows, afresh.rows)
     assert np.array_equal(remembered.shed_mw, afresh.shed_mw)
@@ -162,7 +162,7 @@ def integral(system, states):
 
 
 @given(seeds, st.booleans())
-def test_stretches_of_a_year_add_up_to_its_single_hours(seed, dtr):
+def test_load_segments_of_a_year_add_up_to_its_single_hours(seed, dtr):
     system = random_system(seed, 5, steps=900, dtr=dtr)
     states = Sampler(system).draw(0, 12)
     hours = states.take(np.repeat(np.arange(12), 900), np.tile(np.arange(900), 12))

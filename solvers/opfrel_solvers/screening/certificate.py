@@ -5,7 +5,13 @@ import numpy as np
 from opfrel_solvers.jit import kernel
 from opfrel_solvers.problem import AT_LIMIT_MW, TIE, Floats, Goals, Limits
 from opfrel_solvers.screening.flows import set_topology
-from opfrel_solvers.screening.redispatch import Screen, find_excess, mend, open_tableau, share_out
+from opfrel_solvers.screening.redispatch import (
+    Screen,
+    find_excess,
+    open_tableau,
+    redispatch,
+    share_out,
+)
 from opfrel_solvers.screening.tableau import (
     FEASIBLE,
     SLACK_MW,
@@ -17,7 +23,7 @@ from opfrel_solvers.screening.tableau import (
     set_costs,
 )
 
-SERVED, PROVED, UNPROVED = 0, 1, 2
+SERVED, OPTIMAL, UNKNOWN = 0, 1, 2
 _NOTHING_MW = 1e-9
 # Comes before the goals: a quick way to near their optimum.
 _GUIDE = -1
@@ -136,7 +142,7 @@ def _spread(s: Screen, limits: Limits, goals: Goals) -> bool:
         fraction = 0.0
         while True:
             _cap_fraction(s, limits, fraction)
-            status = mend(s, limits)
+            status = redispatch(s, limits)
             if status == FEASIBLE:
                 break
             t.sizes[2] -= 1
@@ -158,37 +164,37 @@ def _unserved_mw(s: Screen, limits: Limits) -> float:
 
 
 @kernel
-def prove(s: Screen, limits: Limits, goals: Goals, served_is_enough: bool) -> int:
+def certify_optimal(s: Screen, limits: Limits, goals: Goals, served_is_enough: bool) -> int:
     """Solve one state.
 
-    PROVED: `work.level_mw` meets the goals. SERVED, only where that is enough: all demand can be
-    served. UNPROVED: nothing is known. Unit capacities must be finite.
+    OPTIMAL: `work.level_mw` meets the goals. SERVED, only where that is enough: all demand can be
+    served. UNKNOWN: nothing is known. Unit capacities must be finite.
     """
     if not set_topology(s.net, s.top, limits.closed):
-        return UNPROVED
+        return UNKNOWN
     enough = share_out(s, limits)
     if enough and served_is_enough and not find_excess(s, limits, s.work.start_mw):
         return SERVED
     if not open_tableau(s, limits):
-        return UNPROVED
+        return UNKNOWN
     s.work.level_mw[:] = np.nan
     for rank in range(_GUIDE, len(goals.costs)):
         _price(s, goals, rank)
-        if mend(s, limits) != FEASIBLE:
-            return UNPROVED
+        if redispatch(s, limits) != FEASIBLE:
+            return UNKNOWN
         if rank == _GUIDE:
             if served_is_enough and _unserved_mw(s, limits) <= _NOTHING_MW:
-                return SERVED if rows_hold(s.tableau) else UNPROVED
+                return SERVED if rows_hold(s.tableau) else UNKNOWN
         elif not keep_optimal(s.tableau, s.work.costs) or (
             rank + 1 == goals.even_after and not _spread(s, limits, goals)
         ):
-            return UNPROVED
-    return PROVED if rows_hold(s.tableau) else UNPROVED
+            return UNKNOWN
+    return OPTIMAL if rows_hold(s.tableau) else UNKNOWN
 
 
 @kernel
 def limit_prices(s: Screen, out: Floats) -> None:
-    """Write what one more MW on each branch takes off the last goal that `prove` met."""
+    """Write what one more MW on each branch takes off the last goal that `certify_optimal` met."""
     t = s.tableau
     for r in range(t.sizes[1]):
         k = s.work.limit_of_row[r]
