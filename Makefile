@@ -1,13 +1,13 @@
 PYTHON ?= python3
 BIN := .venv/bin
-VARIANTS := --ratings str,dtr --cyber bus,ring,star
+VARIANTS := --ratings str,seasonal,aar,dtr --cyber bus,ring,star
 
 .PHONY: demo test lint benchmark
 
 demo: .venv/installed
 	@mkdir -p out
 	$(BIN)/opfrel compare rbts-growth $(VARIANTS) --out out/report.html
-	$(BIN)/opfrel compare microgrid4 $(VARIANTS)
+	$(BIN)/opfrel compare microgrid4 --ratings str,dtr --cyber bus,ring,star
 	@echo "The report of the first comparison is out/report.html"
 
 test: .venv/installed-dev

@@ -34,6 +34,11 @@ def test_the_tutorial_takes_a_net_to_a_dtr_study(tmp_path, monkeypatch):
     }
 
 
+def test_the_ratings_of_a_case_go_into_a_time_series():
+    names = run_page("docs/ratings.md")
+    assert names["ka"].shape == (8736, 9) and len(names["net"].controller) == 1
+
+
 def test_the_api_examples_run(capsys):
     assert run_page("docs/api.md")["result"].eens_mwh.value < 1051
     assert "down G1, G2" in capsys.readouterr().out

@@ -32,6 +32,7 @@ from opfrel.support.errors import InputError
 
 _COV = 0.05
 _MIN_PRICE = 1e-7  # MW of curtailment for a MW of rating
+_CURTAIL_ONLY = {"costs": False, "security": "none"}
 _KEPT_OPTIONS = CASE_OPTIONS | {"samples", "at_days", "seed", "plain", "workers", "scheduler"}
 
 
@@ -78,7 +79,7 @@ def _short_run(system: System) -> System:
         kept["method"] = system.settings.method
     else:
         kept["cov"] = max(system.settings.cov or 0, _COV)
-    return replace(system, settings=parse_settings({}).model_copy(update=kept | {"costs": False}))
+    return replace(system, settings=parse_settings({}).model_copy(update=kept | _CURTAIL_ONLY))
 
 
 def _has_prices(system: System) -> bool:

@@ -141,8 +141,8 @@ class WeatherRatings:
     def _state_directions(self, findings: Findings) -> None:
         if self._routed:
             findings.assume(
-                f"{self._routed} of {len(self._rated)} lines take their directions from the map in "
-                "`geo`. A line's rating is that of its worst span in each hour."
+                f"The map in `geo` gives the directions of {self._routed} of {len(self._rated)} "
+                "lines. A line's rating is that of its worst span in each hour."
             )
         if self._has_unknown_angle:
             findings.assume(
