@@ -21,6 +21,7 @@ __all__ = [
     "create_cyber_link",
     "create_cyber_node",
     "dispatch",
+    "failure_factor",
     "line_ratings",
     "load_result",
     "plan",
@@ -30,7 +31,16 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
-    from opfrel._api import assess, compare, dispatch, line_ratings, plan, schedule, sensitivity
+    from opfrel._api import (
+        assess,
+        compare,
+        dispatch,
+        failure_factor,
+        line_ratings,
+        plan,
+        schedule,
+        sensitivity,
+    )
     from opfrel.analysis.dispatch import Dispatch, Schedule
     from opfrel.io.cyber.create import create_cyber_effect, create_cyber_link, create_cyber_node
     from opfrel.model.estimates import Index
@@ -45,6 +55,7 @@ else:
             "assess",
             "compare",
             "dispatch",
+            "failure_factor",
             "line_ratings",
             "plan",
             "schedule",

@@ -3,13 +3,14 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from itertools import product
+from math import isfinite
 from numbers import Integral, Real
 from os import PathLike
 from typing import TYPE_CHECKING, Any, TypeVar, Unpack, cast
 
 from pandas import DataFrame
 
-from opfrel._options import CaseLike, CompareOptions, Options, spelled_out
+from opfrel._options import CaseLike, CompareOptions, Options, WeatherLike, spelled_out
 from opfrel.analysis.core import compare as comparing
 from opfrel.analysis.core.line_limits import with_line_limits
 from opfrel.analysis.core.variants import Builder
@@ -18,8 +19,10 @@ from opfrel.analysis.planning.capacity import carrying_capability, firm_capacity
 from opfrel.analysis.planning.links import add_links, network_to_plan
 from opfrel.analysis.planning.sensors import site_sensors
 from opfrel.analysis.sensitivity import ranking
+from opfrel.failures.adverse_weather import AdverseWeather
 from opfrel.io import build_system, read_case, settings_for
 from opfrel.io.cyber.candidates import read_candidates
+from opfrel.io.series.adverse_weather import factors_from_weather
 from opfrel.methods.run import run
 from opfrel.model.settings import CASE_OPTIONS, LIST_OPTIONS
 from opfrel.model.system import System
@@ -225,3 +228,36 @@ def line_ratings(case: CaseLike, **options: Unpack[Options]) -> DataFrame:
     """
     dynamic = options.get("weather") is not None and options.get("ratings") is None
     return ratings_table(_builder(case, options)({"ratings": "dtr"} if dynamic else {}))
+
+
+def failure_factor(
+    case: CaseLike,
+    *,
+    share: float,
+    wind_above_m_per_s: float | None = None,
+    temp_below_c: float | None = None,
+    temp_above_c: float | None = None,
+    elements: str | Sequence[str] | None = None,
+    weather: WeatherLike | None = None,
+    crs: str | None = None,
+) -> DataFrame:
+    """Return a table for `net["series_failure_factor"]`, by the two-state weather model.
+
+    The weather is adverse beyond any threshold that is given. `share` of each element's failures
+    fall in those hours, and its yearly failure rate stays. `elements` are types or names: "line"
+    by default, or "gen" if only temperatures are given. `weather` replaces the case's own.
+    """
+    thresholds = (wind_above_m_per_s, temp_below_c, temp_above_c)
+    given = [each for each in thresholds if each is not None]
+    if not given or not all(isinstance(each, Real) and isfinite(each) for each in given):
+        remedy = "Give a number for wind_above_m_per_s, temp_below_c or temp_above_c."
+        raise refusal("failure_factor", "nothing says what weather is adverse.", remedy)
+    if _number("share", share) > 1:
+        raise refusal("option share", f"{share!r} is not allowed.", "Give a number from 0 to 1.")
+    if elements is None:
+        elements = "gen" if wind_above_m_per_s is None else "line"
+    names = [elements] if isinstance(elements, str) else list(elements)
+    read = read_case(case)
+    settings = settings_for(read, {"weather": weather, "crs": crs})
+    adverse = AdverseWeather(*thresholds)
+    return factors_from_weather(read, names, adverse, share, settings.weather, settings.crs)

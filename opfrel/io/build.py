@@ -17,6 +17,7 @@ from opfrel.io.grid.microgrids import MICROGRID_OPTIONS, read_microgrids
 from opfrel.io.net.overrides import with_overrides
 from opfrel.io.net.structure import check_shape, hint_at_misspellings
 from opfrel.io.outages.outages import read_outages
+from opfrel.io.series.failure_factor import describe_factors
 from opfrel.io.series.series import apply_series
 from opfrel.model.grid import Grid
 from opfrel.model.settings import Settings, parse_settings
@@ -49,7 +50,7 @@ def build_system(case: Case, settings: Settings) -> System:
         variant = with_overrides(variant, settings.scenario, settings.set, has_cyber, findings)
         hint_at_misspellings(variant, findings)
         grid = _grid(variant, settings, findings)
-        grid, calendar = apply_series(variant, grid, settings, findings)
+        grid, calendar, factors = apply_series(variant, grid, settings, findings)
         grid = _scaled(grid, settings)
         cyber, cyber_components = read_cyber(variant, grid, settings, findings)
         components, outages = read_outages(variant, grid, calendar.year_h, settings, findings)
@@ -59,6 +60,8 @@ def build_system(case: Case, settings: Settings) -> System:
     except InputError as error:
         findings.problems += error.problems
     findings.raise_problems()
+    if factors:
+        describe_factors(factors, (*components, *cyber_components), findings)
     if not components and not cyber_components:
         findings.warn(
             "Nothing can fail: no element has failure data. `opfrel init NETWORK` writes a table "
@@ -80,6 +83,7 @@ def build_system(case: Case, settings: Settings) -> System:
         tuple(dict.fromkeys(findings.warnings)),
         microgrids=microgrids,
         droop=droop,
+        failure_factors=factors,
     )
 
 

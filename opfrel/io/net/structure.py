@@ -42,7 +42,7 @@ _USUAL_NAMES = {
 _OUR_TABLES = (
     *CYBER_TABLES,
     *OUTAGE_TABLES,
-    *(f"series_{kind}" for kind in ("load", "generation", "ratings", "weather")),
+    *(f"series_{kind}" for kind in ("load", "generation", "ratings", "weather", "failure_factor")),
 )
 
 

@@ -2,14 +2,18 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from opfrel.io.core.case import Case, Findings
 from opfrel.io.series.demand import vary_demand
+from opfrel.io.series.failure_factor import failure_factors
 from opfrel.io.series.generation import vary_generation
 from opfrel.io.series.line_ratings import rate_lines
 from opfrel.io.series.profiles import Shapes
 from opfrel.io.series.sources import Sources, read_sources
 from opfrel.io.series.weather_sources import forget_own_weather
 from opfrel.model.grid import Grid
+from opfrel.model.hourly import FailureFactors
 from opfrel.model.settings import Settings
 from opfrel.model.time import Calendar
 from opfrel.support.errors import InputError
@@ -17,21 +21,21 @@ from opfrel.support.errors import InputError
 
 def apply_series(
     case: Case, grid: Grid, settings: Settings, findings: Findings
-) -> tuple[Grid, Calendar]:
-    """Return the grid with its profiles, and their calendar. Problems go to `findings`.
+) -> tuple[Grid, Calendar, FailureFactors | None]:
+    """Return the grid with its profiles, their calendar, and what multiplies the failure rates.
 
     The calendar comes from all the case's series, used or not, so that variants with static and
     dynamic ratings draw the same hours. It has one step where nothing varies.
     """
     if case.cache.get("unreadable series"):  # the study file's reader has said why
-        return grid, Calendar()
+        return grid, Calendar(), None
     try:
         sources = read_sources(case, settings.weather, settings.load == "peak", findings)
     except InputError as error:
         findings.problems += error.problems
         sources = None
     if sources is None:
-        return grid, Calendar()
+        return grid, Calendar(), None
     calendar = sources.timeline.calendar
     if settings.load == "hourly" and "load" not in sources.series:
         findings.warn("The case has no load series, so load stays at p_mw for 8760 hours.")
@@ -48,9 +52,15 @@ def apply_series(
     except InputError as error:
         findings.problems += error.problems
 
+    factors = None
+    if given := sources.series.get("failure_factor"):
+        factors = failure_factors(case, given, sources.aligned, findings)
+
     _state_use(sources, settings.weather is None, findings)
     profiles = (grid.loads.demand, grid.units.capacity, *grid.branches.limits)
-    return grid, replace(calendar, steps=max(len(profile.factors) for profile in profiles))
+    if factors is None or not np.ptp(factors.values, axis=1).any():
+        calendar = replace(calendar, steps=max(len(profile.factors) for profile in profiles))
+    return grid, calendar, factors
 
 
 def _state_use(sources: Sources, has_own_weather: bool, findings: Findings) -> None:

@@ -10,10 +10,11 @@ from opfrel.io.core.case import Case, Findings
 from opfrel.io.net.columns import Lookup
 from opfrel.io.series.case_weather import CaseWeather
 from opfrel.io.series.columns import Series, read_series
+from opfrel.io.series.failure_factor import read_factors
 from opfrel.io.series.seasonal_ratings import holds_seasons
 from opfrel.io.series.timeline import Timeline, align
 from opfrel.io.series.weather_sources import read_case_weather, site_of_case
-from opfrel.io.tables.cells import table_of
+from opfrel.io.tables.cells import Table, table_of
 from opfrel.io.tables.zones import utc_name
 from opfrel.model.grid import UNIT_TABLES, Element
 from opfrel.model.time import Clock
@@ -22,7 +23,12 @@ from opfrel.support.errors import InputError, refusal
 from opfrel.weather.sites import Weather
 
 DEMAND_TABLES = ("load", "motor", "ward", "xward", "asymmetric_load")
-SERIES_TABLES = {"load": DEMAND_TABLES, "generation": UNIT_TABLES, "ratings": ("line",)}
+SERIES_TABLES = {
+    "load": DEMAND_TABLES,
+    "generation": UNIT_TABLES,
+    "ratings": ("line",),
+    "failure_factor": (),
+}
 _LINE_QUANTITIES = ("temp_air", "wind_speed", "wind_direction", "ghi")
 
 
@@ -78,6 +84,12 @@ def _times(clock: Clock, assumed_min: int | None) -> str:
     return f"{span}, {zone}, {clock.rows} steps of {clock.step_min / 60:g} h"
 
 
+def read_kind(kind: str, table: Table, lookup: Lookup, findings: Findings) -> Series | None:
+    if kind == "failure_factor":
+        return read_factors(table, findings)
+    return read_series(table, lookup, findings, kind == "load")
+
+
 def read_sources(
     case: Case, weather_option: Any, at_peak_load: bool, findings: Findings
 ) -> Sources | None:
@@ -92,7 +104,7 @@ def read_sources(
                 if kind == "ratings" and holds_seasons(rows):
                     continue
                 table = table_of(rows, _name(case, f"series_{kind}", f"the {kind} series"))
-                if found := read_series(table, Lookup(case.net, tables), findings, kind == "load"):
+                if found := read_kind(kind, table, Lookup(case.net, tables), findings):
                     series[kind] = replace(
                         found, units=case.origins.get((f"series_{kind}", "units"), found.units)
                     )

@@ -12,8 +12,8 @@ import pandas as pd
 from opfrel.io.core.case import Case
 from opfrel.io.net.columns import FAILURE_COLUMNS, OUR_COLUMNS, Lookup, frame, texts
 from opfrel.io.series import seasonal_ratings
-from opfrel.io.series.columns import read_series
-from opfrel.io.series.sources import SERIES_TABLES
+from opfrel.io.series.failure_factor import FAILING_TYPES
+from opfrel.io.series.sources import SERIES_TABLES, read_kind
 from opfrel.io.series.weather_sources import (
     put_weather,
     read_case_weather,
@@ -132,13 +132,14 @@ def _add_series(case: Case, study: StudyFile, path: Path) -> None:
     for kind, tables in SERIES_TABLES.items():
         if file := getattr(study.series, kind):
             with _noting(case):
-                lookup = Lookup(case.net, tables)
+                lookup = Lookup(case.net, tables or GRID_TABLES)
                 known = ["factor", *TIME_KEYS, *(element.name for element in lookup.elements)]
                 known += seasonal_ratings.HEADINGS if kind == "ratings" else ()
+                known += FAILING_TYPES if kind == "failure_factor" else ()
                 table = read_table(_beside(path, file), known, numeric=True)
                 if kind == "ratings" and seasonal_ratings.is_seasonal(table):
                     seasonal_ratings.add_table(case, table)
-                elif series := read_series(table, lookup, case.findings, kind == "load"):
+                elif series := read_kind(kind, table, lookup, case.findings):
                     case.net[f"series_{kind}"] = series.frame(lookup)
                     case.origins[f"series_{kind}",] = table.name
                     case.origins[f"series_{kind}", "units"] = series.units

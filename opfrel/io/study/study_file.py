@@ -25,6 +25,7 @@ class SeriesFiles(_Section):
     generation: FileName | None = None
     ratings: FileName | None = None
     seasonal_ratings: FileName | None = None
+    failure_factor: FileName | None = None
     weather: dict[str, FileName | dict[str, Any]] = {}  # by site: a file, or a station
 
 
