@@ -13,7 +13,8 @@ Method = Literal["auto", "enumerate", "sample", "importance", "sequential", "con
 
 
 if TYPE_CHECKING:
-    Ratings = Fallback = str
+    Ratings = str
+    Fallback = str
 else:
     Ratings = Literal[*RATING_MODELS]
     Fallback = Literal[*(name for name, model in RATING_MODELS.items() if not model.needs_sensor)]

@@ -47,7 +47,9 @@ class HeatBalance:
         """Return the current by step, with the wind at `angle_deg` (0 to 90) to the line."""
         angle = np.radians(angle_deg)
         if self._standard == "ieee738":
-            share = ieee.compute_wind_direction_factor(angle)
+            # 1.194 − cos φ + 0.194 cos 2φ + 0.368 sin 2φ, from one cosine, as each span needs it.
+            along = np.cos(angle)
+            share = 1 + along * (0.388 * along - 1 + 0.736 * np.sqrt(1 - along * along))
         else:
             share = cigre.correct_wind_direction_effect_on_nusselt_number(
                 1.0, angle, _roughness(self._conductor)

@@ -13,8 +13,8 @@ from opfrel.ratings.heat_balance import Standard
 from opfrel.ratings.spans import Exposure, Spans, worst_span
 from opfrel.support.arrays import Floats
 
-# The exposures that are kept for the next lines hold about so many steps in all: 150 MB.
-MAX_KEPT_STEPS = 4_500_000
+# The exposures that are kept for the next lines hold about so many steps in all: 80 MB.
+MAX_KEPT_STEPS = 2_500_000
 
 Place = TypeVar("Place")
 

@@ -59,9 +59,9 @@ class Exposure:
             return self._balance.ampacity_a(90.0) / self._static_a, worst
         if len(azimuth_deg) > 1:
             sorted_deg, span = np.unique(azimuth_deg, return_index=True)
-            around_deg = np.r_[sorted_deg[-1] - 180, sorted_deg, sorted_deg[0] + 180]
+            around_deg = np.concatenate((sorted_deg[-1:] - 180, sorted_deg, sorted_deg[:1] + 180))
             nearest = np.searchsorted((around_deg[:-1] + around_deg[1:]) / 2, self._wind_deg)
-            worst = np.r_[span[-1], span, span[0]][nearest]
+            worst = span.take(nearest - 1, mode="wrap")
         angle_deg = wind_angle_deg(self._wind_deg, azimuth_deg[worst])
         return self._balance.ampacity_a(angle_deg) / self._static_a, worst
 

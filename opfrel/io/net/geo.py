@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 from pandapower import pandapowerNet
+from pandas import DataFrame
 
 from opfrel.io.core.case import Case, Findings
 from opfrel.io.net.columns import frame, parsed
@@ -45,15 +46,16 @@ def route_of(cell: Any) -> Floats | None:
     return points if len(points) > 1 and np.isfinite(points).all() else None
 
 
+def _cells(rows: DataFrame) -> dict[int, Any]:
+    return rows["geo"].dropna().to_dict() if "geo" in rows else {}
+
+
 class Geo:
     """A net's own coordinates, each read when it is asked for."""
 
     def __init__(self, net: pandapowerNet) -> None:
         self._lines = frame(net, "line")
-        self.buses, self.lines = (
-            rows["geo"].dropna().to_dict() if "geo" in rows else {}
-            for rows in (frame(net, "bus"), self._lines)
-        )
+        self.buses, self.lines = _cells(frame(net, "bus")), _cells(self._lines)
 
     @cached_property
     def _ends(self) -> dict[int, list[int]]:
@@ -116,8 +118,8 @@ class NetMap:
         if self.to_degrees is None or not self.is_located or not self.geo.buses:
             return {}
         points = self.to_degrees(np.array([point_of(cell) for cell in self.geo.buses.values()]))
-        places = zip(self.geo.buses, points.tolist(), np.isfinite(points).all(axis=1), strict=True)
-        return {bus: (x, y) for bus, (x, y), known in places if known}
+        places = zip(self.geo.buses, points.tolist(), strict=True)
+        return {bus: (x, y) for bus, (x, y) in places if np.isfinite(x + y)}
 
 
 def read_map(

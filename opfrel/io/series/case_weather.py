@@ -15,7 +15,7 @@ from opfrel.weather.maps import WeatherMap, distance_km
 from opfrel.weather.sites import Weather
 
 DEFAULT_SITE = "default"
-MAX_BLOCK_STEPS = 5_000_000  # places × steps that are in memory at once
+MAX_BLOCK_STEPS = 2_500_000  # places × steps that are in memory at once
 FAR_KM = 100.0  # weather from farther away than this gets a warning
 
 

@@ -112,7 +112,8 @@ class _Reader:
         calendar = sources.timeline.calendar
         steps = max(calendar.steps, calendar.steps_per_year)
         remedy = "Use fewer years, or longer steps."
-        shapes, figures = Shapes(branches.static_mw, steps, "line ratings", remedy), {}
+        shapes = Shapes(branches.static_mw, steps, "line ratings", remedy)
+        figures: dict[int, LineFigures] = {}
         allowed = wanted if model.needs_sensor else positions
         for element, limit_mw in self._own(model, option, sources, allowed, steps, noted):
             static_mw = float(branches.static_mw[positions[element]].sum())

@@ -61,5 +61,5 @@ class Shapes:
 
     def profile(self) -> Profile:
         rows = None if self.varies else 1
-        factors = np.array([shape[:rows] for shape in self._shapes]).T.copy()
+        factors = np.stack([shape[:rows] for shape in self._shapes], axis=1)
         return Profile(np.array(self.base_mw, float), np.array(self.column, np.int64), factors)

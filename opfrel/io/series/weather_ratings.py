@@ -66,7 +66,8 @@ class WeatherRatings:
             x: routes.midpoints(own[0][:-1], own[0][1:]) if own and located else None
             for x, own in pieces.items()
         }
-        for element, weathers in self._sources.weather_along(self._case, points):
+        quantities = (*self._model.quantities, *self._model.optional_quantities)
+        for element, weathers in self._sources.weather_along(self._case, points, quantities):
             line, spans = self._columns.lines[element.index], _NO_ROUTE
             if not static_ampacity_a(line.design, standard):
                 cause = f"{element} carries no current in its reference weather."
@@ -83,7 +84,9 @@ class WeatherRatings:
                 self._has_unknown_angle |= unknown
                 self._routed += not unknown
             self._rated.append(element.index)
-            yield element, *rater.rate(line, spans, places)
+            rated = rater.rate(line, spans, places)
+            del weathers, places  # they would hold a block of cells while the next is read
+            yield element, *rated
 
     def _observe(self, place: _Place) -> Observations:
         weather, model = place.weather, self._model
@@ -106,7 +109,7 @@ class WeatherRatings:
             return np.ones(1, bool)
         self._without_ghi[place.weather.name] = True
         is_up = sun_is_up(place.weather.clock, *place.lonlat)
-        return self._sources.aligned(place.weather, 1.0 * is_up) > 0
+        return self._sources.aligned(place.weather, is_up.astype(float)) > 0
 
     def state(self, standard: Standard, findings: Findings) -> None:
         """Say how the lines were rated."""
