@@ -38,9 +38,9 @@ if TYPE_CHECKING:
 Found = TypeVar("Found", bound=Result | Comparison)
 
 
-def _builder(case: CaseLike, options: Mapping[str, Any]) -> Builder:
+def _builder(case: CaseLike, options: Mapping[str, Any], keeps_leap_day: bool = False) -> Builder:
     """Read the case once, and return the function that builds its variants."""
-    read = read_case(case)
+    read = replace(read_case(case), keeps_leap_day=keeps_leap_day)
     note_inputs([case if isinstance(case, str | PathLike) else "", read.options])
 
     def build(changes: Mapping[str, Any]) -> System:
@@ -227,7 +227,8 @@ def line_ratings(case: CaseLike, **options: Unpack[Options]) -> DataFrame:
     `ratings`, they are dynamic. With `emergency`, the limits are the emergency ones.
     """
     dynamic = options.get("weather") is not None and options.get("ratings") is None
-    return ratings_table(_builder(case, options)({"ratings": "dtr"} if dynamic else {}))
+    build = _builder(case, options, keeps_leap_day=True)
+    return ratings_table(build({"ratings": "dtr"} if dynamic else {}))
 
 
 def failure_factor(

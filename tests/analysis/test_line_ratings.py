@@ -41,6 +41,13 @@ def test_a_row_for_each_step_and_a_column_for_each_line():
     assert raised.loc[8759].tolist() == pytest.approx([144, 160])
 
 
+def test_a_leap_year_keeps_all_its_hours():
+    times = pd.date_range("2020-01-01", periods=8784, freq="h")
+    weather = pd.DataFrame({"temp_air": 40.0, "ghi": 1.0 * (times.dayofyear < 366)}, times)
+    table = opfrel.line_ratings(feeder(), ratings="aar", weather=weather)
+    assert table.index.equals(times) and (table.L1 > 61).tolist() == [False] * 8760 + [True] * 24
+
+
 def test_the_table_drives_a_pandapower_time_series():
     net = feeder()
     table = opfrel.line_ratings(net, weather=WEATHER)

@@ -34,11 +34,13 @@ def align(
     load: str | None,
     findings: Findings,
     site_offset_min: int | None = None,
+    keeps_leap_day: bool = False,
 ) -> Timeline:
     """Lay the series side by side. The one called `load` fixes the year's length.
 
     The calendar starts where it does, or else where the first series that covers a year does.
-    A series without a zone has the site's, if that is known.
+    A series without a zone has the site's, if that is known. With no load, a year has 8760 hours
+    unless it `keeps_leap_day`.
     """
     if not clocks:
         return Timeline(Calendar(), {}, {})
@@ -53,7 +55,9 @@ def align(
     count = _year_count(years)
     _check_dates({name: clock for name, clock in clocks.items() if len(years[name]) > 1}, findings)
     _check_periods({name: clock for name, clock in clocks.items() if not years[name]}, findings)
-    year_h = min(years[load]) // 60 if load and years[load] else HOURS_PER_YEAR
+    lead = load or next((name for name in clocks if years[name]), next(iter(clocks)))
+    has_length = years[lead] and (load or keeps_leap_day)
+    year_h = min(years[lead]) // 60 if has_length else HOURS_PER_YEAR
     step_min = gcd(60, *(clock.step_min for clock in clocks.values()))
     steps = count * year_h * 60 // step_min
     if steps > MAX_STEPS:
@@ -61,7 +65,6 @@ def align(
         remedy = f"The limit is {MAX_STEPS:,}: use fewer years, or average to longer steps."
         raise refusal(min(clocks, key=lambda name: clocks[name].step_min), cause, remedy)
 
-    lead = load or next((name for name in clocks if years[name]), next(iter(clocks)))
     start = clocks[lead].start or NEW_YEAR
     zone = _zone(clocks, lead)
     minutes = np.arange(year_h * 60 // step_min) * step_min
