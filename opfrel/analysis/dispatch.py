@@ -14,6 +14,7 @@ from opfrel.model.components import Target
 from opfrel.model.states import States
 from opfrel.model.system import System
 from opfrel.model.time import Calendar, Profile
+from opfrel.operation.core.base import Operation
 from opfrel.operation.core.limits import StateLimits
 from opfrel.operation.core.solvers import unsolved
 from opfrel.operation.economic.curves import unpriced
@@ -181,19 +182,22 @@ def _without_series(system: System) -> System:
 
 def _solved(system: System, steps: Ints) -> tuple[dict[str, pd.DataFrame], list[str]]:
     """Return the tables of consecutive steps, and warnings about them."""
-    # Only the states are wanted of the evaluator, so it gets the plainest operation.
-    settings = system.settings.model_copy(update={"method": "sample", "costs": False})
+    # Only states and held outputs are wanted of the evaluator, so it gets the plainest operation.
+    plainest = {"method": "sample", "costs": False, "storage_policy": "reserve"}
+    settings = system.settings.model_copy(update=plainest)
     evaluator = StateEvaluator(replace(system, settings=settings, droop=None, microgrids=None))
     states = evaluator.complete(States.of([()] * len(steps), steps % system.calendar.steps))[0]
     limits = StateLimits(system, evaluator.operation.most_demand_mw.sum())
     size = len(steps) if _is_coupled(system) else 1
+    held_mw = _held_mw(evaluator.operation, states, size > 1)
     planner, start_mwh = Planner(system, limits, size, exact=True), system.grid.stores.start_mwh
 
     def solve(least_mw: Floats) -> Horizon:
-        parts = np.arange(len(steps)).reshape(-1, size)
-        return Horizon.joined(
-            [planner.solve(states.take(rows), start_mwh, least_mw[rows].ravel()) for rows in parts]
-        )
+        parts = [
+            planner.solve(states.take(x), start_mwh, least_mw[x].ravel(), held_mw[x].ravel())
+            for x in np.arange(len(steps)).reshape(-1, size)
+        ]
+        return Horizon.joined(parts)
 
     horizon = _within_minimum(system, states, solve)
     hours, curves = (
@@ -208,6 +212,21 @@ def _solved(system: System, steps: Ints) -> tuple[dict[str, pd.DataFrame], list[
     ignored += ["the modes and owners of microgrids"] if system.microgrids else []
     warnings = [f"Economic dispatch takes no account of {what}." for what in ignored]
     return tables, [*warnings, *_insecurity(tables)]
+
+
+def _held_mw(operation: Operation, states: States, is_coupled: bool) -> Floats:
+    """Return by step and unit the outputs that lost control fixes, or else NaN."""
+    system = operation.system
+    held_mw = np.full((len(states), len(system.grid.units.node)), np.nan)
+    if not system.events.touches(Target.HOLD)[states.events].any():
+        return held_mw
+    if is_coupled:
+        cause = "trips are chosen step by step, and here stores or ramp limits join the steps."
+        raise refusal("the cyber effect hold", cause, "Use dispatch for each hour.")
+    held = operation.evaluate(states).held_mw
+    assert held is not None
+    held_mw[held.rows] = held.values
+    return held_mw
 
 
 def _insecurity(tables: dict[str, pd.DataFrame]) -> list[str]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from opfrel.model.components import Change, Target
-from opfrel.model.grid import BRANCH_TABLES, GRID_TABLES, LOAD_TABLES
+from opfrel.model.grid import BRANCH_TABLES, GRID_TABLES, LOAD_TABLES, UNIT_TABLES
 
 
 @dataclass(frozen=True)
@@ -32,6 +32,7 @@ EFFECTS: dict[str, EffectKind] = {
     "static_rating": EffectKind(
         ("line", "bus"), {Target.SENSOR: Target.SENSOR}, default_type="line"
     ),
+    "hold": EffectKind((*UNIT_TABLES, "bus"), {Target.UNIT: Target.HOLD}),
     "island": EffectKind(("bus",), whole=Target.ISLAND, default_type="bus", needs_microgrids=True),
     "shutdown": EffectKind(
         ("bus",), whole=Target.SHUTDOWN, default_type="bus", needs_microgrids=True
@@ -58,4 +59,5 @@ ON_LOSS = {
     "generation": OnLoss("trip", Target.UNIT, "generation"),
     "load": OnLoss("trip", Target.LOAD, "load"),
     "ratings": OnLoss("static_rating", Target.SENSOR, "dynamic ratings"),
+    "control": OnLoss("hold", Target.UNIT, "control of the units"),
 }

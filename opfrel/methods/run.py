@@ -14,7 +14,6 @@ from opfrel.model.states import States
 from opfrel.model.system import System
 from opfrel.model.variants import with_settings
 from opfrel.operation.opf.bottlenecks import loss_causes
-from opfrel.operation.opf.shifters import shifter_warnings
 from opfrel.results import Result
 from opfrel.results.core.indices import element_rows, layout, system_indices
 from opfrel.results.core.lines import line_sections
@@ -85,7 +84,7 @@ def _result(
             *(["The run was interrupted: this is the estimate so far."] if partial else []),
             *system.warnings,
             *intact_warnings(evaluator),
-            *shifter_warnings(system, estimates),
+            *operation.warnings(estimates),
             *variant.warnings,
         ),
         assumptions=(*system.assumptions, *operation.assumptions(), *variant.assumptions),

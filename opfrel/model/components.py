@@ -25,6 +25,7 @@ class Target(IntEnum):
     STUCK_BREAKER = 12  # Branches: cannot be told to open
     UNCONTROLLED_LOAD = 13  # Loads: cannot be told to shed
     SECONDARY_CONTROL = 14  # position 0: frequency is left to droop
+    HOLD = 15  # Units: stays at its output in the intact economic dispatch, or is tripped
 
 
 @dataclass(frozen=True, slots=True, order=True)
@@ -78,6 +79,7 @@ class PlannedOutage:
     start_h: float = 0.0
     end_h: float = float("inf")
     counts_as_forced: bool = False  # as what is down in the one state of a dispatch does
+    is_scheduled: bool = True  # so the dispatch at which units are held allows for it
 
     def lasts_all_year(self, year_h: float) -> bool:
         return self.start_h <= 0 and self.end_h >= year_h

@@ -86,10 +86,10 @@ class Settings(BaseModel):
         "any", description="Whether a node must reach any server or all of them."
     )
     on_loss: Annotated[
-        tuple[Literal["generation", "load", "ratings"], ...], BeforeValidator(_listed)
+        tuple[Literal["generation", "load", "ratings", "control"], ...], BeforeValidator(_listed)
     ] = Field(
         ("ratings",),
-        description="What a lost terminal of a generated topology takes: generation,load,ratings.",
+        description="What a lost terminal takes at its bus: generation,load,ratings,control.",
     )
     load: Literal["peak", "hourly"] | None = Field(
         None, description="Constant load, or the case's series (the default where it has one)."

@@ -8,11 +8,20 @@ from functools import lru_cache
 
 import networkx as nx
 import numpy as np
-from scipy.sparse import coo_array, diags_array
+from scipy.sparse import diags_array
 from scipy.sparse.linalg import splu
 
 from opfrel_solvers.jit import entry
-from opfrel_solvers.problem import Bools, Floats, Ints, Matrix, Network, SolverError, references
+from opfrel_solvers.problem import (
+    Bools,
+    Floats,
+    Ints,
+    Matrix,
+    Network,
+    SolverError,
+    incidence,
+    references,
+)
 
 _CACHED_FACTORS = 2**23
 
@@ -38,17 +47,15 @@ class OutageFactors:
         return worst_mw, lost
 
     def _factors(self, key: bytes) -> Matrix:
-        network, closed, count = self.network, np.frombuffer(key, bool), self.branches
-        ends = np.concatenate((network.from_node, network.to_node))
-        entries = np.repeat([1.0, -1.0], count), (np.tile(np.arange(count), 2), ends)
+        network, closed = self.network, np.frombuffer(key, bool)
         reference = references(network, closed)
-        incidence = coo_array(entries, (count, network.nodes)) @ diags_array(1.0 - reference)
-        to_flow = diags_array(closed / network.reactance_rad_per_mw) @ incidence
+        across = incidence(network) @ diags_array(1.0 - reference)
+        to_flow = diags_array(closed / network.reactance_rad_per_mw) @ across
         try:
-            lu = splu((incidence.T @ to_flow + diags_array(1.0 * reference)).tocsc())
+            lu = splu((across.T @ to_flow + diags_array(1.0 * reference)).tocsc())
         except RuntimeError as error:
             raise SolverError("its reactances cancel, so flows have no one value") from error
-        factors = np.ascontiguousarray((to_flow @ lu.solve(incidence.T.toarray())).T)
+        factors = np.ascontiguousarray((to_flow @ lu.solve(across.T.toarray())).T)
         studied = closed & ~bridges(network, closed)
         around = 1 - factors.diagonal()
         if (around[studied] == 0).any():

@@ -55,6 +55,11 @@ def site_sensors(system: System, count: int) -> Result:
     if not operation_class(system).uses_ratings or system.settings.copper_plate:
         cause = "this case's operation takes no account of line ratings."
         raise refusal(place, cause, "Plan sensors on a grid that the OPF runs.")
+    if operation_class(system).holds_units:
+        cause = (
+            "each plan would move the set points of the cyber effect hold, which the search fixes."
+        )
+        raise refusal(place, cause, "Plan without that effect, and then assess the plan with it.")
     if not branches.has_sensor.any():
         raise refusal(place, "no line is a candidate.", "Set the column dtr of some lines to true.")
     evaluator = StateEvaluator(prepared(with_search_seed(system, costs=False), "sample"))

@@ -17,6 +17,7 @@ from opfrel.support.arrays import Bools
 from opfrel.support.errors import listed
 
 _TABLE = "cyber_effect"
+_COMMANDED = (Target.UNIT, Target.HOLD)
 
 # The nodes that must all be out of reach, and the servers that count.
 _Trigger = tuple[tuple[int, ...], tuple[int, ...]]
@@ -53,7 +54,7 @@ def read_effects(
         by_trigger[trigger] += changes
     for (members, _), changes in commands:
         for node in members:
-            controlled[node] += [c.position for c in changes if c.target == Target.UNIT]
+            controlled[node] += [c.position for c in changes if c.target in _COMMANDED]
     effects = tuple(
         Effect(_label(nodes, trigger), trigger[0], united([changes]), trigger[1])
         for trigger, changes in by_trigger.items()

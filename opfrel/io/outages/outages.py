@@ -114,7 +114,7 @@ def _held_out(
     named = [references.named(name, "option down") for name in down]
     for element in dict.fromkeys(filter(None, named)):
         if changes := positions.outage(element):
-            outages.append(PlannedOutage(f"{element} held out", changes))
+            outages.append(PlannedOutage(f"{element} held out", changes, is_scheduled=False))
         else:
             findings.warn(f"Holding {element} out changes nothing, since it is not in use.")
     if islanded:

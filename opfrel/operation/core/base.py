@@ -71,6 +71,8 @@ class Operation(ABC):
     needs_chronology = ""
     # Whether branch limits bind, so that `evaluate_with` and `limit_prices` have a meaning.
     uses_ratings = False
+    # Whether it has a model of the cyber effect hold.
+    holds_units = False
     # Whether units that share a node, a capacity and their outages can stand in for one another.
     pools_units = False
     # The names of the causes with which `simulate` labels its losses, if it does.
@@ -187,6 +189,10 @@ class Operation(ABC):
     def assumptions(self) -> tuple[str, ...]:
         """Return how this operation runs the system, in sentences for the result."""
         return ()
+
+    def warnings(self, estimates: Estimates) -> list[str]:
+        """Return what may make the result misleading."""
+        return []
 
     @cached_property
     def step_kind(self) -> Ints:

@@ -61,3 +61,6 @@ class Wrapper(Operation):
 
     def assumptions(self) -> tuple[str, ...]:
         return self.inner.assumptions()
+
+    def warnings(self, estimates: Estimates) -> list[str]:
+        return self.inner.warnings(estimates)

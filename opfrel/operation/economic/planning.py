@@ -74,8 +74,17 @@ class Planner:
         network = replace(network, load_node=load_node)
         self.lp = HorizonLp(network, self.curves, coupling, steps, goals, self.factors)
 
-    def solve(self, states: States, start_mwh: Floats, minimum_mw: Floats | float = 0.0) -> Horizon:
-        """Schedule consecutive states. Any steps that the horizon has beyond them stand idle."""
+    def solve(
+        self,
+        states: States,
+        start_mwh: Floats,
+        minimum_mw: Floats | float = 0.0,
+        held_mw: Floats | float = np.nan,
+    ) -> Horizon:
+        """Schedule consecutive states. Any steps that the horizon has beyond them stand idle.
+
+        The last two arguments go by step and unit, and a unit under control holds NaN.
+        """
         stores = self.system.grid.stores
         steps, cut_mw = [], []
         emergency_mw = np.full((self.steps, len(self.system.grid.branches.from_node)), np.inf)
@@ -91,19 +100,23 @@ class Planner:
         idle = steps[-1]._replace(unit_mw=0 * steps[-1].unit_mw, demand_mw=0 * steps[-1].demand_mw)
         limits = joined(steps + [idle] * (self.steps - len(steps)))
         lp, emergency_mw = self.lp, emergency_mw.ravel()
+        usable = limits._replace(unit_mw=np.fmin(limits.unit_mw, held_mw))
+        minimum_mw = np.fmax(minimum_mw, held_mw)
         found, energy_mwh = lp.schedule(
-            limits, emergency_mw, start_mwh, stores.start_mwh, minimum_mw, self._order
+            usable, emergency_mw, start_mwh, stores.start_mwh, minimum_mw, self._order
         )
-        prices = island_prices(lp.network, lp.curves, limits, found, lp.coupled)
+        prices = island_prices(lp.network, lp.curves, usable, found, lp.coupled)
         found = replace(found, price_per_mwh=prices)
         return Horizon(limits, found, np.array(cut_mw), energy_mwh, emergency_mw)
 
 
-def foreseen(system: System, steps: Ints) -> States:
-    """Return the states of the steps with nothing down but the certain outages."""
+def foreseen(system: System, steps: Ints, scheduled_only: bool = False) -> States:
+    """Return the states of the steps with nothing down but the certain outages, or some of them."""
     calendar, first = system.calendar, system.events.first_outage
     hours = (steps % calendar.steps_per_year * calendar.step_h).tolist()
-    numbered = list(enumerate(system.outages, first))
+    numbered = [
+        (k, x) for k, x in enumerate(system.outages, first) if x.is_scheduled or not scheduled_only
+    ]
     events: Sequence[list[int]] = [
         [k for k, x in numbered if x.start_h <= h < x.end_h] for h in hours
     ]

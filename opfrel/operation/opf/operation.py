@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Iterator
 
+from opfrel.model.measures import Estimates
 from opfrel.model.states import States
 from opfrel.model.system import System
 from opfrel.model.time import Profile
@@ -11,7 +12,7 @@ from opfrel.operation.opf.batch import Curtailer
 from opfrel.operation.opf.copper_plate import copper_plate_over_time, is_copper_plate
 from opfrel.operation.opf.load_segments import SegmentTree, build_segments, evaluate_segments
 from opfrel.operation.opf.safe_states import load_level, varies
-from opfrel.operation.opf.shifters import TURNED, shifter_assumptions
+from opfrel.operation.opf.shifters import TURNED, shifter_assumptions, shifter_warnings
 from opfrel.support.arrays import Floats, Ints
 
 # About what the segments of a year cost, in evaluations.
@@ -74,3 +75,6 @@ class Opf(Operation):
             first, second = second, first
         order = f"Curtailment has the least {first}, then the least {second}, then even shares."
         return (order, *shifter_assumptions(self.system.grid))
+
+    def warnings(self, estimates: Estimates) -> list[str]:
+        return [*shifter_warnings(self.system, estimates)]
