@@ -7,9 +7,9 @@ import pandapower as pp
 import pyomo.environ as pyo
 
 from opfrel.io import build_system, read_case, settings_for
+from opfrel.methods.core.crude import batch_size
 from opfrel.methods.core.evaluator import StateEvaluator
 from opfrel.methods.core.random_states import Sampler
-from opfrel.methods.monte_carlo.method import batch_size
 from opfrel.model.variants import with_settings
 from opfrel.operation.core.problem import network_of
 from opfrel_solvers.curtailment import CurtailmentLp

@@ -1,12 +1,15 @@
-"""How often the 95 % intervals of `sample` and `importance` cover the enumerated value.
+"""How often the 95 % intervals of the sampled methods hold the enumerated value.
 
-Give the number of seeds as an argument. Over 200, each share should lie between 90 and 99 %.
+python studies/interval_coverage.py planted 208   # so many random grids with rare causes
+python studies/interval_coverage.py rbts 200      # so many seeds on two RBTS studies
 """
 
 import sys
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import pandas as pd
+from planted_grids import planted_grid
 
 import opfrel
 from opfrel_networks import CASES
@@ -35,7 +38,7 @@ def figures(comparison: opfrel.Comparison) -> dict[str, opfrel.Index]:
     }
 
 
-def coverage(study: str, seeds: int, importance_samples: int | None = None) -> pd.DataFrame:
+def rbts_coverage(study: str, seeds: int, importance_samples: int | None = None) -> pd.DataFrame:
     """Return the share of seeds whose interval holds the exact value, by method and figure."""
     case, options, states = STUDIES[study]
     net = CASES[case]()
@@ -51,11 +54,71 @@ def coverage(study: str, seeds: int, importance_samples: int | None = None) -> p
     return pd.DataFrame(shares).T
 
 
-def main(seeds: int = 200) -> None:
-    table = pd.concat({study: coverage(study, seeds) for study in STUDIES})
+def rbts(seeds: int) -> None:
+    table = pd.concat({study: rbts_coverage(study, seeds) for study in STUDIES})
     print(f"Coverage of 95 % intervals over {seeds} seeds")
     print(table.to_string(float_format="{:.1%}".format))
 
 
+# By method, the ways to stop that the grids take in turn. A crude or sequential run to 1 % can take
+# a minute, so theirs have wider targets or a limit.
+STOPS: dict[str, list[dict[str, Any]]] = {
+    "auto": [{}, {"cov": 0.03}],
+    "importance": [{"samples": 4000}, {}, {"cov": 0.03}],
+    "sample": [{"cov": 0.05}, {"samples": 50_000}, {"cov": 0.02, "samples": 200_000}],
+    "sequential": [{"years": 30}, {"cov": 0.03, "years": 60}, {"cov": 0.05}],
+}
+
+
+def _figures(net: Any, compared: bool, **options: Any) -> tuple[list[tuple[str, Any]], Any]:
+    """Return each figure with its kind, and the result."""
+    if compared:
+        result, other = opfrel.compare(net, scale_load=[1.0, 1.03], **options).runs
+    else:
+        result = opfrel.assess(net, **options)
+    found = [("EENS", result.eens_mwh), ("LOLP", result.lolp)]
+    found += [("bus", row["eens_mwh"]) for row in result.sections["buses"]]
+    if compared:
+        found.append(("difference", other.difference["eens_mwh"]))
+    return found, result
+
+
+def planted_runs(seeds: Iterable[int], methods: Iterable[str] = STOPS) -> Iterator[dict[str, Any]]:
+    """Yield a row for each grid, method and figure that is not exactly zero."""
+    for seed in seeds:
+        (grid, cause), compared = planted_grid(seed), seed % 5 == 0
+        exact = {"method": "enumerate", "threshold": 1e-15}
+        truths = _figures(grid.net(spares_fail=False), compared, **exact, **grid.options)[0]
+        net = grid.net(spares_fail=True)
+        for method in methods:
+            stop = STOPS[method][seed // 2 % len(STOPS[method])]
+            options = {"method": method, "seed": seed, **stop, **grid.options}
+            found, result = _figures(net, compared, **options)
+            for (figure, index), (_, truth) in zip(found, truths, strict=True):
+                miss = max(index.lower - truth.upper, truth.lower - index.upper)
+                if truth.value or index.value:
+                    yield {
+                        **{"seed": seed, "cause": cause, "method": method, "figure": figure},
+                        "is_default": not stop,
+                        "share": truth.value / truths[0][1].value,
+                        "holds": miss <= 1e-9 * abs(truth.value),
+                        "miss": miss / max(index.upper - index.lower, 1e-9 * abs(truth.value)),
+                        "cov": index.stderr / abs(truth.value or 1.0),
+                        "seconds": result.seconds,
+                    }
+
+
+def planted(grids: int) -> None:
+    runs = pd.DataFrame(planted_runs(range(grids)))
+    table = runs.pivot_table("holds", "method", "figure").map("{:.1%}".format)
+    table["worst miss / width"] = runs.groupby("method").miss.max().clip(lower=0).round(2)
+    eens = runs[runs.figure == "EENS"].groupby("method")
+    table["median error of EENS"] = eens["cov"].median().map("{:.1%}".format)
+    print(f"Coverage of 95 % intervals on {grids} grids\n{table.to_string()}")
+    buses = runs[(runs.figure == "bus") & runs.is_default & (runs.share > 0.01)]
+    print(f"By default, the largest error at a bus with 1 % of EENS is {buses['cov'].max():.1%}.")
+
+
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+    part, count = (*sys.argv[1:], *("planted", "208")[len(sys.argv) - 1 :])
+    {"planted": planted, "rbts": rbts}[part](int(count))

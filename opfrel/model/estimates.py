@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from math import hypot
 
+import numpy as np
+
 from opfrel.support.arrays import Floats
 
 # A 95 % interval reaches this many standard errors to either side.
@@ -56,6 +58,11 @@ class Index:
             ratio, hypot(self.stderr, ratio * other.stderr) / other.value, min(ends), max(ends)
         )
 
+    def allowing_for(self, gap: float) -> "Index":
+        """Widen the error, given that the truth lies about `gap` above the value."""
+        parts = (np.array([each]) for each in (self.value, self.stderr, self.lower, self.upper))
+        return Estimate(*parts).allowing_for(np.array([gap]))[0]
+
     def __float__(self) -> float:
         return self.value
 
@@ -68,6 +75,13 @@ class Estimate:
     stderr: Floats
     lower: Floats
     upper: Floats
+
+    def allowing_for(self, gap: Floats, gap_error: Floats | float = 0.0) -> "Estimate":
+        """Widen the errors, given that the truth lies about `gap` above the value."""
+        half, truth = Z_95 * np.hypot(self.stderr, gap_error), self.value + gap
+        lower = np.where(gap < 0, np.minimum(self.lower, truth - half), self.lower)
+        upper = np.where(gap > 0, np.maximum(self.upper, truth + half), self.upper)
+        return Estimate(self.value, np.hypot(self.stderr, gap), lower, upper)
 
     def __getitem__(self, column: int) -> Index:
         parts = (self.value, self.stderr, self.lower, self.upper)

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from opfrel.model.components import Change, Target
-from opfrel.support.arrays import Floats, Ints, offsets, spans
+from opfrel.support.arrays import Bools, Floats, Ints, offsets, spans
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +27,10 @@ class States:
         starts = offsets(np.fromiter(map(len, events), np.int64, len(events)))
         flat = np.fromiter(chain.from_iterable(events), np.int64, starts[-1])
         return cls(np.zeros(len(events), np.int64) if steps is None else steps, starts, flat)
+
+    @classmethod
+    def intact(cls, steps: Ints) -> "States":
+        return cls(steps, np.zeros(len(steps) + 1, np.int64), np.zeros(0, np.int64))
 
     @classmethod
     def joined(cls, parts: Sequence["States"]) -> "States":
@@ -65,6 +69,15 @@ class States:
             return self
         starts = self.starts + offsets(np.bincount(rows, minlength=len(self)))
         return States(self.steps, starts, np.insert(self.events, self.starts[rows + 1], events))
+
+    def keeping(self, kept: Bools) -> "States":
+        """Return the states with only some of the entries of `events`."""
+        return States(self.steps, offsets(kept.astype(np.int64))[self.starts], self.events[kept])
+
+    def renumbered(self, numbers: Ints) -> "States":
+        """Return the states with each event's new number, less the events whose number is −1."""
+        events = numbers[self.events]
+        return States(self.steps, self.starts, events).keeping(events >= 0)
 
     def each_with(self, events: Sequence[int] | Ints) -> "States":
         """Return the states with the same events added to each."""

@@ -9,7 +9,7 @@ import pytest
 
 import opfrel
 from opfrel.execution.processes import Processes
-from opfrel.methods.monte_carlo.method import SampleJob
+from opfrel.methods.core.crude import SampleJob
 
 RUNS = [
     {"method": "sample", "cov": 0.03, "ratings": "dtr", "cyber": "ring"},

@@ -26,6 +26,10 @@ class Observer(Protocol):
     def upper_bounds(self, evaluator: StateEvaluator) -> Mapping[Hashable, Floats | float]: ...
 
 
+# Given a variant's number, its states and their measures, it returns those of parts of the states.
+Stratifier = Callable[[int, States, Measures], Measures]
+
+
 def observed(
     observers: Sequence[Observer], evaluator: StateEvaluator, states: States, measures: Measures
 ) -> Measures:

@@ -1,6 +1,7 @@
 """From component outages to measures: certain outages, cyber effects, then the operation."""
 
 from collections.abc import Hashable
+from copy import copy
 from functools import cached_property
 
 import numpy as np
@@ -11,7 +12,9 @@ from opfrel.failures.weather_dependent import with_hourly_outages
 from opfrel.model.measures import Measure, Measures
 from opfrel.model.states import States
 from opfrel.model.system import System
-from opfrel.operation import operation_for
+from opfrel.model.variants import with_settings
+from opfrel.operation import WRAPPERS, operation_class, operation_for
+from opfrel.operation.core.base import Outcome
 from opfrel.support.arrays import Floats, Ints, offsets, spans
 
 
@@ -72,6 +75,20 @@ class StateEvaluator:
             (len(firsts), len(self.system.cyber.nodes)),
         )
         return states, {"out_of_reach": Measure(rows[firsts], lost)}
+
+    def outcome(self, states: States) -> Outcome:
+        """Return only the losses of states of the components."""
+        return self.operation.evaluate(self.complete(states)[0])
+
+    def curtailment_only(self) -> "StateEvaluator":
+        """Return an evaluator that finds the same losses by the quickest path, and nothing else."""
+        system = self.system
+        if not system.settings.plain and not any(applies(system) for applies in WRAPPERS.values()):
+            return self
+        twin = copy(self)
+        twin.system = system = with_settings(system, plain=False, costs=False)
+        twin.operation = operation_class(system)(system)
+        return twin
 
     def measure(self, states: States) -> Measures:
         """Run states of the components that have no past."""

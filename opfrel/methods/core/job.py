@@ -1,17 +1,21 @@
 """What a sampling method hands to `execution`: batches of states on the variants of a study."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Generator, Sequence
+from collections.abc import Generator, Hashable, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any
+
+import numpy as np
 
 from opfrel.execution.batches import execute
 from opfrel.execution.checkpoint import Checkpoint
-from opfrel.execution.sums import RunningSums
-from opfrel.methods.core.base import Pairs
+from opfrel.execution.sums import RunningSums, Subject
+from opfrel.methods.core.base import Observer, Pairs, Stratifier
 from opfrel.methods.core.evaluator import StateEvaluator
+from opfrel.model.estimates import Estimate
 from opfrel.model.settings import parse_settings
+from opfrel.support.arrays import Floats
 
 
 class Job(ABC):
@@ -19,6 +23,9 @@ class Job(ABC):
 
     A job can be pickled: what its `cached_property` attributes hold is built again where it lands.
     """
+
+    observers: Sequence[Observer] = ()
+    strata: Stratifier | None = None
 
     def __init__(
         self, evaluators: Sequence[StateEvaluator], pairs: Pairs, size: int, most: int
@@ -46,6 +53,15 @@ class Job(ABC):
     @abstractmethod
     def sum_batch(self, batch: int, samples: int) -> RunningSums: ...
 
+    def upper_bound(self, subject: Subject, key: Hashable) -> Floats | float:
+        """Return the most that one sample can measure."""
+        variants = (subject,) if isinstance(subject, int) else subject
+        return reduce(np.maximum, (self.evaluators[v].upper_bound(key) for v in variants))
+
+    def estimate(self, running: RunningSums, subject: Subject, key: Hashable) -> Estimate:
+        """Return the plain mean of the samples."""
+        return running.estimate(subject, key, self.upper_bound(subject, key))
+
     def lp_states(self) -> int:
         return sum(evaluator.operation.lp_states for evaluator in self.evaluators)
 
@@ -58,7 +74,7 @@ class Job(ABC):
         }
 
     def checkpoint(self) -> Checkpoint:
-        observers = [type(each).__name__ for each in getattr(self, "observers", ())]
+        observers = [type(each).__name__ for each in self.observers]
         # Where a run happens does not change its result.
         anywhere = dict.fromkeys(("workers", "scheduler", "checkpoint"))
         systems = [

@@ -1,115 +1,98 @@
-"""The copper plate as a control variate: its value in any state, and its exact mean."""
+"""The control variate: the copper plate's loss, or the intact grid's loss in the same hour."""
 
-from collections import defaultdict
-from collections.abc import Iterator
-from itertools import chain, pairwise
+from dataclasses import dataclass
 
 import numpy as np
 
-from opfrel.methods.convolution.shares import Means, Shares, add_to, over_steps
-from opfrel.methods.convolution.table import (
-    CapacityOutageTable,
-    coarse_step,
-    common_step,
-    on_lattice,
-    without_each,
-)
+from opfrel.methods.convolution.shares import Means, add_to
 from opfrel.methods.core.evaluator import StateEvaluator
-from opfrel.methods.importance.margin import CopperPlateMargin
+from opfrel.methods.importance.copper_plate import CopperPlateControl
 from opfrel.model.states import States
 from opfrel.model.system import System
-from opfrel.operation.core.base import Outcome
-from opfrel.support.arrays import LOSS_MW, Floats, Ints, distinct_rows, sum_by
+from opfrel.operation.core.base import MAX_CELLS, Outcome
+from opfrel.support.arrays import Floats, Ints
 
-# Table entries × components, and kinds of step × loads, that a control is worth.
-MAX_CONVOLVED = 1e8
-MAX_LOOKED_UP = 1e7
+# The intact grid's losses are kept while they are fewer than this, counted by step and load.
+MAX_KEPT = 2**25
+# With more series than this, steps are seldom alike.
+_FEW_SERIES = 12
 
 
-class CopperPlateControl:
-    """Samples and means use the same rounded outages, so rounding cannot bias an estimate."""
+@dataclass(frozen=True, eq=False)
+class IntactLoss:
+    """What each load loses in each step with nothing down but the planned outages."""
 
-    def __init__(self, system: System, margin: CopperPlateMargin, first: Ints, kind: Ints) -> None:
-        self._margin, self._first, self._kind = margin, first, kind
-        self._demand, self._shares = system.grid.loads.demand, Shares(system.grid)
-        sizes_mw = np.abs(margin.event_mw)
-        entries = np.clip(MAX_CONVOLVED / (np.count_nonzero(sizes_mw) + 1), 2**10, 2**16)
-        least_mw = sizes_mw.sum(axis=1).max() / entries
-        self._step_mw = common_step(sizes_mw.ravel(), least_mw) or coarse_step(least_mw)
-        self._event_mw = self._step_mw * np.rint(margin.event_mw / self._step_mw)
+    row: Ints  # by step: where it stands in `shed_mw`, or −1 with no loss
+    shed_mw: Floats
+    states: int  # evaluated
 
     @classmethod
-    def of(
-        cls, evaluator: StateEvaluator, margin: CopperPlateMargin
-    ) -> "CopperPlateControl | None":
-        """Return the control, unless the operation sheds by other rules or the mean is costly."""
-        demand, steps = evaluator.system.grid.loads.demand, len(margin.period)
-        if not evaluator.operation.least_curtailment:
+    def of(cls, evaluator: StateEvaluator, max_states: float) -> "IntactLoss | None":
+        """Evaluate every kind of step, unless they or their losses are too many."""
+        grid, steps = evaluator.system.grid, np.arange(evaluator.system.calendar.steps)
+        profiles = (grid.loads.demand, grid.units.capacity, grid.branches.normal)
+        is_alike = sum(each.factors.shape[1] for each in profiles) <= _FEW_SERIES
+        first, kind = evaluator.step_kinds() if is_alike else (steps, steps)
+        if len(first) > max_states:
             return None
-        shapes = np.broadcast_to(demand.factors, (steps, demand.factors.shape[1]))
-        first, kind = distinct_rows(np.column_stack((shapes, margin.supply_mw, margin.period)))
-        if len(first) * len(demand.base_mw) > MAX_LOOKED_UP:
-            return None
-        return cls(evaluator.system, margin, first, kind)
+        row, parts, size = np.full(len(first), -1), [], MAX_CELLS // (len(grid.loads.node) + 1) + 1
+        for start in range(0, len(first), size):
+            outcome = evaluator.outcome(States.intact(first[start : start + size]))
+            row[start + outcome.rows] = row.max() + 1 + np.arange(len(outcome.rows))
+            parts.append(outcome.shed_mw)
+            if sum(each.size for each in parts) > MAX_KEPT:
+                return None
+        return cls(row[kind], np.concatenate(parts), len(first))
 
-    def _demand_mw(self, steps: Ints) -> Floats:
-        scale = self._margin.load_scale[self._margin.period[steps]]
-        return np.ascontiguousarray((self._demand.at(steps) * scale).T)
+    @property
+    def total_mw(self) -> Floats:
+        return np.append(self.shed_mw.sum(axis=1), 0.0)[self.row]
 
     def outcome(self, states: States) -> Outcome:
-        """Return the curtailment of states of the components."""
-        margin, owners = self._margin, states.owners()
-        lost_mw = self._event_mw[margin.period[states.steps][owners], states.events]
-        supply_mw = margin.supply_mw[states.steps] - sum_by(owners, lost_mw, len(states))
-        rows = np.flatnonzero(margin.demand_mw[states.steps] - supply_mw > LOSS_MW)
-        shed_mw = self._shares.shed_mw(self._demand_mw(states.steps[rows]), supply_mw[rows])
-        return Outcome.of(rows, shed_mw.T)
+        rows = np.flatnonzero(self.row[states.steps] >= 0)
+        return Outcome(rows, self.shed_mw[self.row[states.steps[rows]]])
 
-    def _periods(self, system: System) -> Iterator[tuple[Ints, dict[int, CapacityOutageTable]]]:
-        """Yield each period's kinds of step, and the supply that each component loses in it."""
-        chances = [np.array([x.probability for x in c.levels]) for c in system.components]
-        ranges = list(pairwise(system.events.first_event.tolist()))
-        periods = self._margin.period[self._first]
-        for period in np.unique(periods):
-            by_component = (self._event_mw[period, start:end] for start, end in ranges)
-            parts = {
-                c: CapacityOutageTable(np.append(0.0, -event_mw), chances[c])
-                for c, event_mw in enumerate(by_component)
-                if event_mw.any()
-            }
-            yield np.flatnonzero(periods == period), parts
+    def means(self, evaluator: StateEvaluator, time: Floats) -> Means:
+        """Return the sum of each measure, given a weight for each step."""
+        steps, means = np.flatnonzero(self.row >= 0), Means()
+        for part in np.array_split(steps, len(steps) * self.shed_mw.shape[1] // MAX_CELLS + 1):
+            measures = evaluator.operation.measure(part, self.outcome(States.intact(part)))
+            add_to(means, {key: time[part] @ each.values for key, each in measures.items()})
+        return means
+
+
+class ControlVariate:
+    """The copper plate's loss, or where that is zero the intact grid's. Its mean is exact."""
+
+    def __init__(
+        self, system: System, plate: CopperPlateControl | None, intact: IntactLoss | None
+    ) -> None:
+        no_loss = np.full(system.calendar.steps, -1), np.zeros((0, len(system.grid.loads.node)))
+        self.plate, self.intact = plate, intact or IntactLoss(*no_loss, 0)
+
+    @property
+    def names(self) -> list[str]:
+        names = ["the convolved copper plate"] if self.plate else []
+        return [*names, "the intact grid's loss"] if len(self.intact.shed_mw) else names
+
+    def outcome(self, states: States) -> Outcome:
+        intact = self.intact.outcome(states)
+        if not self.plate:
+            return intact
+        plate = self.plate.outcome(states)
+        rows, first = np.unique(np.r_[plate.rows, intact.rows], return_index=True)
+        return Outcome(rows, np.concatenate((plate.shed_mw, intact.shed_mw))[first])
 
     def means(self, evaluator: StateEvaluator) -> Means:
         """Return the expectation of each measure of `outcome`."""
-        weights = sum_by(self._kind, evaluator.system.calendar.probabilities)
-        risk, means = np.zeros((2, len(self._first))), Means()
-        for own, parts in self._periods(evaluator.system):
-            table = on_lattice(list(parts.values()), self._step_mw, np.rint)
-            for kinds in np.array_split(own, -(-len(own) // self._shares.cases_at_once)):
-                steps = self._first[kinds]
-                risk[:, kinds], more = self._shares.expected(
-                    table, self._demand_mw(steps), self._margin.supply_mw[steps], weights[kinds]
-                )
-                add_to(means, more)
-        return means | over_steps(evaluator.operation, risk[:, self._kind])
+        means, lolp = self.plate.means(evaluator) if self.plate else (Means(), np.zeros(1))
+        time = evaluator.system.calendar.probabilities * (1 - lolp)
+        add_to(means, self.intact.means(evaluator, time))
+        return means
 
     def risk_if_intact(self, system: System) -> Floats:
         """Return a row of LOLP and one of EDNS: with each component intact, then as it is."""
-        weights = sum_by(self._kind, system.calendar.probabilities)
-        found = np.zeros((2, len(system.components) + 1))
-        for kinds, parts in self._periods(system):
-            alike: dict[bytes, list[int]] = defaultdict(list)
-            for c, part in parts.items():
-                alike[part.mw.tobytes() + part.probability.tobytes()].append(c)
-            groups = [[parts[c] for c in members] for members in alike.values()]
-            tables = chain(
-                [on_lattice(list(parts.values()), self._step_mw, np.rint)],
-                without_each(CapacityOutageTable(np.zeros(1), np.ones(1)), groups, self._step_mw),
-            )
-            steps = self._first[kinds]
-            case = self._shares.by_rank @ self._demand_mw(steps), self._margin.supply_mw[steps]
-            usual, *without = (self._shares.risk(x, *case) @ weights[kinds] for x in tables)
-            found += usual[:, None]
-            for members, risk in zip(alike.values(), without, strict=True):
-                found[:, members] += (risk - usual)[:, None]
-        return found
+        by_step = np.array([self.intact.row >= 0, self.intact.total_mw])
+        by_step *= system.calendar.probabilities
+        risk = np.repeat(by_step.sum(axis=1, keepdims=True), len(system.components) + 1, axis=1)
+        return risk + self.plate.risk_if_intact(system, by_step) if self.plate else risk

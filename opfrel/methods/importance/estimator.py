@@ -110,7 +110,7 @@ class WeightedEstimator:
         losses, effective = int(sums[2, 0]), _effective(sums)[0]
         if not losses and any(self.means[variant].get("loss", ())):
             return [
-                "No loss was seen: the values are the copper plate's, so read the upper bounds."
+                "No loss was seen: the values are the control variate's, so read the upper bounds."
             ]
         if effective >= min(_FEW_LOSSES, _SMALL_SHARE * losses):
             return []

@@ -2,12 +2,8 @@
 
 import numpy as np
 
-from opfrel.methods.importance.proposals import (
-    CrossEntropyFitter,
-    Proposal,
-    raised,
-    tilted_proposal,
-)
+from opfrel.methods.importance.cross_entropy import CrossEntropyFitter
+from opfrel.methods.importance.proposals import TiltedProposal, raised
 from opfrel.methods.importance.space import CYBER, NETWORK, SUPPLY
 
 _DEPTH = 6.0  # of the first round, in standard deviations
@@ -15,7 +11,7 @@ _DEPTH = 6.0  # of the first round, in standard deviations
 
 def initial_proposals(
     fitter: CrossEntropyFitter, reserve_mw: float, depth_factor: float
-) -> list[Proposal]:
+) -> list[TiltedProposal]:
     """Return proposals under which shortfalls, multiple outages and cyber faults are all common."""
     space = fitter.space
     counts = np.maximum(np.bincount(space.family, minlength=3), 1)
@@ -46,5 +42,5 @@ def initial_proposals(
         log_odds = fitter.losing(lost_mw)
         more = raised(space, added[space.family])
         log_odds = np.where(more > 0, np.maximum(log_odds, more), log_odds)
-        proposals.append(tilted_proposal(space, log_odds, fitter.hard_hours))
+        proposals.append(TiltedProposal.of(space, log_odds, fitter.hard_hours))
     return proposals

@@ -8,9 +8,16 @@ from scipy.sparse import csr_array, vstack
 
 from opfrel.execution.sums import RunningSums, Subject, sums_of
 from opfrel.methods.core.base import BEYOND_CONTROL, MethodResult, Observer, Pairs, observed
+from opfrel.methods.core.crude import MAX_BATCHES, batch_size
 from opfrel.methods.core.evaluator import StateEvaluator
 from opfrel.methods.core.job import Job
 from opfrel.methods.core.stopping import StoppingRule, converge, target_cov
+from opfrel.methods.importance.budget import (
+    BATCHES_FOR_DIFFERENCES,
+    DIFFERENCE_COV,
+    MAX_ROUNDS,
+    importance_budget,
+)
 from opfrel.methods.importance.estimator import (
     WEIGHTS,
     WeightedEstimator,
@@ -18,20 +25,14 @@ from opfrel.methods.importance.estimator import (
     fourth,
     residual,
 )
-from opfrel.methods.importance.pilot import MAX_ROUNDS, PilotResult, run_pilot
-from opfrel.methods.monte_carlo.method import MAX_BATCHES, batch_size
+from opfrel.methods.importance.pilot import PilotResult, run_pilot
 from opfrel.model.measures import Measure, Measures, weighted
 from opfrel.model.states import States
 from opfrel.support.arrays import LOSS_MW, Floats, sum_by
 
-_PILOT_STATES = (1024, 2048)  # in a round, on large grids and on small ones
 MIN_BATCH = 2048
 # A run that sees no loss goes on for this many of crude sampling's batches.
 _BATCHES_WITHOUT_LOSS = 4
-# Without --samples or --cov, a comparison goes on until each difference in EENS has this relative
-# error, for at most so many of crude sampling's batches.
-_DIFFERENCE_COV = 0.03
-_BATCHES_FOR_DIFFERENCES = 2
 
 
 def _minus(first: Measure, second: Measure, noise: float = 1e-3 * LOSS_MW) -> Measure:
@@ -79,12 +80,12 @@ class ImportanceJob(Job):
         self.observers, self.mixture, self.controls = observers, pilot.mixture, pilot.controls
 
     def sum_batch(self, batch: int, samples: int) -> RunningSums:
-        before = self.lp_states()
-        states = self.mixture.draw(samples, self.settings.seed, MAX_ROUNDS + batch)
-        weights = self.mixture.weights(states)
-        plain, residuals = zip(
-            *(self.measure(v, states, weights) for v in range(len(self.systems))), strict=True
-        )
+        before, stream = self.lp_states(), (self.settings.seed, MAX_ROUNDS + batch)
+        states = self.mixture.draw(samples, *stream)
+        weights, states_of = self.mixture.weights(states), self.mixture.space.states_of
+        variants = range(len(self.systems))
+        found = (self.measure(v, states_of(v, states, *stream), weights) for v in variants)
+        plain, residuals = zip(*found, strict=True)
         sums = sums_of(plain, self.pairs)
         names = list(sums)
         sums |= {(0, residual(*name)): x for name, x in sums_of(residuals, self.pairs).items()}
@@ -93,14 +94,13 @@ class ImportanceJob(Job):
         sums[0, WEIGHTS] = np.array([[weights.sum()], [(weights**2).sum()], [samples]])
         return RunningSums(samples, samples, sums, lp_states=self.lp_states() - before)
 
-    def measure(self, variant: int, joint: States, weights: Floats) -> tuple[Measures, Measures]:
+    def measure(self, variant: int, states: States, weights: Floats) -> tuple[Measures, Measures]:
         """Return a variant's weighted measures, and what is left of them after the control."""
-        evaluator, states = self.evaluators[variant], self.mixture.space.states_of(variant, joint)
+        evaluator = self.evaluators[variant]
         measures, residuals = evaluator.measure(states), Measures()
         if self.controls:
-            control = evaluator.operation.measure(
-                states.steps, self.controls[variant].outcome(states)
-            )
+            outcome = self.controls[variant].outcome(states)
+            control = evaluator.operation.measure(states.steps, outcome)
             residuals = {key: _minus(measures[key], each) for key, each in control.items()}
         beyond: Measures = {x: residuals[key] for key, x in BEYOND_CONTROL.items() if residuals}
         seen = observed(self.observers, evaluator, states, measures | beyond)
@@ -113,9 +113,9 @@ def _stopping_rule(job: Job, pilot: PilotResult) -> StoppingRule:
     settings, crude = job.settings, batch_size(job.systems[0])
     least = 1.0 if pilot.saw_loss else _BATCHES_WITHOUT_LOSS * crude
     if not settings.cov:
-        resolved = pilot.difference_variance / _DIFFERENCE_COV**2
-        least = max(least, min(resolved, _BATCHES_FOR_DIFFERENCES * crude))
-    return StoppingRule(target_cov(settings, settings.samples), "states", least, min_losses=2**62)
+        resolved = pilot.difference_variance / DIFFERENCE_COV**2
+        least = max(least, min(resolved, BATCHES_FOR_DIFFERENCES * crude))
+    return StoppingRule(target_cov(settings, settings.samples), "states", least, min_losses=np.inf)
 
 
 def estimate(
@@ -123,33 +123,28 @@ def estimate(
 ) -> MethodResult:
     """Run the pilot, then batches from the mixture that it chose."""
     system = evaluators[0].system
-    samples, cov = system.settings.samples, target_cov(system.settings, system.settings.samples)
-    size = int(np.clip(batch_size(system) // 8, *_PILOT_STATES)) * (2 if pairs else 1)
-    pilot = run_pilot(
-        evaluators, pairs, size, cov, samples, _BATCHES_FOR_DIFFERENCES * batch_size(system)
-    )
+    cov = target_cov(system.settings, system.settings.samples)
+    pilot = run_pilot(evaluators, pairs, importance_budget(system, bool(pairs), cov))
     means: list[dict[Hashable, Floats]] = [{} for _ in evaluators]
     if pilot.controls:
         means = [x.means(each) for x, each in zip(pilot.controls, evaluators, strict=True)]
     job = ImportanceJob(evaluators, pairs, observers, pilot)
     estimator = WeightedEstimator(evaluators, means, 1 / pilot.mixture.shares[0])
     method_result, running = converge(job, _stopping_rule(job, pilot), estimator)
-    for pair, estimates in method_result.differences.items():
-        estimates |= {key: estimator(running, pair, key) for key in estimates}
     for v, variant in enumerate(method_result.variants):
         variant.estimates = adding_up(variant.estimates)
         variant.states += pilot.states
         variant.sections |= estimator.diagnostics(running, v) | {"pilot_states": pilot.states}
         variant.warnings += estimator.warnings(running, v)
-        variant.assumptions.append(_how(pilot))
+        variant.assumptions.append(_how(pilot, v))
         if pilot.controls:
             variant.control_if_intact = partial(pilot.controls[v].risk_if_intact, job.systems[v])
     return method_result
 
 
-def _how(pilot: PilotResult) -> str:
+def _how(pilot: PilotResult, variant: int) -> str:
     drawn = "States were drawn as they occur, since the pilot found no proposal that does better"
-    if len(pilot.mixture.proposals) > 1:
+    if len(pilot.mixture.shares) > 1:
         drawn = "States were drawn with outages and hard hours made likelier, and weighted back"
-    control = ", with the convolved copper plate as a control variate" if pilot.controls else ""
-    return f"{drawn}{control}."
+    names = " and ".join(pilot.controls[variant].names) if pilot.controls else ""
+    return f"{drawn}, with {names} as a control variate." if names else f"{drawn}."

@@ -7,10 +7,10 @@ a crude sample of their own, which can be small.
 from collections.abc import Sequence
 
 from opfrel.methods.core.base import SNAPSHOT_OPTIONS, Method, MethodResult, Observer, Pairs
+from opfrel.methods.core.crude import SampleJob
 from opfrel.methods.core.evaluator import StateEvaluator
-from opfrel.methods.core.stopping import DEFAULT_COV
+from opfrel.methods.core.stopping import DEFAULT_COV, StoppingRule, converge
 from opfrel.methods.importance import job as importance
-from opfrel.methods.monte_carlo import method as sampling
 from opfrel.model.measures import Estimates
 from opfrel.model.variants import with_settings
 
@@ -36,9 +36,8 @@ def estimate(
         "cov": None,
         "checkpoint": None,
     }
-    priced = sampling.estimate(
-        [StateEvaluator(with_settings(x.system, **options)) for x in evaluators], pairs
-    )
+    crude = [StateEvaluator(with_settings(x.system, **options)) for x in evaluators]
+    priced = converge(SampleJob(crude, pairs, ()), StoppingRule(None, "states"))[0]
     for variant, costs in zip(method_result.variants, priced.variants, strict=True):
         _add(variant.estimates, costs.estimates)
         variant.states += costs.states

@@ -1,9 +1,11 @@
 """The objective of the cross-entropy pilot: a weighted sum of the relative variances of EENS, LOLP,
 bus EENS and paired differences."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from opfrel.methods.core.base import Pairs
 from opfrel.support.arrays import LOSS_MW, Floats, Ints
@@ -46,7 +48,7 @@ def _over(values: Floats, means: Floats) -> Floats:
 
 
 def variance_targets(
-    shed: Floats, by_bus: Floats, pairs: Pairs, weights: Floats, latest: Floats
+    shed: Floats, by_load: Sequence[csr_array], pairs: Pairs, weights: Floats, latest: Floats
 ) -> VarianceTargets:
     """Return the targets, given MW shed on the grids and on their controls.
 
@@ -61,8 +63,9 @@ def variance_targets(
     first, second = np.array(pairs, np.int64).reshape(-1, 2).T
     change_mw = _beyond_noise(shed_mw[:, first] - shed_mw[:, second])
     rest_of_change_mw = _beyond_noise(rest_mw[:, first] - rest_mw[:, second])
-    bus_mw = np.abs(_beyond_noise(by_bus[0] - controlled * by_bus[1]))
-    buses = _over(bus_mw, (weights @ bus_mw) ** (1 - _BUS_POWER)).sum(axis=1, keepdims=True)
+    load_mw = abs(by_load[0] - by_load[1]) if controlled else by_load[0].copy()
+    load_mw.data = _beyond_noise(load_mw.data)
+    buses = (load_mw @ _over(np.ones(1), (weights @ load_mw) ** (1 - _BUS_POWER)))[:, None]
     parts = [
         (_over(rest_mw, mean_mw), _EENS),
         (_over(rest_of_change_mw, weights @ np.abs(change_mw)), _DIFFERENCES),

@@ -1,67 +1,27 @@
 """Crude Monte Carlo over components and time steps."""
 
 from collections.abc import Sequence
-from functools import cached_property
 
-from opfrel.execution.sums import RunningSums, sums_of
-from opfrel.methods.core.base import (
-    SNAPSHOT_OPTIONS,
-    Method,
-    MethodResult,
-    Observer,
-    Pairs,
-    observed,
-)
+from opfrel.methods.core.base import SNAPSHOT_OPTIONS, Method, MethodResult, Observer, Pairs
+from opfrel.methods.core.crude import SampleJob
 from opfrel.methods.core.evaluator import StateEvaluator
-from opfrel.methods.core.job import Job
 from opfrel.methods.core.random_states import Sampler
 from opfrel.methods.core.stopping import StoppingRule, converge, target_cov
-from opfrel.model.measures import Measures
-from opfrel.model.system import System
+from opfrel.methods.importance.budget import check_budget
+from opfrel.methods.rare_states.strata import StratumCheck
 
-# Without --samples, a run ends after this many batches, and sooner where it has seen no loss.
-MAX_BATCHES = 20_000
+# Without --samples, a run that has seen no loss ends after this many batches.
 _BATCHES_WITHOUT_LOSS = 150
 _PROBES = 32
-
-
-def batch_size(system: System) -> int:
-    """Return the states in a batch. The grid alone decides, so that variants share their states."""
-    grid = system.grid
-    items = max(len(grid.buses.node), len(grid.loads.node), 1)
-    return 2 ** min(16, max(6, 21 - items.bit_length()))
+# A run holds at most so many states of the rare stratum when it first may stop.
+MAX_RARE_STATES = 1000
 
 
 def mostly_loses(evaluator: StateEvaluator) -> bool:
     """Return whether losses vary so little that 1 % takes fewer states than a pilot run would."""
-    states = evaluator.complete(Sampler(evaluator.system).draw(2**62, _PROBES))[0]
-    shed_mw = evaluator.operation.evaluate(states).shed_mw.sum(axis=1)
+    states = Sampler(evaluator.system).draw(2**62, _PROBES)
+    shed_mw = evaluator.curtailment_only().outcome(states).shed_mw.sum(axis=1)
     return bool(_PROBES * shed_mw @ shed_mw < 1.5 * shed_mw.sum() ** 2)
-
-
-class SampleJob(Job):
-    def __init__(
-        self, evaluators: Sequence[StateEvaluator], pairs: Pairs, observers: Sequence[Observer]
-    ):
-        system = evaluators[0].system
-        size = batch_size(system)
-        super().__init__(evaluators, pairs, size, system.settings.samples or size * MAX_BATCHES)
-        self.observers = observers
-
-    @cached_property
-    def samplers(self) -> list[Sampler]:
-        return [Sampler(system) for system in self.systems]
-
-    def sum_batch(self, batch: int, samples: int) -> RunningSums:
-        before = self.lp_states()
-        sums = sums_of(
-            [self.measure(v, batch, samples) for v in range(len(self.systems))], self.pairs
-        )
-        return RunningSums(samples, samples, sums, lp_states=self.lp_states() - before)
-
-    def measure(self, variant: int, batch: int, samples: int) -> Measures:
-        evaluator, states = self.evaluators[variant], self.samplers[variant].draw(batch, samples)
-        return observed(self.observers, evaluator, states, evaluator.measure(states))
 
 
 def estimate(
@@ -69,7 +29,15 @@ def estimate(
 ) -> MethodResult:
     job = SampleJob(evaluators, pairs, observers)
     cov = target_cov(job.settings, job.settings.samples)
-    return converge(job, StoppingRule(cov, "states", job.size * _BATCHES_WITHOUT_LOSS))[0]
+    rule = StoppingRule(cov, "states", job.size * _BATCHES_WITHOUT_LOSS)
+    first_stop = min(job.most, job.size) if cov else job.most
+    is_short = not cov or all(map(mostly_loses, evaluators))
+    budget = check_budget(job.systems[0], first_stop if is_short else job.most)
+    check = StratumCheck(job, rule, budget, first_stop / MAX_RARE_STATES)
+    job.strata = check.strata
+    result, running = converge(job, rule, check)
+    check.describe(result, running)
+    return result
 
 
 METHOD = Method(estimate, SNAPSHOT_OPTIONS | {"samples"})

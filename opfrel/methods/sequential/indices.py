@@ -11,9 +11,10 @@ from scipy.special import stdtrit
 
 from opfrel.execution.sums import RunningSums, Subject
 from opfrel.methods.core.evaluator import StateEvaluator
-from opfrel.methods.sequential.losses import Total
+from opfrel.methods.sequential.losses import Total, customer_shares
 from opfrel.model.components import Target
 from opfrel.model.estimates import Index
+from opfrel.model.measures import Estimates
 from opfrel.model.system import System
 from opfrel.results.core.indices import loss_indices
 from opfrel.support.arrays import Floats
@@ -100,6 +101,32 @@ def differences_of(
     changes = {name: each.minus(second[name]) for name, each in first.items() if name in second}
     changes["asai"] = changes["saidi_h"].scaled(-1 / evaluators[0].system.calendar.year_h)
     return changes
+
+
+def allowing_for_gaps(
+    evaluator: StateEvaluator,
+    indices: dict[str, Index],
+    estimates: Estimates,
+    gaps: dict[str, Floats],
+) -> dict[str, Index]:
+    """Return the indices that change, given by how much the years fall short of some measures.
+
+    The outages that they have missed are too rare to change a frequency.
+    """
+    system, year_h = evaluator.system, evaluator.system.calendar.year_h
+    per_mwh = 1e6 / (yearly_demand_mwh(system) or 1.0)
+    customers = customer_shares(system.grid.loads)
+    by_index = {
+        "cvar95_mwh": gaps["shed_mw"][0] * year_h / TAIL,
+        "saidi_h": gaps["load_loss"] @ customers * year_h if "load_loss" in gaps else 0.0,
+    }
+    by_index["asai"] = -by_index["saidi_h"] / year_h
+    if "load_loss" in gaps:
+        events, interruptions = (indices[x].value or np.inf for x in ("lolf_per_year", "saifi"))
+        by_index["mean_duration_h"] = gaps["loss"][0] * year_h / events
+        by_index["caidi_h"] = by_index["saidi_h"] / interruptions
+    found = {name: indices[name].allowing_for(x) for name, x in by_index.items() if name in indices}
+    return found | {"normalised_eens_ppm": estimates["shed_mw"][0].scaled(year_h * per_mwh)}
 
 
 def part_indices(evaluator: StateEvaluator, totals: Floats) -> dict[str, Index]:

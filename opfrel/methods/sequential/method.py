@@ -5,14 +5,18 @@ from functools import cached_property
 
 import numpy as np
 
-from opfrel.execution.sums import RunningSums, sums_of
+from opfrel.execution.sums import RunningSums, Subject, sums_of
 from opfrel.methods.core.base import Method, MethodResult, Observer, Pairs, observed
+from opfrel.methods.core.crude import MAX_BATCHES, batch_size
 from opfrel.methods.core.evaluator import StateEvaluator
 from opfrel.methods.core.job import Job
 from opfrel.methods.core.stopping import StoppingRule, converge, target_cov
-from opfrel.methods.monte_carlo.method import MAX_BATCHES, batch_size
+from opfrel.methods.importance.budget import check_budget
+from opfrel.methods.rare_states.check import Check
+from opfrel.methods.rare_states.episodes import EpisodeCheck
+from opfrel.methods.rare_states.strata import StratumCheck
 from opfrel.methods.sequential.history import YearSampler
-from opfrel.methods.sequential.indices import differences_of, most_count
+from opfrel.methods.sequential.indices import allowing_for_gaps, differences_of, most_count
 from opfrel.methods.sequential.losses import Losses, largest
 from opfrel.methods.sequential.tables import describe
 from opfrel.model.estimates import Estimate
@@ -23,6 +27,10 @@ from opfrel.support.errors import Problem
 # Without --years, a run that has seen no loss ends after this share of its most years.
 _SHARE_WITHOUT_LOSS = 1 / 30
 _MIN_YEARS = 100
+# A simulated step costs about this much less than a state that is drawn by itself.
+_STEPS_PER_STATE = 10
+# The longer a run, the rarer the states that are checked: their ratio is its years over this.
+_YEARS_PER_RATIO = 100
 _DEAR = 10  # an effort beyond which a batch has fewer years
 
 
@@ -67,7 +75,8 @@ class YearJob(Job):
             measures = operation.measure(history.states.steps, outcome)
             measures = observed(self.observers, self.evaluators[variant], history.states, measures)
             losses = Losses.of(history, operation, outcome, measures)
-            means.append(history.means(measures) | history.cyber | losses.frequencies())
+            strata = self.strata(variant, history.states, measures) if self.strata else {}
+            means.append(history.means(measures | strata) | history.cyber | losses.frequencies())
             events, seen = losses.events()
             records[variant, "totals"] = (losses.totals(),)
             records[variant, "events"] = (events,)
@@ -76,10 +85,10 @@ class YearJob(Job):
             lp_states += operation.lp_states - before
         return RunningSums(len(numbers), states, sums_of(means, self.pairs), records, lp_states)
 
-    def estimate(self, running: RunningSums, variant: int, key: Hashable) -> Estimate:
+    def estimate(self, running: RunningSums, subject: Subject, key: Hashable) -> Estimate:
         if key in (("onsets", "bus"), ("onsets", "load")):
-            return running.estimate(variant, key, most_count(running, variant, key))
-        return running.estimate(variant, key, self.evaluators[variant].upper_bound(key))
+            return running.estimate(subject, key, most_count(running, subject, key))
+        return super().estimate(running, subject, key)
 
 
 def _obstacle(evaluator: StateEvaluator) -> Problem | None:
@@ -104,7 +113,10 @@ def estimate(
     job = YearJob(evaluators, pairs, observers)
     cov = target_cov(job.settings, job.settings.years)
     give_up = np.inf if job.settings.years else job.give_up
-    method_result, running = converge(job, StoppingRule(cov, "years", give_up), job.estimate)
+    rule = StoppingRule(cov, "years", give_up)
+    check = _check(job, rule)
+    method_result, running = converge(job, rule, check)
+    check.describe(method_result, running)
     records = {name: np.concatenate(pieces) for name, pieces in running.records.items()}
     for k, variant in enumerate(method_result.variants):
         events, seen = largest(records[k, "events"]), int(records[k, "seen"].sum())
@@ -114,7 +126,33 @@ def estimate(
         method_result.index_differences[a, b] = differences_of(
             (evaluators[a], evaluators[b]), *totals
         )
+    _allow_for_gaps(method_result, job, check, running)
     return method_result
+
+
+def _check(job: YearJob, rule: StoppingRule) -> Check:
+    system = job.systems[0]
+    budget = check_budget(system, job.most * system.calendar.steps_per_year / _STEPS_PER_STATE)
+    if any(each.operation.has_past for each in job.evaluators):
+        return EpisodeCheck(job, rule, budget.search_states)
+    first_stop = job.size if rule.cov else job.most
+    check = StratumCheck(job, rule, budget, first_stop / _YEARS_PER_RATIO, has_every_hour=True)
+    job.strata = check.strata
+    return check
+
+
+def _allow_for_gaps(result: MethodResult, job: YearJob, check: Check, running: RunningSums) -> None:
+    """Widen the indices that come from yearly totals by the loss that the years have missed."""
+    for subject in (*range(len(job.systems)), *job.pairs):
+        if isinstance(subject, int):
+            first, found = subject, result.variants[subject]
+            estimates, indices = found.estimates, found.indices
+        else:
+            first, estimates = subject[0], result.differences[subject]
+            indices = result.index_differences[subject]
+        keys = [key for key in ("loss", "shed_mw", "load_loss") if key in estimates]
+        gaps = {key: check.gap(running, subject, key)[0] for key in keys}
+        indices |= allowing_for_gaps(job.evaluators[first], indices, estimates, gaps)
 
 
 METHOD = Method(estimate, frozenset({"years"}), _obstacle, is_chronological=True)

@@ -42,6 +42,16 @@ class Outcome:
         lost = shed_mw.sum(axis=1) > LOSS_MW
         return cls(rows[lost], shed_mw[lost], extra or {}, None if cause is None else cause[lost])
 
+    def total_mw(self, states: int) -> Floats:
+        """Return the curtailment of each of the batch's states."""
+        return sum_by(self.rows, self.shed_mw.sum(axis=1), states)
+
+    def by_load_mw(self, states: int) -> csr_array:
+        """Return the same by state and load."""
+        row, load = np.nonzero(self.shed_mw)
+        shape = (states, self.shed_mw.shape[1])
+        return csr_array((self.shed_mw[row, load], (self.rows[row], load)), shape)
+
 
 @dataclass(frozen=True, eq=False)
 class Years:

@@ -11,7 +11,9 @@ import opfrel
 from opfrel.execution.sums import RunningSums
 from opfrel.methods.core.evaluator import StateEvaluator
 from opfrel.methods.importance import method as importance
-from opfrel.methods.importance.control import CopperPlateControl
+from opfrel.methods.importance.budget import PilotBudget
+from opfrel.methods.importance.control import ControlVariate, IntactLoss
+from opfrel.methods.importance.copper_plate import CopperPlateControl
 from opfrel.methods.importance.estimator import WeightedEstimator
 from opfrel.methods.importance.job import ImportanceJob
 from opfrel.methods.importance.margin import margin_of
@@ -56,7 +58,8 @@ def rescaled(system, factor):
 @given(SEEDS, st.sampled_from([random_plate, random_tree]), st.sampled_from([1, 4]), st.booleans())
 def test_the_mean_of_the_control_is_exact_whatever_it_rounds(seed, build, steps, whole):
     evaluator = StateEvaluator(build(seed, steps=steps, whole=whole))
-    control = CopperPlateControl.of(evaluator, margin_of(evaluator))
+    plate = CopperPlateControl.of(evaluator, margin_of(evaluator))
+    control = ControlVariate(evaluator.system, plate, IntactLoss.of(evaluator, 9))
     _, states, chance = every_state(evaluator.system)
     measures = evaluator.operation.measure(states.steps, control.outcome(states))
     means = control.means(evaluator)
@@ -187,7 +190,7 @@ def test_observers_are_weighted_like_the_rest():
 def test_one_seed_gives_one_result_wherever_a_batch_runs():
     evaluators = [StateEvaluator(random_system(1, steps=5, down=0.02))]
     jobs = [
-        ImportanceJob(evaluators, (), (), run_pilot(evaluators, (), 512, None, 4000, 0))
+        ImportanceJob(evaluators, (), (), run_pilot(evaluators, (), PilotBudget(500, 9, 512, 1024)))
         for _ in "ab"
     ]
     here, there = jobs[0].run(1), pickle.loads(pickle.dumps(jobs[1])).run(1)

@@ -4,7 +4,7 @@ import time
 import pytest
 
 import opfrel
-from opfrel.methods.monte_carlo.method import SampleJob
+from opfrel.methods.core.crude import SampleJob
 from opfrel.support import progress
 from support.nets import net_of, random_study
 

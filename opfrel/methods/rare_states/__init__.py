@@ -1,0 +1,1 @@
+"""A check on crude and sequential runs: has a run seen its share of the rare states that matter?"""
