@@ -59,6 +59,8 @@ class CaseOptions(TypedDict, total=False):
     scale_ratings: float | None
     shedding: Shedding | None
     copper_plate: bool | None
+    restoration: bool | None
+    islanding: bool | None
     sharing: Sharing | None
     frequency_band_hz: float | None
     storage_policy: StoragePolicy | None
@@ -87,6 +89,8 @@ class VariedOptions(TypedDict, total=False):
     scale_ratings: float | Sequence[float] | None
     shedding: Shedding | Sequence[Shedding] | None
     copper_plate: bool | Sequence[bool] | None
+    restoration: bool | Sequence[bool] | None
+    islanding: bool | Sequence[bool] | None
     sharing: Sharing | Sequence[Sharing | None] | None
     frequency_band_hz: float | Sequence[float] | None
     storage_policy: StoragePolicy | Sequence[StoragePolicy] | None

@@ -9,6 +9,7 @@ from opfrel_networks._microgrid4 import microgrid4
 from opfrel_networks._mmg import mmg5, mmg11
 from opfrel_networks._radial9 import radial9
 from opfrel_networks._rbts import rbts, rbts_growth
+from opfrel_networks._rbts_feeders import rbts_bus2, rbts_bus6
 from opfrel_networks._rts79 import rts79
 from opfrel_networks._smart_microgrid import smart_microgrid
 
@@ -16,6 +17,8 @@ from opfrel_networks._smart_microgrid import smart_microgrid
 CASES: dict[str, Callable[[], pandapowerNet]] = {
     "rbts": rbts,
     "rbts-growth": rbts_growth,
+    "rbts-bus2": rbts_bus2,
+    "rbts-bus6": rbts_bus6,
     "rts79": rts79,
     "microgrid4": microgrid4,
     "smart-microgrid": smart_microgrid,
@@ -33,6 +36,8 @@ __all__ = [
     "mmg11",
     "radial9",
     "rbts",
+    "rbts_bus2",
+    "rbts_bus6",
     "rbts_growth",
     "rts79",
     "smart_microgrid",

@@ -26,7 +26,7 @@ class EffectKind:
         return [Change(self.parts[x.target], x.position) for x in parts if x.target in self.parts]
 
 
-_POWER = (Target.UNIT, Target.LOAD, Target.BRANCH, Target.DC_LINK)
+_POWER = (Target.UNIT, Target.LOAD, Target.BRANCH, Target.DC_LINK, Target.BUS)
 EFFECTS: dict[str, EffectKind] = {
     "trip": EffectKind(GRID_TABLES, {part: part for part in _POWER}),
     "static_rating": EffectKind(
@@ -42,6 +42,9 @@ EFFECTS: dict[str, EffectKind] = {
     ),
     "uncontrolled_load": EffectKind(
         (*LOAD_TABLES, "bus"), {Target.LOAD: Target.UNCONTROLLED_LOAD}, needs_microgrids=True
+    ),
+    "manual_switching": EffectKind(
+        ("switch", "bus"), {Target.MANUAL_SWITCHING: Target.MANUAL_SWITCHING}, default_type="switch"
     ),
     "secondary_control": EffectKind((), whole=Target.SECONDARY_CONTROL),
 }

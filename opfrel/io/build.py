@@ -14,6 +14,7 @@ from opfrel.io.grid.buses import named_parts
 from opfrel.io.grid.droop import read_droop
 from opfrel.io.grid.grid import read_grid
 from opfrel.io.grid.microgrids import MICROGRID_OPTIONS, read_microgrids
+from opfrel.io.grid.switchgear import read_feeders
 from opfrel.io.net.overrides import with_overrides
 from opfrel.io.net.structure import check_shape, hint_at_misspellings
 from opfrel.io.outages.outages import read_outages
@@ -49,7 +50,10 @@ def build_system(case: Case, settings: Settings) -> System:
         has_cyber, copper_plate = settings.cyber != "none", settings.copper_plate
         variant = with_overrides(variant, settings.scenario, settings.set, has_cyber, findings)
         hint_at_misspellings(variant, findings)
-        grid = _grid(variant, settings, findings)
+        if settings.restoration:
+            variant, grid = read_feeders(variant, findings)
+        else:
+            grid = _grid(variant, settings, findings)
         grid, calendar, factors = apply_series(variant, grid, settings, findings)
         grid = _scaled(grid, settings)
         cyber, cyber_components = read_cyber(variant, grid, settings, findings)
@@ -62,6 +66,8 @@ def build_system(case: Case, settings: Settings) -> System:
     findings.raise_problems()
     if factors:
         describe_factors(factors, (*components, *cyber_components), findings)
+    if settings.islanding and not settings.restoration:
+        findings.assume("Each island serves its own load anyway, so --islanding adds nothing.")
     if not components and not cyber_components:
         findings.warn(
             "Nothing can fail: no element has failure data. `opfrel init NETWORK` writes a table "

@@ -14,6 +14,7 @@ from opfrel.methods.enumeration import method as enumeration
 from opfrel.methods.monte_carlo import method as monte_carlo
 from opfrel.model.system import System
 from opfrel.operation import operation_class
+from opfrel.operation.feeders.stages import cyber_faults_interrupt
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,10 @@ def required_method(systems: Sequence[System]) -> tuple[str, str]:
     for name in (*enumeration.THRESHOLDS, "segments"):
         if getattr(settings, name) is not None:
             return "enumerate", f"--{name.replace('_', '-')} was given"
+    if feeders := [system for system in systems if system.grid.switchgear]:
+        if any(map(cyber_faults_interrupt, feeders)):
+            return "sequential", "cyber faults interrupt loads, and SAIFI must count them"
+        return "enumerate", "feeders are exact for single faults"
     for system in systems:
         if reason := operation_class(system).needs_chronology:
             return "sequential", reason

@@ -15,6 +15,7 @@ from opfrel.methods.core.season_hours import season_hours
 from opfrel.model.settings import Settings
 from opfrel.model.system import System
 from opfrel.model.variants import copper_plate, with_dated_steps, with_settings, without_chronology
+from opfrel.operation.feeders.stages import check_supported, with_stages
 from opfrel.support.errors import InputError, refusal
 
 
@@ -64,6 +65,9 @@ def _check_options(settings: Settings, picked: Recommendation) -> None:
 def prepared(system: System, method: str) -> System:
     """Return the system as the method sees it."""
     settings = system.settings
+    if system.grid.switchgear:
+        check_supported(system)
+        system = system if method == "enumerate" else with_stages(system)
     system = with_hourly_outages(system)
     system = with_dated_steps(copper_plate(system) if settings.copper_plate else system)
     if method in METHODS and METHODS[method].is_chronological:

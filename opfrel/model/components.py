@@ -26,6 +26,9 @@ class Target(IntEnum):
     UNCONTROLLED_LOAD = 13  # Loads: cannot be told to shed
     SECONDARY_CONTROL = 14  # position 0: frequency is left to droop
     HOLD = 15  # Units: stays at its output in the intact economic dispatch, or is tripped
+    BUS = 16  # Nodes: out, on feeders, where switches decide what else is lost with it
+    FAULT_AGE = 17  # position 0: the same event's fault is value hours old, which is its stage
+    MANUAL_SWITCHING = 18  # Switchgear: remote control is lost
 
 
 @dataclass(frozen=True, slots=True, order=True)

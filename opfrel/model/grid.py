@@ -171,6 +171,12 @@ class Loads:
         by_column = sum_by(demand.column, demand.base_mw * ~self.is_shunt, demand.factors.shape[1])
         return demand.factors @ by_column
 
+    def customer_shares(self) -> Floats:
+        """Return each load's share of the customers. Where none are given, each counts as one."""
+        customers = np.nan_to_num(self.customers) * ~self.is_shunt
+        weights = customers if customers.any() else 1.0 * ~self.is_shunt
+        return weights / (weights.sum() or 1.0)
+
 
 @dataclass(frozen=True, eq=False)
 class Stores:
@@ -187,6 +193,22 @@ class Stores:
 
 
 @dataclass(frozen=True, eq=False)
+class Switchgear:
+    """The switches of radial feeders. Each sits at one end of a branch; a bus switch is its own."""
+
+    elements: tuple[Element, ...]
+    branch: Ints
+    node: Ints
+    closed: Bools  # in normal operation; an open switch is a tie
+    is_breaker: Bools  # a fuse is one too
+    manual_h: Floats  # from a fault until it has been operated by hand; inf if it never is
+    remote_h: Floats  # the same by remote control; NaN where there is none
+    delays_reclosing: Bools  # whether a tripped breaker needs its own time to close again
+    limit_mw: Floats
+    sources: Ints  # the units that feed the grid, each through a breaker of its own
+
+
+@dataclass(frozen=True, eq=False)
 class Grid:
     nodes: Nodes
     buses: Buses
@@ -195,3 +217,4 @@ class Grid:
     units: Units
     loads: Loads
     stores: Stores
+    switchgear: Switchgear | None = None  # with it, `branches` holds the open ties too

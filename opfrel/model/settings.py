@@ -111,6 +111,12 @@ class Settings(BaseModel):
         "total", description="What curtailment minimises first."
     )
     copper_plate: bool = Field(False, description="Ignore the network: generation only.")
+    restoration: bool = Field(
+        False, description="Run radial feeders: breakers trip, switches isolate, ties restore."
+    )
+    islanding: bool = Field(
+        False, description="With --restoration, let local units serve a part that is cut off."
+    )
     sharing: Literal["es", "esod", "ps"] | None = Field(
         None, description="How microgrids with separate owners trade. Default: one owner."
     )

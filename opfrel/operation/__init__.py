@@ -27,6 +27,7 @@ def _has_hold(system: System) -> bool:
 
 # The first that applies runs the system.
 OPERATIONS: dict[str, Applies] = {
+    "feeders.operation:FeederOperation": lambda x: x.grid.switchgear,
     "droop.operation:DroopOperation": lambda x: x.droop and not x.settings.copper_plate,
     "microgrids.operation:MicrogridOperation": lambda x: (
         x.microgrids and not x.settings.copper_plate

@@ -5,14 +5,17 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import compress
 
+import numpy as np
+
 from opfrel.cyber.effects import EFFECTS, ON_LOSS
 from opfrel.io.core.case import Case, Findings
 from opfrel.io.grid.positions import Positions, united
 from opfrel.io.net.columns import elements, flags, frame, texts
 from opfrel.io.net.references import References, cells, choice
+from opfrel.io.tables.cells import key_of
 from opfrel.model.components import Change, Target
 from opfrel.model.cyber import Effect
-from opfrel.model.grid import Element
+from opfrel.model.grid import Element, Switchgear
 from opfrel.support.arrays import Bools
 from opfrel.support.errors import listed
 
@@ -43,10 +46,16 @@ def read_effects(
             for bus, each in by_bus.items()
             for effect, part, _ in map(ON_LOSS.__getitem__, on_loss)
         ]
+        found += [
+            ((each, ()), [*positions.at_bus(bus, Target.MANUAL_SWITCHING)])
+            for bus, each in by_bus.items()
+        ]
         commands = [
             ((each, ()), [*positions.at_bus(bus, Target.UNIT)]) for bus, each in by_bus.items()
         ]
         _describe_on_loss(on_loss, bool(by_bus), findings)
+        if by_bus and positions.switchgear:
+            findings.assume("The switches at such a bus must then be operated by hand.")
 
     by_trigger: dict[_Trigger, list[Change]] = defaultdict(list)
     controlled: dict[int, list[int]] = defaultdict(list)
@@ -71,7 +80,18 @@ def read_effects(
             f"The cyber effect {listed(idle)} changes nothing, since it acts on microgrids. "
             "Give the buses a column microgrid, or use the effect trip."
         )
+    _check_remote_control(case, positions.switchgear, findings)
     return effects, controlled
+
+
+def _check_remote_control(case: Case, gear: Switchgear | None, findings: Findings) -> None:
+    if gear and np.isnan(gear.remote_h).all():
+        findings.warn(
+            "No switch has a remote_switching_time_h, so the cyber network has none to operate. "
+            "Give that column, as with --set switch.*.remote_switching_time_h=0.1."
+        )
+    elif not gear and "manual_switching" in map(key_of, texts(case.net, _TABLE, "effect")):
+        findings.warn("The cyber effect manual_switching changes nothing without --restoration.")
 
 
 def _label(nodes: list[Element], trigger: _Trigger) -> str:
@@ -150,10 +170,10 @@ def _of_table(
 
 
 def _parts(element: Element, positions: Positions) -> tuple[Change, ...]:
-    """Return what an element is made of or carries, its rating sensors included."""
-    sensors: tuple[Change, ...] = ()
+    """Return what an element is made of or carries, its sensors and actuators included."""
+    controls: tuple[Change, ...] = ()
     if element.element_type == "bus":
-        sensors = positions.at_bus(element.index, Target.SENSOR)
-    elif element.element_type == "line":
-        sensors = positions.outage(replace(element, element_type="sensor"))
-    return (*positions.outage(element), *sensors)
+        controls = positions.at_bus(element.index, Target.SENSOR, Target.MANUAL_SWITCHING)
+    elif part := {"line": "sensor", "switch": "actuator"}.get(element.element_type):
+        controls = positions.outage(replace(element, element_type=part))
+    return (*positions.outage(element), *controls)

@@ -23,6 +23,8 @@ ENDS = {
     "trafo3w": ("hv_bus", "mv_bus", "lv_bus"),
     "switch": ("bus", "element"),
 }
+# Parts of elements: the table that each belongs to, and the bus at which it stands.
+_PARTS = {"sensor": ("line", ("from_bus",)), "actuator": ("switch", ("bus",))}
 
 
 def in_service(net: pandapowerNet, table: str) -> Bools:
@@ -46,6 +48,8 @@ class Positions:
         for position in np.flatnonzero(grid.branches.has_sensor).tolist():
             line = grid.branches.elements[position]
             self._own["sensor", line.index].append(Change(Target.SENSOR, position))
+        for position, switch in enumerate(grid.switchgear.elements if grid.switchgear else ()):
+            self._own["actuator", switch.index].append(Change(Target.MANUAL_SWITCHING, position))
         links = frame(net, "cyber_link").index[in_service(net, "cyber_link")]
         for table, target, indices in (
             ("cyber_node", Target.CYBER_NODE, frame(net, "cyber_node").index),
@@ -53,11 +57,14 @@ class Positions:
         ):
             for position, index in enumerate(indices):
                 self._own[table, index].append(Change(target, position))
+        self.switchgear = grid.switchgear
         self.buses = {bus.index: position for position, bus in enumerate(grid.buses.elements)}
 
     def outage(self, element: Element) -> tuple[Change, ...]:
         """Return the changes that take the element out."""
         own = self._own.get((element.element_type, element.index), ())
+        if element.element_type == "bus" and self.switchgear:
+            return tuple(Change(Target.BUS, each.position) for each in self.sizing(element))
         if element.element_type == "bus":
             return self.at_bus(
                 element.index, Target.UNIT, Target.LOAD, Target.BRANCH, Target.DC_LINK
@@ -85,8 +92,9 @@ class Positions:
     def _by_bus(self) -> dict[int, list[Change]]:
         found: dict[int, list[Change]] = defaultdict(list)
         for kind in {kind for kind, _ in self._own} - {"cyber_node", "cyber_link"}:
-            rows = frame(self._net, "line" if kind == "sensor" else kind)
-            for column in ("from_bus",) if kind == "sensor" else ENDS.get(kind, ("bus",)):
+            table, ends = _PARTS.get(kind) or (kind, ENDS.get(kind, ("bus",)))
+            rows = frame(self._net, table)
+            for column in ends:
                 for index, bus in zip(
                     rows.index.tolist(), parsed(rows[column])[0].tolist(), strict=True
                 ):

@@ -35,6 +35,7 @@ _BY_TABLE = {
         *("conductor_diameter_mm", "emissivity", "absorptivity"),
     ),
     **dict.fromkeys(("trafo", "trafo3w", "impedance"), _BRANCH),
+    "switch": ("switching_time_h", "remote_switching_time_h"),
     "dcline": ("max_p_mw", "min_p_mw"),
     **dict.fromkeys(UNIT_TABLES, _UNIT),
     **dict.fromkeys(LOAD_TABLES, _LOAD),

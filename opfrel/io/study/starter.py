@@ -12,7 +12,8 @@ import numpy as np
 from opfrel.io.core.case import Case, Findings
 from opfrel.io.formats import read_network
 from opfrel.io.grid.grid import read_grid
-from opfrel.io.net.columns import FAILURE_COLUMNS, elements, frame, numbers, texts
+from opfrel.io.grid.switchgear import BREAKERS, SWITCHING_TIME_H
+from opfrel.io.net.columns import FAILURE_COLUMNS, elements, flag_of, frame, numbers, texts
 from opfrel.io.net.references import ELEMENT_TYPES, References
 from opfrel.io.study import typical
 from opfrel.io.study.typical import Rates
@@ -105,13 +106,15 @@ def _outage_table(case: Case, grid: Grid, findings: Findings) -> str:
     """Return a row for each unit and branch in use, and for all else that has failure data."""
     usual = dict(_usual_rates(case, grid))
     levelled = set(References(case, Findings()).of_rows("outage_level", ELEMENT_TYPES))
-    rows = []
+    by_hand, rows = _without_switching_time(case), []
     for table in GRID_TABLES:
         given = {c: numbers(case, table, c, findings, infinite=True) for c in FAILURE_COLUMNS}
         for row, element in enumerate(elements(case.net, table)):
             own = {c: repr(float(x[row])) for c, x in given.items() if np.isfinite(x[row])}
             if own:
                 cells = {**own, "source": "the network"}
+            elif table == "switch" and element in by_hand:
+                cells = {"switching_time_h": f"{SWITCHING_TIME_H:g}", "source": "typical: RBTS"}
             elif element not in usual or element in levelled:
                 continue
             elif isinstance(rates := usual[element], str):
@@ -126,7 +129,8 @@ def _outage_table(case: Case, grid: Grid, findings: Findings) -> str:
                 {"element_type": table, "index": element.index, "name": _inert(element)} | cells
             )
     always = ("failure_rate_per_year", "repair_time_h")
-    used = [c for c in FAILURE_COLUMNS if c in always or any(c in row for row in rows)]
+    columns = (*FAILURE_COLUMNS, "switching_time_h")
+    used = [c for c in columns if c in always or any(c in row for row in rows)]
     text = StringIO()
     writer = csv.DictWriter(
         text, ["element_type", "index", "name", *used, "source"], lineterminator="\n"
@@ -134,6 +138,16 @@ def _outage_table(case: Case, grid: Grid, findings: Findings) -> str:
     writer.writeheader()
     writer.writerows(rows)
     return text.getvalue()
+
+
+def _without_switching_time(case: Case) -> set[Element]:
+    """Return the switches that need a time. A closed breaker recloses with none of its own."""
+    cells = (texts(case.net, "switch", x) for x in ("switching_time_h", "type", "closed"))
+    return {
+        switch
+        for switch, hours, kind, closed in zip(elements(case.net, "switch"), *cells, strict=True)
+        if not hours and (kind.casefold() not in BREAKERS or flag_of(closed) is False)
+    }
 
 
 def _inert(element: Element) -> str:

@@ -14,7 +14,9 @@ from opfrel.methods.core.base import (
 from opfrel.methods.core.bounds import bounded_result
 from opfrel.methods.core.evaluator import StateEvaluator
 from opfrel.methods.enumeration.states import Enumeration
-from opfrel.support.errors import Problem
+from opfrel.methods.failure_modes.analysis import FailureModes
+from opfrel.methods.failure_modes.overlap import single_fault_result
+from opfrel.support.errors import Problem, refusal
 from opfrel.support.progress import progress
 from opfrel.support.stopwatch import importing
 
@@ -31,6 +33,11 @@ class Enumerator(Protocol):
 
 
 def enumerator(evaluator: StateEvaluator, observers: Sequence[Observer]) -> Enumerator:
+    if evaluator.system.grid.switchgear:
+        if observers:
+            cause = "the analytical method for feeders keeps no states to look into."
+            raise refusal("option restoration", cause, "Use --method importance or sample.")
+        return FailureModes(evaluator)
     if evaluator.system.microgrids and not observers and not evaluator.system.hourly:
         # It compiles kernels when it is imported, which other studies need not wait for.
         with importing():
@@ -50,7 +57,10 @@ def finish(enumerators: Sequence[Enumerator], pairs: Pairs) -> MethodResult:
                 each.run(show)
         except KeyboardInterrupt:
             partial = True
-    return bounded_result([each.variant() for each in enumerators], pairs, partial)
+    variants = [each.variant() for each in enumerators]
+    if all("overlap_at_most" in each.sections for each in variants):
+        return single_fault_result(variants, pairs)
+    return bounded_result(variants, pairs, partial)
 
 
 def _obstacle(evaluator: StateEvaluator) -> Problem | None:

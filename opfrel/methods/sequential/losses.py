@@ -7,7 +7,6 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from opfrel.methods.sequential.history import History, by_year
-from opfrel.model.grid import Loads
 from opfrel.model.measures import Measures
 from opfrel.operation.core.base import Operation, Outcome
 from opfrel.support.arrays import Bools, Floats, Ints, spans
@@ -39,14 +38,6 @@ class Total(IntEnum):
     DAYS = 4
     INTERRUPTIONS = 5  # for each customer
     CUSTOMER_HOURS = 6  # for each customer
-
-
-def customer_shares(loads: Loads) -> Floats:
-    """Return each load's share of the customers. Where none are given, each load counts as one."""
-    counted = ~loads.is_shunt
-    customers = np.nan_to_num(loads.customers) * counted
-    weights = customers if customers.any() else 1.0 * counted
-    return weights / (weights.sum() or 1.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,7 +96,7 @@ class Losses:
 
     def totals(self) -> Floats:
         """Return the totals by year, by cause, and by `Total`."""
-        shares = customer_shares(self.operation.system.grid.loads)
+        shares = self.operation.system.grid.loads.customer_shares()
         by_state = {
             Total.HOURS: self.hours,
             Total.ENERGY_MWH: self.hours * self._shed_mw,

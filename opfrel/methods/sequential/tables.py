@@ -11,7 +11,6 @@ from opfrel.methods.sequential.indices import indices_of, most_energy_mwh, part_
 from opfrel.methods.sequential.losses import MAX_OUTAGES_NAMED, Total
 from opfrel.model.estimates import Index
 from opfrel.model.grid import Element
-from opfrel.results.core.indices import element_rows
 from opfrel.support.arrays import Floats
 from opfrel.support.errors import listed
 
@@ -33,7 +32,7 @@ def describe(
     """Add the indices, tables and notes, given totals by year, cause and `Total`."""
     totals, causes = by_cause.sum(axis=1), evaluator.operation.causes
     variant.indices |= indices_of(evaluator, totals)
-    variant.sections |= _with_frequencies(evaluator, variant) | {
+    variant.sections |= {
         "years": len(totals),
         "yearly_eens": _quantile_rows(totals[:, Total.ENERGY_MWH], most_energy_mwh(evaluator)),
         "yearly_totals": _year_rows(totals),
@@ -45,21 +44,6 @@ def describe(
         variant.sections["causes"] = parts
     variant.assumptions += _assumptions(evaluator, len(totals), len(events), seen)
     variant.warnings += _warnings(evaluator, totals)
-
-
-def _with_frequencies(evaluator: StateEvaluator, variant: VariantEstimates) -> dict[str, Rows]:
-    grid, tables = evaluator.system.grid, element_rows(evaluator.system, variant.estimates)
-    columns = {
-        "buses": ("bus", np.arange(len(grid.buses.node))),
-        "loads": ("load", np.flatnonzero(~grid.loads.is_shunt)),
-    }
-    return {
-        name: [
-            row | {"lolf_per_year": variant.estimates["onsets", key][k]}
-            for row, k in zip(tables[name], positions.tolist(), strict=True)
-        ]
-        for name, (key, positions) in columns.items()
-    }
 
 
 def _quantile_rows(energy_mwh: Floats, most_mwh: float) -> Rows:

@@ -36,9 +36,13 @@ def element_rows(system: System, estimates: Estimates) -> dict[str, list[dict[st
     """Return the tables by bus, by load, and by month and hour, as far as they were measured."""
     grid, year_h = system.grid, system.calendar.year_h
 
-    def row(prefix: str, column: int) -> dict[str, Index]:
+    def row(prefix: str, column: int) -> dict[str, Any]:
         loss, shed = estimates[f"{prefix}_loss"], estimates[f"{prefix}_shed_mw"]
-        return loss_indices(loss[column], shed[column], year_h)
+        found: dict[str, Any] = loss_indices(loss[column], shed[column], year_h)
+        if onsets := estimates.get(("onsets", prefix)):
+            rate = found["lolf_per_year"] = onsets[column]
+            found["mean_duration_h"] = found["lole_h"].over(rate) if rate.value > 0 else None
+        return found
 
     tables: dict[str, list[dict[str, Any]]] = {}
     if "bus_loss" in estimates:

@@ -1,0 +1,1 @@
+"""Radial feeders: protection clears a fault, switches isolate it, and ties restore supply."""
