@@ -18,6 +18,7 @@ from opfrel.analysis.line_ratings import ratings_table
 from opfrel.analysis.planning.capacity import carrying_capability, firm_capacity
 from opfrel.analysis.planning.links import add_links, network_to_plan
 from opfrel.analysis.planning.sensors import site_sensors
+from opfrel.analysis.planning.switches import automate_switches
 from opfrel.analysis.sensitivity import ranking
 from opfrel.failures.adverse_weather import AdverseWeather
 from opfrel.io import build_system, read_case, settings_for
@@ -144,17 +145,22 @@ def plan(
     budget: float | None = None,
     elcc: str | None = None,
     lole_standard: float | None = None,
+    remote_switches: int | None = None,
     **options: Unpack[Options],
 ) -> Result:
     """Answer one planning question, and return the run of that plan.
 
     `dtr_sensors` and `cyber_links` are how many to add; links come from `candidates` (a file, a
     DataFrame or rows of from_node, to_node and cost), within `budget`. `elcc` names a unit, a store
-    or "dtr". `lole_standard` is in hours a year.
+    or "dtr". `lole_standard` is in hours a year. `remote_switches` is how many
+    switches of radial feeders to automate.
     """
-    questions = (dtr_sensors, cyber_links, elcc, lole_standard)
+    questions = (dtr_sensors, cyber_links, remote_switches, elcc, lole_standard)
     if sum(each is not None for each in questions) != 1:
-        remedy = "Give one of --dtr-sensors, --cyber-links, --elcc and --lole-standard."
+        remedy = (
+            "Give one of --dtr-sensors, --cyber-links, --remote-switches, --elcc and "
+            "--lole-standard."
+        )
         raise refusal("plan", "it answers one question at a time.", remedy)
     if options.get("line_limits"):
         cause = "a plan does not find how often lines limit."
@@ -166,6 +172,9 @@ def plan(
     def answer(build: Builder) -> Result:
         if dtr_sensors is not None:
             return site_sensors(build({"ratings": "dtr"}), _count("dtr_sensors", dtr_sensors))
+        if remote_switches is not None:
+            count = _count("remote_switches", remote_switches)
+            return automate_switches(build({"restoration": True}), count)
         if elcc is not None:
             return carrying_capability(build, str(elcc))
         system = build({})
@@ -204,8 +213,7 @@ def dispatch(
     """
     from opfrel.analysis import dispatch as dispatching
 
-    system = _builder(case, options)({"load": "peak"} if hour is None else {})
-    return dispatching.dispatch(system, hour)
+    return dispatching.dispatch(_for_dispatch(case, options, hour is None), hour)
 
 
 @spelled_out
@@ -215,7 +223,14 @@ def schedule(
     """Return the cheapest schedule of a horizon, with storage and ramp limits."""
     from opfrel.analysis import dispatch as dispatching
 
-    return dispatching.schedule(_builder(case, options)({}), start_h, hours)
+    return dispatching.schedule(_for_dispatch(case, options, False), start_h, hours)
+
+
+def _for_dispatch(case: CaseLike, options: Mapping[str, Any], at_peak: bool) -> System:
+    if options.get("restoration"):
+        cause = "a dispatch has no stages, and keeps every switch as it stands."
+        raise refusal("option restoration", cause, "Leave it out.")
+    return _builder(case, options)({"restoration": False} | ({"load": "peak"} if at_peak else {}))
 
 
 @spelled_out

@@ -149,6 +149,7 @@ def plan(
         str | None, _own("FILE", "Links to choose from: from_node, to_node, cost.")
     ] = None,
     budget: Annotated[float | None, _own("X", "The most that the links may cost.")] = None,
+    remote_switches: Annotated[int | None, _own("K", "Choose K switches to automate.")] = None,
     elcc: Annotated[
         str | None, _own("NAME", "Find the load that a unit, a store or `dtr` carries.")
     ] = None,
@@ -157,10 +158,18 @@ def plan(
     ] = None,
     **settings: Any,
 ) -> Any:
-    """Find what to buy: rating sensors, cyber links or capacity."""
-    links = {"cyber_links": cyber_links, "candidates": candidates, "budget": budget}
-    capacity = {"elcc": elcc, "lole_standard": lole_standard}
-    return opfrel.plan(case, dtr_sensors=dtr_sensors, **links, **capacity, **settings)
+    """Find what to buy: rating sensors, cyber links, remote switches or capacity."""
+    return opfrel.plan(
+        case,
+        dtr_sensors=dtr_sensors,
+        cyber_links=cyber_links,
+        candidates=candidates,
+        budget=budget,
+        remote_switches=remote_switches,
+        elcc=elcc,
+        lole_standard=lole_standard,
+        **settings,
+    )
 
 
 @case_command(gives_result=False)

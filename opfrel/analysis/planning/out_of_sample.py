@@ -95,9 +95,12 @@ def evaluate_out_of_sample(shortlist: Shortlist, count: int) -> Result:
             warnings.append(
                 f"On fresh states the search's next choice ({', '.join(second)}) does better."
             )
+    saved = {"eens_saved_mwh": gain}
+    if saidi := runs.differences[0, winner].get("saidi_h"):
+        saved["saidi_saved_h"] = saidi
     return replace(
         result,
-        indices=result.indices | {"eens_saved_mwh": gain},
+        indices=result.indices | saved,
         sections=sections | result.sections,
         assumptions=(*result.assumptions, *assumptions),
         warnings=(*result.warnings, *warnings),

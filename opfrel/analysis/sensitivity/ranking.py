@@ -8,6 +8,7 @@ from typing import Any
 from opfrel.analysis.core.line_limits import with_line_limits
 from opfrel.analysis.core.variants import Builder, with_perfect_cyber
 from opfrel.analysis.sensitivity.critical_states import worst_states
+from opfrel.analysis.sensitivity.feeders import feeder_rankings
 from opfrel.analysis.sensitivity.importance_measures import (
     ImportanceMeasures,
     branch_rows,
@@ -33,6 +34,28 @@ def sensitivity(build: Builder, sweeps: Sequence[str], cec_min: float) -> Result
         cause = "convolution visits no states, so there are none to reweight."
         raise refusal("option method", cause, "Use enumerate or importance, or leave it out.")
     parsed = [parse_sweep(text, system, build) for text in sweeps]
+    if system.grid.switchgear:
+        result, (sections, assumptions) = run([system]).results[0], feeder_rankings(system)
+    else:
+        result, sections, assumptions = _reweighted(system, build)
+    if not result.partial:
+        sections = sweep_sections(system, parsed, cec_min) | sections
+    if (components := sections["components"]) and components[0]["eens_saved_mwh"].value > 0:
+        first, eens = components[0], result.indices["eens_mwh"]
+        perfect_mwh = first["eens_if_perfect_mwh"]
+        sections["headline"] = (
+            f'The {first["element_type"]} "{first["name"]}" is most to blame: if it never failed, '
+            f"EENS would fall from {in_words(eens)} to {in_words(perfect_mwh)} MWh a year."
+        )
+    return replace(
+        result,
+        sections=sections | result.sections,
+        assumptions=(*result.assumptions, *assumptions),
+    )
+
+
+def _reweighted(system: System, build: Builder) -> tuple[Result, dict[str, Any], list[str]]:
+    """Return a run, the sections that rank its parts, and the assumptions behind them."""
     sequential = required_method([system])[0] == "sequential"
     perfect = replace(with_perfect_cyber(system), is_reference=True)
     copper_plate = replace(with_settings(system, copper_plate=True), is_reference=True)
@@ -62,20 +85,7 @@ def sensitivity(build: Builder, sweeps: Sequence[str], cec_min: float) -> Result
         )
     elif not result.partial:
         sections["worst_states"] = worst_states(evaluator)
-    if not result.partial:
-        sections = sweep_sections(system, parsed, cec_min) | sections
-    if components and components[0]["eens_saved_mwh"].value > 0:
-        first, eens = components[0], result.indices["eens_mwh"]
-        perfect_mwh = first["eens_if_perfect_mwh"]
-        sections["headline"] = (
-            f'The {first["element_type"]} "{first["name"]}" is most to blame: if it never failed, '
-            f"EENS would fall from {in_words(eens)} to {in_words(perfect_mwh)} MWh a year."
-        )
-    return replace(
-        result,
-        sections=sections | result.sections,
-        assumptions=(*result.assumptions, *assumptions),
-    )
+    return result, sections, assumptions
 
 
 def _convolved(copper_plate: System) -> Index | None:

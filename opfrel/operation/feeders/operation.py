@@ -218,9 +218,10 @@ class FeederOperation(Operation):
         shares = sum_by(zones, self.customer_shares, 1)
         members = np.flatnonzero(zones == shares.argmax())
         if shares.max() > _LARGE_ZONE and len(set(tree.load_vertex[members])) > 2:
+            names = listed(grid.loads.elements[k] for k in members)
             notes.append(
-                f"No switch divides the section of {listed(grid.loads.elements[k] for k in members)}"
-                ", so all of them wait for every repair in it. Add its disconnectors to the net."
+                f"No switch divides the section of {names}, so all of them wait for every repair "
+                "in it. If it has disconnectors, add them to the net."
             )
         if tree.units.any_between(0, tree.size):
             notes.append(
