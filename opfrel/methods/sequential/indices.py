@@ -11,7 +11,7 @@ from scipy.special import stdtrit
 
 from opfrel.execution.sums import RunningSums, Subject
 from opfrel.methods.core.evaluator import StateEvaluator
-from opfrel.methods.sequential.losses import Total, customer_shares
+from opfrel.methods.sequential.losses import Total
 from opfrel.model.components import Target
 from opfrel.model.estimates import Index
 from opfrel.model.measures import Estimates
@@ -115,7 +115,7 @@ def allowing_for_gaps(
     """
     system, year_h = evaluator.system, evaluator.system.calendar.year_h
     per_mwh = 1e6 / (yearly_demand_mwh(system) or 1.0)
-    customers = customer_shares(system.grid.loads)
+    customers = system.grid.loads.customer_shares()
     by_index = {
         "cvar95_mwh": gaps["shed_mw"][0] * year_h / TAIL,
         "saidi_h": gaps["load_loss"] @ customers * year_h if "load_loss" in gaps else 0.0,
