@@ -13,8 +13,8 @@ from opfrel.analysis.planning.search import Chosen, Search
 from opfrel.analysis.planning.search_states import shared_states
 from opfrel.cyber.connectivity import CYBER_TARGETS, Reach
 from opfrel.failures.weather_dependent import with_hourly_outages
+from opfrel.methods.core.equivalent_states import multi_state_components
 from opfrel.methods.core.evaluator import StateEvaluator
-from opfrel.methods.enumeration.equivalent_states import multi_state_components
 from opfrel.methods.run import run
 from opfrel.methods.selection import prepared
 from opfrel.model.components import Target

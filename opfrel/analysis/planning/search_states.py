@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from opfrel.methods.core.crude import batch_size
+from opfrel.methods.core.equivalent_states import multi_state_components
 from opfrel.methods.core.evaluator import StateEvaluator
 from opfrel.methods.core.random_states import Sampler
-from opfrel.methods.enumeration.equivalent_states import multi_state_components
 from opfrel.model.state_space import estimate_state_counts, likeliest_states
 from opfrel.model.states import States
 from opfrel.operation.core.base import Outcome

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from opfrel.methods.core.equivalent_states import multi_state_components
 from opfrel.methods.core.evaluator import StateEvaluator
-from opfrel.methods.enumeration.equivalent_states import multi_state_components
 from opfrel.methods.enumeration.hourly_weights import HourlyWeights
 from opfrel.model.estimates import Index
 from opfrel.model.state_space import likeliest_states

@@ -86,7 +86,8 @@ def _places(rows: Rows, grid: Grid) -> tuple[Ints, Ints]:
     found, astray = np.full(len(rows), -1), np.zeros(len(rows), bool)
     cells = (rows.elements(), rows.texts("et"), rows.numbers("element").tolist(), nodes)
     for k, (switch, kind, element, node) in enumerate(zip(*cells, strict=True)):
-        own = positions[("switch", switch.index) if kind == "b" else (SWITCHED.get(kind), element)]
+        table, index = ("switch", switch.index) if kind == "b" else (SWITCHED[kind], element)
+        own = positions[table, index]
         found[k] = next((position for position in own if node in ends[position]), -1)
         astray[k] = found[k] < 0 <= node and bool(own)
     cause = "bus {value} is not an end of the branch that {element} switches."

@@ -17,8 +17,8 @@ from opfrel.methods.core.cyber_states import (
     cyber_sections,
     merged_cyber_states,
 )
+from opfrel.methods.core.equivalent_states import merge_equivalent, multi_state_components
 from opfrel.methods.core.evaluator import StateEvaluator
-from opfrel.methods.enumeration.equivalent_states import merge_equivalent, multi_state_components
 from opfrel.methods.enumeration.hourly_weights import HourlyWeights
 from opfrel.model.estimates import Estimate
 from opfrel.model.measures import Measures

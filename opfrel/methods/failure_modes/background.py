@@ -8,9 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from opfrel.methods.core.equivalent_states import multi_state_components
 from opfrel.methods.core.random_states import component_keys, draw_events, event_probabilities
 from opfrel.model.components import Target
-from opfrel.model.state_space import MultiStateComponent, likeliest_states
+from opfrel.model.state_space import likeliest_states
 from opfrel.model.states import States
 from opfrel.model.system import System
 from opfrel.operation.feeders.operation import Condition, FeederOperation
@@ -29,13 +30,7 @@ class Background:
 
     @classmethod
     def of(cls, system: System, faults: Collection[int]) -> "Background":
-        parts = [
-            MultiStateComponent.of(
-                {(first + k - 1,) if k else (): x.probability for k, x in enumerate(each.levels)}
-            )
-            for c, each in enumerate(system.components)
-            if c not in faults and (first := int(system.events.first_event[c])) >= 0
-        ]
+        parts = multi_state_components(system, faults, False)
         states, probability = likeliest_states(parts, _LISTED)
         rest = max(1 - probability.sum(), 0.0)
         if rest < _NEGLIGIBLE:

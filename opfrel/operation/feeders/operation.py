@@ -1,7 +1,7 @@
 """The operation of radial feeders, and the customer indices that it measures."""
 
 from collections import defaultdict
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from functools import cached_property, lru_cache
 from itertools import pairwise
 from typing import NamedTuple
@@ -24,6 +24,7 @@ from opfrel.support.errors import listed, refusal
 _LOADING = (Target.UNIT, Target.DEMAND, Target.BRANCH, Target.SENSOR)
 _OTHERS = (Target.MANUAL_SWITCHING, Target.FAULT_AGE, Target.CYBER_NODE, Target.CYBER_LINK)
 _LARGE_ZONE = 0.25  # of all customers
+_CACHED = 2**12
 LOAD_ONSETS = ("onsets", "load")
 
 
@@ -57,7 +58,9 @@ class FeederOperation(Operation):
             for event, raised in enumerate(emergency)
         ]
         self.margins = Margins(self.tree, grid, [x for c in self.conditions for x in c.changes])
-        self._restore = lru_cache(2**12)(self.switching.restore)
+        self._restore = lru_cache(_CACHED)(self.switching.restore)
+        self._steady = lru_cache(_CACHED)(self._at_only_step)
+        self._only_step = lru_cache(8)(lambda changes: self.loading(changes, np.zeros(1, np.int64)))
 
     def _condition(self, event: int, changes: list[Change], emergency: bool) -> Condition:
         tree, zones, cut, manual, others, age_h = self.tree, set(), [], [], [], np.inf
@@ -78,7 +81,9 @@ class FeederOperation(Operation):
                 cause = f"feeder operation has no rule for {self.system.event_labels()[event]}."
                 raise refusal("option restoration", cause, "Leave that out, or the option.")
         faults = tuple(Fault(zone, age_h) for zone in sorted(zones))
-        return Condition(faults, *map(tuple, (cut, manual, others, [True] if emergency else [])))
+        return Condition(
+            faults, tuple(cut), tuple(manual), tuple(others), (True,) if emergency else ()
+        )
 
     def loading(self, changes: tuple[Change, ...], steps: Ints) -> Loading:
         return Loading(self.tree, self.system.grid, self.margins, changes, steps)
@@ -144,22 +149,39 @@ class FeederOperation(Operation):
         events = np.where(matters[chosen.events], chosen.events, NONE).tolist()
         for k, (first, end) in enumerate(pairwise(chosen.starts.tolist())):
             alike[frozenset(events[first:end]) - {NONE}].append(k)
-        by_changes = defaultdict(list)
-        for each, members in alike.items():
-            condition = Condition.joined(self.conditions[event] for event in sorted(each))
-            by_changes[condition.changes].append((condition, np.array(members)))
         shed_mw = np.zeros((len(rows), len(self.tree.load_vertex)))
-        for changes, groups in by_changes.items():
-            steps = np.unique(chosen.steps[np.concatenate([members for _, members in groups])])
-            loading = self.loading(changes, steps)
-            for condition, members in groups:
-                restoration = self._restore(condition.faults, frozenset(condition.manual))
-                at = np.searchsorted(steps, chosen.steps[members])
-                loads, lost_mw = self.shed(condition, restoration, loading, at)
-                shed_mw[np.ix_(members, loads)] = lost_mw.T
+        for members, loads, lost_mw in self._groups(alike, chosen.steps):
+            shed_mw[np.array(members)[:, None], loads] = lost_mw.T
         found = Outcome.of(rows, shed_mw)
         customers = (found.shed_mw > LOSS_MW) @ self.customer_shares[:, None]
         return Outcome(found.rows, found.shed_mw, {"customer_loss": Measure(found.rows, customers)})
+
+    def _groups(
+        self, alike: Mapping[frozenset[int], list[int]], steps: Ints
+    ) -> Iterator[tuple[list[int], Ints, Floats]]:
+        """Yield the states that share their events, with what `shed` gives for them."""
+        if self.system.calendar.steps == 1:
+            yield from ((members, *self._steady(events)) for events, members in alike.items())
+            return
+        by_changes = defaultdict(list)
+        for events, members in alike.items():
+            condition = self._joined(events)
+            by_changes[condition.changes].append((condition, members))
+        for changes, groups in by_changes.items():
+            distinct = np.unique(steps[[row for _, members in groups for row in members]])
+            loading = self.loading(changes, distinct)
+            for condition, members in groups:
+                restoration = self._restore(condition.faults, frozenset(condition.manual))
+                at = np.searchsorted(distinct, steps[members])
+                yield members, *self.shed(condition, restoration, loading, at)
+
+    def _joined(self, events: Iterable[int]) -> Condition:
+        return Condition.joined(self.conditions[event] for event in sorted(events))
+
+    def _at_only_step(self, events: frozenset[int]) -> tuple[Ints, Floats]:
+        condition = self._joined(events)
+        restoration = self._restore(condition.faults, frozenset(condition.manual))
+        return self.shed(condition, restoration, self._only_step(condition.changes), slice(None))
 
     @cached_property
     def _event_kinds(self) -> tuple[np.ndarray, np.ndarray]:

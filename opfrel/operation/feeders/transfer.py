@@ -167,7 +167,8 @@ class Loading:
             if islanding:
                 self._serve(flows, island.top, opened, at, emergency, 0.0, 0.0)
         for route in (route for island in restoration.islands for route in island.routes):
-            path, room_mw = self._path(route, flows, opened, at), np.inf
+            path = self._path(route, flows, opened, at)
+            room_mw = np.full(len(self.steps[at]), np.inf)
             for edge, sign in path:
                 used_mw = sign * flows.on_edge.get(edge, 0.0)
                 room_mw = np.minimum(room_mw, self._limit_mw(edge, emergency)[at] - used_mw)
