@@ -7,6 +7,7 @@ from opfrel_solvers.compiled import CompiledModel
 from opfrel_solvers.formulation import add_even_shares, add_power_flow, angle_unit_rad, state_bounds
 from opfrel_solvers.problem import (
     AT_LIMIT_MW,
+    NOTHING_MW,
     TIE,
     Bools,
     Floats,
@@ -18,8 +19,6 @@ from opfrel_solvers.problem import (
     references,
 )
 from opfrel_solvers.shifters import NO_ANGLE, released, turning_costs
-
-_NOTHING_MW = 1e-9
 
 
 class CurtailmentLp:
@@ -75,7 +74,7 @@ class CurtailmentLp:
         turns = self._minimise_first(limits, goals.costs[0])
         if not turns and not goals.costs[:, : len(limits.unit_mw)].any():
             first = self._dispatch(limits)
-            if first.shed_mw.sum() <= _NOTHING_MW:
+            if first.shed_mw.sum() <= NOTHING_MW:
                 return first
         for rank, costs in enumerate(goals.costs, start=1):
             if rank > 1:
@@ -133,7 +132,7 @@ class CurtailmentLp:
         """Raise the lowest served fraction, fix the loads that hold it down, and repeat."""
         lp, served, excess = self.lp, self.columns["served"], self.columns["excess"]
         level = self.columns["level"][0]
-        tied = np.flatnonzero(goals.even & (lp.upper[served] - lp.lower[served] > _NOTHING_MW))
+        tied = np.flatnonzero(goals.even & (lp.upper[served] - lp.lower[served] > NOTHING_MW))
         assert self._shares is not None
         for load in tied:
             lp.set_coefficient(self._shares[load], level, -demand_mw[load])

@@ -12,11 +12,14 @@ Floats = NDArray[np.float64]
 Matrix = Annotated[Floats, 2]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
+# Indices for the kernels, which then need not test them for a sign.
+Places = NDArray[np.uint32]
 
 # A variable whose reduced cost is within this of zero is tied, and the next objective decides it.
 TIE = 1e-8
 # A flow this near to a limit is held by it.
 AT_LIMIT_MW = 1e-6
+NOTHING_MW = 1e-9
 
 
 class SolverError(RuntimeError):
@@ -41,6 +44,10 @@ class Network:
     # Bounds on each branch's flow, from limits on its angle. They hold beside a state's own limit.
     min_flow_mw: Floats
     max_flow_mw: Floats
+
+
+def places(indices: Ints) -> Places:
+    return np.array(indices, np.uint32)
 
 
 def incidence(network: Network) -> csr_array:

@@ -10,7 +10,8 @@ from opfrel.model.system import System
 from opfrel.model.time import Profile
 from opfrel.support.arrays import Bools, Floats, Ints
 from opfrel_solvers.jit import entry, kernel
-from opfrel_solvers.problem import Limits, Matrix
+from opfrel_solvers.problem import Limits, Matrix, Places, places
+from opfrel_solvers.screening.vectors import clear
 
 _UNIT, _ERROR, _DEMAND = int(Target.UNIT), int(Target.UNIT_ERROR), int(Target.DEMAND)
 _LOAD, _BRANCH, _SENSOR = int(Target.LOAD), int(Target.BRANCH), int(Target.SENSOR)
@@ -21,15 +22,17 @@ class ProfileArrays(NamedTuple):
     """A `Profile` for the kernels."""
 
     base_mw: Floats
-    column: Ints
+    column: Places
     factors: Matrix
+    is_in_order: bool  # whether element j has column j + 1
 
     @classmethod
     def of(cls, profile: Profile) -> "ProfileArrays":
         return cls(
             np.array(profile.base_mw, float),
-            np.array(profile.column, np.int64),
+            places(profile.column),
             np.require(profile.factors, float, ["C", "W"]),
+            np.array_equal(profile.column, 1 + np.arange(len(profile.column))),
         )
 
 
@@ -117,8 +120,17 @@ class StateLimits:
 @kernel
 def _read(profile: ProfileArrays, row: int, out: Floats) -> None:
     factors = profile.factors[row if len(profile.factors) > 1 else 0]
-    for j in range(len(out)):
-        out[j] = profile.base_mw[j] * factors[np.uint64(profile.column[j])]
+    # The first two cases need no look-up, and so run on vector instructions.
+    if len(factors) == 1:
+        factor = factors[0]
+        for j in range(len(out)):
+            out[j] = profile.base_mw[j] * factor
+    elif profile.is_in_order:
+        for j in range(len(out)):
+            out[j] = profile.base_mw[j] * factors[j + 1]
+    else:
+        for j in range(len(out)):
+            out[j] = profile.base_mw[j] * factors[profile.column[j]]
 
 
 @kernel
@@ -161,8 +173,9 @@ def fill(
     _read(profiles.demand, demand_row, limits.demand_mw)
     _read(profiles.units, supply_row, limits.unit_mw)
     _read(profiles.branches, supply_row, limits.branch_mw)
-    limits.closed[:] = True
-    cut_mw[:] = 0.0
+    for k in range(len(limits.closed)):
+        limits.closed[k] = True
+    clear(cut_mw, len(cut_mw))
     for k in range(len(changes.link_mw)):
         limits.link_mw[k] = changes.link_mw[k]
     for k in range(len(changes.capacity_mw)):

@@ -10,7 +10,7 @@ from opfrel.support.arrays import Ints
 from opfrel.support.errors import SolveError
 from opfrel.support.stopwatch import importing, skip_compiling
 from opfrel_solvers.problem import Network, SolverError
-from opfrel_solvers.screening.redispatch import Screen, new_screen
+from opfrel_solvers.screening.arrays import Screen, new_screen
 
 if TYPE_CHECKING:
     from opfrel_solvers.curtailment import CurtailmentLp

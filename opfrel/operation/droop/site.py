@@ -23,7 +23,7 @@ from opfrel.operation.economic.step import StepProblem
 from opfrel.support.arrays import Ints
 from opfrel.support.errors import refusal
 from opfrel_solvers.problem import islands
-from opfrel_solvers.screening.flows import factorise, new_topology
+from opfrel_solvers.screening.flows import factorise, new_switching
 
 _NOT_MODELLED = (Target.ISLAND, Target.SHUTDOWN, Target.STUCK_BREAKER, Target.UNCONTROLLED_LOAD)
 
@@ -72,7 +72,7 @@ def droop_arrays(system: System, step: StepProblem, most_demand_mw: float) -> Dr
         step.arrays,
         new_control(system),
         factorise(step.network),
-        new_topology(step.network),
+        new_switching(step.network),
         np.array(grid.units.node, np.int64),
         np.array(grid.loads.node, np.int64),
         np.array(droop.holds_frequency, bool),

@@ -20,7 +20,7 @@ from opfrel.support.arrays import LOSS_MW, Bools, Floats, Ints
 from opfrel_solvers.jit import entry, kernel
 from opfrel_solvers.merit import cost_and_spill
 from opfrel_solvers.problem import Matrix
-from opfrel_solvers.screening.flows import Factors, Topology, set_topology
+from opfrel_solvers.screening.flows import Factors, Switching, set_topology
 
 # What an event can be, as bits.
 RANDOM, IMPAIRS_SUPPLY, CYBER_EFFECT, NO_SECONDARY = 1, 2, 4, 8
@@ -32,7 +32,7 @@ class DroopArrays(NamedTuple):
     arrays: StepArrays
     control: Controllers
     net: Factors
-    top: Topology
+    top: Switching
     unit_node: Ints
     load_node: Ints
     holds_frequency: Bools  # by unit

@@ -5,16 +5,17 @@ from typing import NamedTuple
 import numpy as np
 
 from opfrel.operation.core.limits import Batch
-from opfrel.operation.core.parts import find_parts
 from opfrel.operation.economic.step import StepArrays, accept, offer, read_state
 from opfrel.support.arrays import Bools, Floats, Ints
 from opfrel_solvers.jit import entry, kernel
 from opfrel_solvers.merit import add_cheapest, cost_and_spill, piece_mw
 from opfrel_solvers.outage_factors import find_worst
+from opfrel_solvers.parts import find_parts
 from opfrel_solvers.problem import Goals, Matrix
+from opfrel_solvers.screening.arrays import Screen
 from opfrel_solvers.screening.certificate import OPTIMAL, certify_optimal
 from opfrel_solvers.screening.flows import set_topology
-from opfrel_solvers.screening.redispatch import Screen, find_excess
+from opfrel_solvers.screening.overloads import find_excess
 
 _BALANCED_MW = 1e-7
 # The columns of `Dispatches.totals`.

@@ -22,8 +22,8 @@ from opfrel.support.arrays import LOSS_MW, Floats, Ints
 from opfrel.support.errors import refusal
 from opfrel_solvers.jit import entry
 from opfrel_solvers.problem import Goals, Matrix
+from opfrel_solvers.screening.arrays import Screen
 from opfrel_solvers.screening.certificate import OPTIMAL, certify_optimal
-from opfrel_solvers.screening.redispatch import Screen
 
 # A day's schedule sees this far into the next, so that midnight is no reason to fill a store.
 AHEAD_H = 12

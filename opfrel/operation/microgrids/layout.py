@@ -17,10 +17,10 @@ from opfrel.model.components import Change, Target
 from opfrel.model.microgrids import UPSTREAM, Microgrids
 from opfrel.model.states import EventTable, States
 from opfrel.model.system import System
-from opfrel.operation.core.parts import find_parts
 from opfrel.operation.core.shedding_order import load_classes
 from opfrel.support.arrays import Bools, Floats, Ints, connected_parts, offsets
 from opfrel_solvers.jit import allocating_entry
+from opfrel_solvers.parts import find_parts
 
 UNIT_TARGETS = (Target.UNIT, Target.UNIT_ERROR)
 LOAD_TARGETS = (Target.DEMAND, Target.LOAD, Target.UNCONTROLLED_LOAD)

@@ -5,11 +5,11 @@ Power is indexed [member, case] and demand [member, class, case], with classes b
 
 from typing import NamedTuple
 
-import numba
 import numpy as np
 
 from opfrel.operation.core.shedding_order import shed_by_class
 from opfrel.support.arrays import LOSS_MW, Floats
+from opfrel_solvers.jit import allocating_entry, kernel
 
 RULES = ("es", "esod", "ps")
 _EQUAL, _PROPORTIONAL = RULES.index("es"), RULES.index("ps")
@@ -59,7 +59,7 @@ def trade(power_mw: Floats, demand_mw: Floats, rule: str) -> tuple[Floats, Float
     return shed_mw, bought_mw
 
 
-@numba.njit("void(f8[::1], f8, f8, i8)", cache=True, error_model="numpy")
+@kernel
 def ration(claims: Floats, claimed: float, amount: float, rule: int) -> None:
     """Cut claims that add up to `claimed` down to `amount`, in place, by a bankruptcy rule."""
     if claimed <= amount:
@@ -84,7 +84,7 @@ def ration(claims: Floats, claimed: float, amount: float, rule: int) -> None:
         claims[m] = capped if rule == _EQUAL else claims[m] - capped
 
 
-@numba.njit("void(f8[:, ::1], f8[:, :, ::1], i8, f8[:, :, ::1], f8[:, ::1])", cache=True)
+@allocating_entry
 def _trade(power: Floats, demand: Floats, rule: int, shed: Floats, bought: Floats) -> None:
     members, classes, cases = demand.shape
     # What a member has left after this class and all dearer ones, purchases included.

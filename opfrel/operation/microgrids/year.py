@@ -4,7 +4,6 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-import numba
 import numpy as np
 
 from opfrel.model.components import Change, Target
@@ -15,6 +14,7 @@ from opfrel.operation.microgrids.layout import Layout
 from opfrel.operation.microgrids.modes import Mode
 from opfrel.operation.microgrids.sharing import serve
 from opfrel.support.arrays import LOSS_MW, Bools, Floats, Ints, offsets
+from opfrel_solvers.jit import allocating_entry, summing_kernel
 
 # Alternatives that exclude one another, each a probability and its changes.
 Options = Sequence[tuple[float, Iterable[Change]]]
@@ -200,7 +200,7 @@ class ZoneGroup:
         return sums
 
 
-@numba.njit("f8(f8[::1], f8[::1], f8[::1])", cache=True, fastmath=True)
+@summing_kernel
 def _carry(part_mw: Floats, whole_mw: Floats, weights: Floats) -> float:
     """Move a part's curtailment into its whole, and return the part's share of time with a loss."""
     time = 0.0
@@ -211,11 +211,21 @@ def _carry(part_mw: Floats, whole_mw: Floats, weights: Floats) -> float:
     return time
 
 
-@numba.njit(
-    f"void(f8[:, ::1], f8[:, ::1], f8[::1], f8[::1], i8[:, ::1]{', f8[::1]' * 5})",
-    cache=True,
-    fastmath=True,
-)
+@summing_kernel
+def _add_load(
+    into_mw: Floats, size_mw: float, shape: Floats, share: Floats, weights: Floats
+) -> tuple[float, float]:
+    """Add a load's curtailment to its part's. Return its mean, and its share of time."""
+    mean_mw = time = 0.0
+    for t in range(len(weights)):
+        shed_mw = size_mw * shape[t] * share[t]
+        mean_mw += weights[t] * shed_mw
+        time += weights[t] if shed_mw > LOSS_MW else 0.0
+        into_mw[t] += shed_mw
+    return mean_mw, time
+
+
+@allocating_entry
 def _add_up(
     lost: Floats,
     shapes: Floats,
@@ -234,12 +244,7 @@ def _add_up(
         share, shape, size = lost[cell[k]] if cell[k] >= 0 else whole, shapes[column[k]], size_mw[k]
         last_on_bus = k + 1 == len(size_mw) or bus[k + 1] != bus[k]
         only_on_bus = last_on_bus and (k == 0 or bus[k - 1] != bus[k])
-        into_mw, mean_mw, time = zone_mw if only_on_bus else bus_mw, 0.0, 0.0
-        for t in range(len(weights)):
-            shed_mw = size * shape[t] * share[t]
-            mean_mw += weights[t] * shed_mw
-            time += weights[t] if shed_mw > LOSS_MW else 0.0
-            into_mw[t] += shed_mw
+        mean_mw, time = _add_load(zone_mw if only_on_bus else bus_mw, size, shape, share, weights)
         load_shed_mw[load[k]], load_loss[load[k]] = mean_mw, time
         if last_on_bus:
             bus_loss[bus[k]] = time if only_on_bus else _carry(bus_mw, zone_mw, weights)

@@ -21,8 +21,8 @@ from opfrel.operation.core.limits import Batch, EventArrays, GridProfiles, fill
 from opfrel.support.arrays import LOSS_MW, Bools, Floats, Ints
 from opfrel_solvers.jit import entry, kernel
 from opfrel_solvers.problem import Goals, Limits, Matrix
+from opfrel_solvers.screening.arrays import Screen
 from opfrel_solvers.screening.certificate import UNKNOWN, certify_optimal
-from opfrel_solvers.screening.redispatch import Screen
 
 _UNIT = int(Target.UNIT)
 # Positions in `Trajectory.cursor`, and the values of its stage.

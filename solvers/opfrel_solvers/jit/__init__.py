@@ -22,6 +22,11 @@ def kernel(function: Function) -> Function:
     return _register(function, function)
 
 
+def summing_kernel(function: Function) -> Function:
+    """Mark a kernel whose sums may be taken in any order, and so by vector instructions."""
+    return _register(function, function, reorders=True)
+
+
 def entry(function: Function) -> Function:
     """Compile a kernel for Python to call. It makes no array, and so needs no reference counts.
 
@@ -52,10 +57,10 @@ def _entry(function: Function, allocates: bool) -> Function:
     return cast(Function, _register(call, function))
 
 
-def _register(name: Function, function: Callable[..., Any]) -> Function:
+def _register(name: Function, function: Callable[..., Any], reorders: bool = False) -> Function:
     _sources[name] = function
     _digest(function.__code__.co_filename)  # now, while the file holds what was imported
-    link_calls(name, function)
+    link_calls(name, function, reorders)
     return name
 
 

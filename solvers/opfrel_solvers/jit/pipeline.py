@@ -15,6 +15,7 @@ from numba import types
 from numba.core import compiler, lowering, typed_passes
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler_machinery import register_pass
+from numba.core.cpu_options import FastMathOptions
 from numba.core.registry import cpu_target
 from numba.core.targetconfig import ConfigStack
 from numba.core.typing.templates import AbstractTemplate, infer_global
@@ -23,7 +24,7 @@ from numba.extending import lower_builtin
 _OPERATORS = frozenset(filter(callable, vars(operator).values())) | {len, abs, bool}
 
 
-def link_calls(name: Callable[..., Any], function: Callable[..., Any]) -> None:
+def link_calls(name: Callable[..., Any], function: Callable[..., Any], reorders: bool) -> None:
     """Let compiled code call `name`, by linking in the code of `function`."""
 
     class Call(AbstractTemplate):
@@ -31,22 +32,29 @@ def link_calls(name: Callable[..., Any], function: Callable[..., Any]) -> None:
 
         def generic(self, arguments: tuple[Any, ...], keywords: dict[str, Any]) -> Any:
             kinds = tuple(map(types.unliteral, arguments))
-            return None if keywords else _callee(function, kinds, ConfigStack().top().nrt).signature
+            return (
+                None
+                if keywords
+                else _callee(function, reorders, kinds, ConfigStack().top().nrt).signature
+            )
 
     infer_global(name, types.Function(Call))
 
     @lower_builtin(name, types.VarArg(types.Any))
     def call(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        callee = _callee(function, signature.args, context.enable_nrt)
+        callee = _callee(function, reorders, signature.args, context.enable_nrt)
         context.add_linking_libs([callee.library])
         return context.call_internal(builder, callee.fndesc, signature, values)
 
 
 @cache
-def _callee(function: Callable[..., Any], arguments: tuple[Any, ...], allocates: bool) -> Any:
+def _callee(
+    function: Callable[..., Any], reorders: bool, arguments: tuple[Any, ...], allocates: bool
+) -> Any:
     flags, target = compiler.Flags(), cpu_target.target_context
     flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
     flags.error_model, flags.nrt = "numpy", allocates
+    flags.fastmath = FastMathOptions({"reassoc"} if reorders else False)
     library = _Fragment(target.codegen(), function.__qualname__)
     return compiler.compile_extra(
         target.typing_context, target, function, arguments, None, flags, {}, library, Pipeline

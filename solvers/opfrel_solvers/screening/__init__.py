@@ -1,5 +1,6 @@
-"""Proofs of the least curtailment that need no call to HiGHS.
+"""Screening: the least curtailment of a state, found and certified with no call to HiGHS.
 
-Shift factors give the flows of a dispatch. A few pivots on the overloaded branches alone mend it,
-and the result counts only with a certificate: flows within limits, and prices that prove it least.
+Sparse factors give the flows of a dispatch, and generation shifts relieve most overloads. For the
+rest, a dual simplex method works on the broken limits alone. Its result counts only with a
+certificate: flows within limits, and prices that prove it least.
 """
