@@ -98,6 +98,7 @@ class Operation(ABC):
         self.system = system
         self.solved = 0  # states evaluated so far
         self.solvers: list[Solvers] = []  # all that it uses
+        self.upper_bounds: dict[Hashable, Floats | float] = {}  # of its extra measures
 
     @property
     def lp_states(self) -> int:
@@ -183,7 +184,7 @@ class Operation(ABC):
 
     def upper_bound(self, key: Hashable) -> Floats | float:
         """Return the most that a state can measure, which bounds the states that were not seen."""
-        return self._upper_bounds[key]
+        return (self.upper_bounds if key in self.upper_bounds else self._loss_bounds)[key]
 
     def indices(self, estimates: Estimates) -> dict[str, Index]:
         """Return the indices that are multiples of single extra measures.
@@ -234,7 +235,7 @@ class Operation(ABC):
         return csr_array((np.ones(len(bus)), bus, np.arange(len(bus) + 1)), (len(bus), buses))
 
     @cached_property
-    def _upper_bounds(self) -> dict[Hashable, Floats]:
+    def _loss_bounds(self) -> dict[Hashable, Floats]:
         worst = self.most_demand_mw * ~self.system.grid.loads.is_shunt
         measures = self.measure_curtailment(Outcome(np.zeros(1, np.int64), worst[None]))
         upper_bounds = {key: measure.values[0] for key, measure in measures.items()}

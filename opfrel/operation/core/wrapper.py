@@ -25,7 +25,6 @@ class Wrapper(Operation):
         self.causes, self.has_past = inner.causes, inner.has_past
         self.splits_steps, self.uses_ratings = inner.splits_steps, inner.uses_ratings
         self.year_effort = inner.year_effort * self.state_effort
-        self.upper_bounds: dict[Hashable, float] = {}  # of the added measures
 
     @abstractmethod
     def measure_more(self, states: States, outcome: Outcome) -> Measures:

@@ -1,6 +1,6 @@
 """The operation of a grid whose units have droop."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import cached_property
 from itertools import pairwise
@@ -59,13 +59,14 @@ class DroopOperation(Operation):
         self._step = StepProblem(self._unlimited, self._limits)
         self.solvers.append(self._step.solvers)
         self._costs = CostMeasures(system, self._limits, self.most_demand_mw.sum())
+        self.upper_bounds |= self._costs.upper_bounds | dict.fromkeys(_KEYS, 1.0)
 
     @cached_property
     def site(self) -> DroopArrays:
         return droop_arrays(self._unlimited, self._step, self.most_demand_mw.sum())
 
     def evaluate(self, states: States) -> Outcome:
-        """DroopLog each state as the first of a year."""
+        """Run each state as the first of a year."""
         spans = pairwise(range(len(states) + 1))
         return self._run(states, np.array(states.steps, np.int64), spans, 1, whole=False)
 
@@ -135,15 +136,6 @@ class DroopOperation(Operation):
         }
         measures: Measures = {key: Measure(x, np.ones((len(x), 1))) for key, x in counted.items()}
         return measures | {"frequency": Measure(rows, csr_array(cells, (len(rows), _DARK + 1)))}
-
-    def upper_bound(self, key: Hashable) -> Floats | float:
-        if key in _KEYS:
-            return 1.0
-        return (
-            self._costs.upper_bounds[key]
-            if key in self._costs.upper_bounds
-            else super().upper_bound(key)
-        )
 
     def indices(self, estimates: Estimates) -> dict[str, Index]:
         calendar = self.system.calendar

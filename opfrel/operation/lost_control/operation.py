@@ -1,6 +1,6 @@
 """The least-curtailment operation of a grid in which the cyber effect `hold` can be in force."""
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property, partial
 
@@ -38,6 +38,7 @@ class HoldingOpf(Opf):
     def __init__(self, system: System) -> None:
         super().__init__(system)
         self.year_effort = max(self.year_effort, 20.0)
+        self.upper_bounds[_UNPROVED] = self.most_demand_mw.sum()
         self._holds, own = system.events.touches(Target.HOLD), self.limits
         node, pool = np.unique(system.grid.units.node, return_inverse=True)
         self._problem = problem.HoldProblem(
@@ -125,9 +126,6 @@ class HoldingOpf(Opf):
 
     def effort(self) -> float:
         return max(super().effort(), 5 * (self.step_kind.max() + 1.0))
-
-    def upper_bound(self, key: Hashable) -> Floats | float:
-        return super().upper_bound("shed_mw" if key == _UNPROVED else key)
 
     def assumptions(self) -> tuple[str, ...]:
         return (*super().assumptions(), _HOLDING)

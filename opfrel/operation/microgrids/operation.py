@@ -51,6 +51,7 @@ class MicrogridOperation(Operation):
         assert system.microgrids is not None
         self.layout = Layout(system, system.microgrids, float(self.most_demand_mw.sum()))
         self.tables = MicrogridMeasures(self.layout)
+        self.upper_bounds |= self.tables.upper_bounds(self.most_demand_mw)
         self.has_past = len(system.grid.stores.unit) > 0
         settings = system.settings
         if settings.costs or (self.has_past and settings.storage_policy == "economic"):
@@ -142,13 +143,7 @@ class MicrogridOperation(Operation):
             traded_mw[:, row, zone] = np.array(service[1:])[:, member[zone], case[row, zone]]
 
     def upper_bound(self, key: Hashable) -> Floats | float:
-        if is_joint(key):
-            return 1.0
-        return self._own_bounds[key] if key in self._own_bounds else super().upper_bound(key)
-
-    @cached_property
-    def _own_bounds(self) -> dict[Hashable, Floats]:
-        return self.tables.upper_bounds(self.most_demand_mw)
+        return 1.0 if is_joint(key) else super().upper_bound(key)
 
     def indices(self, estimates: Estimates) -> dict[str, Index]:
         return self.tables.indices(estimates)

@@ -51,16 +51,13 @@ class PeriodSums:
         sums[part["load_loss"]] = share * time
         np.maximum.at(sums[part["bus_loss"]], loads.bus, share * time)
         sums[part["zone_loss"]] = zone_share * time
-        sums[part["ibgc_mw"]] = sums[part["sber_mw"]] = np.bincount(
-            layout.of_load, shed_mw, layout.zones
-        )
+        zone_mw = np.bincount(layout.of_load, shed_mw, layout.zones)
+        sums[part["ibgc_mw"]] = sums[part["sber_mw"]] = zone_mw
         by_shape = np.bincount(
             loads.demand.column, share * raised * loads.demand.base_mw, len(self.load_shapes)
         )
-        sums[part["step_shed_mw"]], sums[part["step_loss"]] = (
-            by_shape @ self.load_shapes,
-            total_share,
-        )
+        sums[part["step_shed_mw"]] = by_shape @ self.load_shapes
+        sums[part["step_loss"]] = total_share
         return sums
 
 
@@ -140,10 +137,8 @@ class ZoneGroup:
         cell, cells = self._member[zone] * ranks + place[rank], len(power_mw) * ranks
         by_shape = np.bincount(cell * len(shapes) + column, size_mw * ~cut, cells * len(shapes))
         demand_mw = (by_shape.reshape(cells, -1) @ shapes).reshape(len(power_mw), ranks, -1)
-        uncontrolled_class = (
-            int(place[layout.uncontrolled_class]) if present[layout.uncontrolled_class] else None
-        )
-        service = serve(power_mw, demand_mw, self.rule, uncontrolled_class)
+        top = layout.uncontrolled_class
+        service = serve(power_mw, demand_mw, self.rule, int(place[top]) if present[top] else None)
 
         sums = np.zeros(year.size)
         columns = (np.where(cut, -1, cell), column, loads, table.bus[loads], zone)

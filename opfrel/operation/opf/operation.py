@@ -1,6 +1,6 @@
 """The least-curtailment operation of a grid."""
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Iterator
 
 from opfrel.model.measures import Estimates
 from opfrel.model.states import States
@@ -25,6 +25,7 @@ class Opf(Operation):
 
     def __init__(self, system: System) -> None:
         super().__init__(system)
+        self.upper_bounds[TURNED] = 1.0
         self.limits = StateLimits(system, self.most_demand_mw.sum())
         self._curtailer = Curtailer(system, self.limits)
         self.solvers.append(self._curtailer.solvers)
@@ -65,9 +66,6 @@ class Opf(Operation):
         if self._level is None or every <= _FEW_KINDS:
             return every
         return 2 * every if any(map(varies, self.limits.profiles[1:])) else _FEW_KINDS
-
-    def upper_bound(self, key: Hashable) -> Floats | float:
-        return 1.0 if key == TURNED else super().upper_bound(key)
 
     def assumptions(self) -> tuple[str, ...]:
         first, second = "total", "interruption cost"

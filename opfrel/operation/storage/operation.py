@@ -1,6 +1,5 @@
 """The least-curtailment operation of a grid with stores kept as a reserve."""
 
-from collections.abc import Hashable
 from dataclasses import replace
 from typing import Any
 
@@ -58,6 +57,8 @@ class Storage(Opf):
         )
         self._solvers = Solvers(system, network, curtailment_lp)
         self.solvers += [self._bare.solvers, self._solvers]
+        most_mw = np.minimum(grid.units.capacity.peak_mw()[stores.unit], self.most_demand_mw.sum())
+        self.upper_bounds |= {_DISCHARGE: most_mw, _CHARGE: stores.charge_mw}
 
     def simulate(self, states: States, years: Years) -> Outcome:
         outcome, power = self.follow(states, years)
@@ -93,13 +94,6 @@ class Storage(Opf):
         with self._solvers.highs(states.events_of(row)) as lp:
             dispatch = lp.solve(self._problem.limits, self._problem.goals)
         return np.concatenate((dispatch.output_mw, dispatch.shed_mw))
-
-    def upper_bound(self, key: Hashable) -> Floats | float:
-        stores = self.system.grid.stores
-        if key == _DISCHARGE:
-            most_mw = self.system.grid.units.capacity.peak_mw()[stores.unit]
-            return np.minimum(most_mw, self.most_demand_mw.sum())
-        return stores.charge_mw if key == _CHARGE else super().upper_bound(key)
 
     def sections(self, estimates: Estimates) -> dict[str, Any]:
         if _DISCHARGE not in estimates:
