@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,16 +15,15 @@ from opfrel.io.series.seasonal_ratings import SeasonalRatings, monthly_values, s
 from opfrel.io.series.sources import Sources
 from opfrel.io.series.weather_ratings import WeatherRatings
 from opfrel.model.grid import Branches, Element
-from opfrel.model.settings import Settings
-from opfrel.model.time import Profile
+from opfrel.model.time import DAY_MIN, Profile
 from opfrel.ratings import RATING_MODELS
 from opfrel.ratings.base import RatingModel
 from opfrel.ratings.figures import ROUNDING, LineFigures
+from opfrel.ratings.heat_balance import Standard
 from opfrel.support.arrays import Floats
 from opfrel.support.errors import listed, refusal
 
-_DAY_MIN = 1440
-_KEPT_RATINGS = 4
+MAX_KEPT_RATINGS = 4
 _OWN_RATINGS = {
     "": ("", ", and the case has none", "`weather`"),
     "series": (" or a series of ratings", ", and the case has neither", "`weather` or `ratings`"),
@@ -33,6 +33,19 @@ _OWN_RATINGS = {
         "`weather` or `seasonal_ratings`",
     ),
 }
+
+
+class RatingOptions(NamedTuple):
+    """The settings that ratings depend on. `weather` and `load` decide the sources' calendar."""
+
+    ratings: str
+    fallback: str
+    dtr_margin: float
+    emergency: bool
+    rating_standard: Standard
+    crs: str | None
+    weather: Any
+    load: str | None
 
 
 @dataclass(eq=False)
@@ -46,26 +59,26 @@ class _Ratings:
 
 
 def rate_lines(
-    case: Case, branches: Branches, sources: Sources, settings: Settings, findings: Findings
+    case: Case, branches: Branches, sources: Sources, options: RatingOptions, findings: Findings
 ) -> Branches:
-    """Return the branches with the limits and sensors of the ratings that the settings name."""
+    """Return the branches with the limits and sensors of the ratings that the options name."""
     before = len(findings.problems)
     columns, table = read_line_columns(case, findings), seasonal_entry(case)
     if len(findings.problems) > before:
         return branches
-    _state_options(branches, settings, findings)
-    reader = _Reader(case, branches, sources, settings, columns, table)
-    model = RATING_MODELS[settings.ratings]
+    _state_options(branches, options, findings)
+    reader = _Reader(case, branches, sources, options, columns, table)
+    model = RATING_MODELS[options.ratings]
     normal = reader.ratings(model, "ratings", findings)
     rated = replace(branches.with_limits(normal.limits), figures=normal.figures)
     if model.needs_sensor:
-        fallback = reader.ratings(RATING_MODELS[settings.fallback], "fallback", findings)
+        fallback = reader.ratings(RATING_MODELS[options.fallback], "fallback", findings)
         has_sensor = np.isin(np.arange(len(branches.elements)), list(normal.figures))
         if fallback.figures and not has_sensor.all():
             rated = rated.with_limits(normal.limits.where(has_sensor, fallback.limits))
         figures = fallback.figures | normal.figures
         rated = replace(rated, fallback=fallback.limits, has_sensor=has_sensor, figures=figures)
-        _state_sensors(rated, columns, settings.fallback, findings)
+        _state_sensors(rated, columns, options.fallback, findings)
     if normal.figures:
         _state_outcome(rated, normal.figures, model, sources.timeline.calendar.year_h, findings)
     return rated
@@ -76,7 +89,7 @@ class _Reader:
     case: Case
     branches: Branches
     sources: Sources
-    settings: Settings
+    options: RatingOptions
     columns: LineColumns
     table: SeasonalRatings | None
 
@@ -84,7 +97,7 @@ class _Reader:
         """Return the ratings of one kind, worked out once for all the variants that share them."""
         if model.conditions is None:
             return _Ratings(self.branches.normal)
-        given, weather = self.settings, self.settings.weather
+        given, weather = self.options, self.options.weather
         margin = given.dtr_margin if model.needs_sensor else 0.0
         source = weather if isinstance(weather, str | os.PathLike) else id(weather)
         key = (model, self.branches, source, given.load, given.rating_standard, given.crs, margin)
@@ -93,7 +106,7 @@ class _Reader:
             # The weather is kept too, so that nothing else gets its id.
             kept[key] = self._rated(model, option, margin), weather
         found = kept[key][0]
-        if len(kept) > _KEPT_RATINGS:
+        if len(kept) > MAX_KEPT_RATINGS:
             del kept[next(iter(kept))]
         findings.extend(found.findings)
         self.sources.used.update(found.used)
@@ -122,8 +135,8 @@ class _Reader:
         rest = [x for x, own in wanted.items() if own[0] not in figures]
         limited = [x for x in rest if np.isfinite(branches.static_mw[wanted[x][0]])]
         if limited and sources.has_weather:
-            standard = self.settings.rating_standard
-            net_map = read_map(self.case, self.settings.crs, noted, sources.weather_is_map)
+            standard = self.options.rating_standard
+            net_map = read_map(self.case, self.options.crs, noted, sources.weather_is_map)
             computed = WeatherRatings(self.case, sources, net_map, self.columns, model)
             for element, factors, own in computed.factors(limited, standard, margin):
                 column = shapes.add(factors)
@@ -154,7 +167,7 @@ class _Reader:
         monthly = monthly_values(series) if series else None
         table = self.table or monthly if model.replaced_by else None
         # A dated row for each month is a seasonal table, and sensors follow the weather.
-        if monthly and series and series.clock.step_min >= _DAY_MIN and sources.has_weather:
+        if monthly and series and series.clock.step_min >= DAY_MIN and sources.has_weather:
             series = None
         if model.replaced_by == "series" and series:
             name, given = series.name, list(series.mw)
@@ -184,7 +197,7 @@ class _Reader:
         if not table.names_seasons:
             return False
         site = (self.case.net.get("opfrel") or {}).get("site") or {}
-        places = read_map(self.case, self.settings.crs, Findings()).bus_lonlat.values()
+        places = read_map(self.case, self.options.crs, Findings()).bus_lonlat.values()
         latitudes = (site.get("latitude"), *(latitude for _, latitude in places), 0)
         is_southern = next(x for x in latitudes if isinstance(x, int | float)) < 0
         months = "December to February" if is_southern else "June to August"
@@ -203,12 +216,12 @@ def _set_own(shapes: Shapes, positions: list[int], static_mw: float, limit_mw: F
         shapes.set(position, base_mw / len(positions), column)
 
 
-def _state_options(branches: Branches, settings: Settings, findings: Findings) -> None:
-    if not RATING_MODELS[settings.ratings].needs_sensor:
-        asked = {"--fallback": settings.fallback != "str", "--dtr-margin": settings.dtr_margin}
+def _state_options(branches: Branches, options: RatingOptions, findings: Findings) -> None:
+    if not RATING_MODELS[options.ratings].needs_sensor:
+        asked = {"--fallback": options.fallback != "str", "--dtr-margin": options.dtr_margin}
         for option in (name for name, given in asked.items() if given):
             findings.assume(f"{option} acts only on dynamic ratings.")
-    if not settings.emergency:
+    if not options.emergency:
         return
     if raised := int((branches.emergency_factor > 1).sum()):
         findings.assume(

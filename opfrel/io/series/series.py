@@ -8,7 +8,7 @@ from opfrel.io.core.case import Case, Findings
 from opfrel.io.series.demand import vary_demand
 from opfrel.io.series.failure_factor import failure_factors
 from opfrel.io.series.generation import vary_generation
-from opfrel.io.series.line_ratings import rate_lines
+from opfrel.io.series.line_ratings import RatingOptions, rate_lines
 from opfrel.io.series.profiles import Shapes
 from opfrel.io.series.sources import Sources, read_sources
 from opfrel.io.series.weather_sources import forget_own_weather
@@ -48,7 +48,8 @@ def apply_series(
     except InputError as error:
         findings.problems += error.problems
     try:
-        grid = replace(grid, branches=rate_lines(case, grid.branches, sources, settings, findings))
+        options = RatingOptions(*(getattr(settings, name) for name in RatingOptions._fields))
+        grid = replace(grid, branches=rate_lines(case, grid.branches, sources, options, findings))
     except InputError as error:
         findings.problems += error.problems
 
