@@ -238,7 +238,7 @@ def check(case: CaseArgument, **settings: Any) -> None:
 @app.command()
 def init(
     network: Annotated[
-        str, typer.Argument(metavar="NETWORK", help="A pandapower or MATPOWER file.")
+        str, typer.Argument(metavar="NETWORK", help="A network file, in any format.")
     ],
     out: Annotated[
         Path | None,

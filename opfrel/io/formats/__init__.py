@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any, Protocol
 
 from opfrel.io.core.case import Case
-from opfrel.io.formats import matpower, pandapower, rts_gmlc
+from opfrel.io.formats import cgmes, matpower, pandapower, psse, pypsa, rts_gmlc, simbench
 from opfrel.io.net.entry import case_of
 from opfrel.io.tables.text import read_bytes
 from opfrel.support.errors import closest, refusal
@@ -13,7 +13,7 @@ from opfrel_networks import CASES
 
 
 class NetworkFormat(Protocol):
-    """What a format's module holds. A source is an existing Path, or an object given in Python."""
+    """What a format's module holds. A source is a Path, or an object given in Python."""
 
     def recognises(self, source: Any) -> bool: ...
 
@@ -25,6 +25,10 @@ class NetworkFormat(Protocol):
 FORMATS: dict[str, NetworkFormat] = {
     "pandapower (.json, .xlsx)": pandapower,
     "MATPOWER (.m, .mat)": matpower,
+    "PSS/E (.raw)": psse,
+    "CGMES (.zip)": cgmes,
+    "PyPSA (.nc, a CSV folder)": pypsa,
+    "SimBench (a code, a CSV folder)": simbench,
     "RTS-GMLC (its folder)": rts_gmlc,
 }
 _PICKLES = (".p", ".pkl", ".pickle", ".pck")
@@ -34,26 +38,27 @@ def read_network(source: Any) -> Case:
     """Return a bundled case, or the network in a file, a folder or an object."""
     if isinstance(source, str) and source in CASES:
         return case_of(CASES[source](), source, source)
-    remedy = f"Name a study file (.toml) or a network. The formats are {'; '.join(FORMATS)}."
     if isinstance(source, str | os.PathLike):
         source = Path(source)
-        _check_path(source, remedy)
-        place, cause = str(source), "this is not a kind of file or folder that holds a grid."
-    else:
-        place, cause = "case", f"a {type(source).__name__} is not a case."
+        if not simbench.recognises(source):  # a code is no file
+            _refuse_pickle(source)
     for each in FORMATS.values():
         if each.recognises(source):
             return each.read(source)
-    raise refusal(place, cause, remedy)
+    remedy = f"Name a study file (.toml) or a network. The formats are {'; '.join(FORMATS)}."
+    if not isinstance(source, Path):
+        raise refusal("case", f"a {type(source).__name__} is not a case.", remedy)
+    if not source.suffix and not os.path.exists(source):  # noqa: PTH110
+        bundled = f"The bundled cases are {', '.join(CASES)}{closest(source.name, CASES)}."
+        raise refusal(str(source), "there is no such file or bundled case.", f"{bundled} {remedy}")
+    raise refusal(str(source), "this is not a kind of file or folder that holds a grid.", remedy)
 
 
-def _check_path(path: Path, remedy: str) -> None:
-    """Refuse what is missing or too large, and a pickle under any name."""
-    if os.path.isdir(path):  # noqa: PTH112 (Path.is_dir raises for a name that is too long)
+def _refuse_pickle(path: Path) -> None:
+    """Refuse a pickle under any name, and a file that is missing or too large."""
+    # Path.is_dir and its like raise for a name that is too long.
+    if os.path.isdir(path) or not (path.suffix or os.path.exists(path)):  # noqa: PTH110, PTH112
         return
-    if not path.suffix and not os.path.exists(path):  # noqa: PTH110
-        bundled = f"The bundled cases are {', '.join(CASES)}{closest(path.name, CASES)}."
-        raise refusal(str(path), "there is no such file or bundled case.", f"{bundled} {remedy}")
     if path.suffix.lower() in _PICKLES or b"\x80" <= read_bytes(path)[:2] <= b"\x80\x05":
         raise refusal(
             str(path),

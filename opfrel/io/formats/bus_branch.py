@@ -1,8 +1,10 @@
 """A pandapower net from the tables of a bus-branch model in per unit, which most formats hold."""
 
+import json
 from copy import deepcopy
 from functools import cache
 from math import sqrt
+from typing import Any
 
 import numpy as np
 import pandapower as pp
@@ -12,8 +14,8 @@ from pandapower import pandapowerNet
 from opfrel.io.core.case import Findings
 from opfrel.support.errors import listed
 
-# Stands for a DC line with no limit.
-UNLIMITED_LINK_MW = 1e6
+# Stands for no limit, where a table needs a number.
+ENDLESS_MW = 1e6
 _BRANCH_DEFAULTS = {
     **{"r_pu": 0.0, "b_pu": 0.0, "ratio": 1.0, "shift_degree": 0.0, "length_km": 1.0},
     **{"rating_mw": np.nan, "emergency_mw": np.nan},
@@ -54,7 +56,7 @@ def add_branches(net: pandapowerNet, branch: pd.DataFrame, findings: Findings) -
         branch.emergency_mw.where(branch.emergency_mw.between(0, np.inf, "neither")) / rating_mw
     )
     if (lower := (factor < 1 - 1e-9) & branch.in_service).any():
-        names = listed(branch.name[lower])
+        names = listed(branch.get("source_id", branch.name)[lower])
         findings.assume(f"An emergency rating below the normal one is raised to it: {names}.")
     if (factor > 1).any():
         common["emergency_factor"] = factor.clip(lower=1)
@@ -75,8 +77,7 @@ def add_branches(net: pandapowerNet, branch: pd.DataFrame, findings: Findings) -
 
     sn_mva = rating_mw.fillna(net.sn_mva)
     percent = 100 * sn_mva / net.sn_mva
-    # pandapower finds x from the difference of two squares, which a large r would leave inexact.
-    r_pu = branch.r_pu.where(branch.r_pu.abs() < 1e3 * branch.x_pu.abs(), 0.0)
+    r_pu = _resistance(branch)
     trafos = common.assign(
         hv_bus=branch.from_bus,
         lv_bus=branch.to_bus,
@@ -93,12 +94,54 @@ def add_branches(net: pandapowerNet, branch: pd.DataFrame, findings: Findings) -
     fill(net, "trafo", trafos[branch.is_trafo])
 
 
+def _resistance(winding: pd.DataFrame) -> pd.Series:
+    """pandapower finds x from the difference of two squares, which an absurd r would spoil."""
+    return winding.r_pu.where(winding.r_pu.abs() < 1e3 * winding.x_pu.abs(), 0.0)
+
+
 def add_dc_lines(net: pandapowerNet, links: pd.DataFrame) -> None:
     """Add links that send from min_p_mw to max_p_mw. Their last flow, p_mw, is held within that."""
-    least, most = (
-        links[c].clip(-UNLIMITED_LINK_MW, UNLIMITED_LINK_MW) for c in ("min_p_mw", "max_p_mw")
-    )
+    least, most = (links[c].clip(-ENDLESS_MW, ENDLESS_MW) for c in ("min_p_mw", "max_p_mw"))
     usual = {"p_mw": 0.0, "loss_mw": 0.0, "loss_percent": 0.0, "vm_from_pu": 1.0, "vm_to_pu": 1.0}
     links = links.assign(**{k: v for k, v in usual.items() if k not in links})
     flow_mw = links.p_mw.fillna(0).clip(least, most)
     fill(net, "dcline", links.assign(min_p_mw=least, max_p_mw=most, p_mw=flow_mw))
+
+
+def add_three_windings(
+    net: pandapowerNet, rows: pd.DataFrame, windings: list[pd.DataFrame]
+) -> None:
+    """Add transformers from their star equivalents: a branch from each winding's bus to the star.
+
+    Each winding has bus, r_pu, x_pu, ratio, shift_degree, rating_mw and emergency_mw.
+    """
+    ratings = pd.concat([winding.rating_mw for winding in windings], axis=1)
+    unrated = ratings.isna().all(axis=1)
+    sn_mva = [each.rating_mw.mask(unrated, net.sn_mva).fillna(ENDLESS_MW) for each in windings]
+    # pandapower refers all three to the first winding's tap, and allows none to have no reactance.
+    first = windings[0]
+    r_pu = [_resistance(each) / first.ratio for each in windings]
+    x_pu = [each.x_pu.where(each.x_pu.abs() > 1e-9, 1e-9) / first.ratio for each in windings]
+    rows = rows.assign(
+        pfe_kw=0.0, i0_percent=0.0, max_loading_percent=np.where(unrated, 0.0, 100.0)
+    )
+    for k, (side, winding) in enumerate(zip(("hv", "mv", "lv"), windings, strict=True)):
+        other = (k + 1) % 3  # vk_hv is measured from hv to mv, vk_mv to lv, and vk_lv to hv
+        percent = 100 * np.minimum(sn_mva[k], sn_mva[other]) / net.sn_mva
+        r, x = r_pu[k] + r_pu[other], x_pu[k] + x_pu[other]
+        rows[f"{side}_bus"], rows[f"sn_{side}_mva"] = winding.bus, sn_mva[k]
+        rows[f"vn_{side}_kv"] = winding.bus.map(net.bus.vn_kv) * winding.ratio
+        rows[f"vk_{side}_percent"], rows[f"vkr_{side}_percent"] = (
+            np.hypot(r, x) * percent,
+            r * percent,
+        )
+        if k:
+            rows[f"shift_{side}_degree"] = first.shift_degree - winding.shift_degree
+    factors = pd.concat([each.emergency_mw / each.rating_mw for each in windings], axis=1)
+    fill(net, "trafo3w", rows.assign(emergency_factor=factors.min(axis=1).clip(lower=1)))
+
+
+def geojson(kind: str, coordinates: Any, crs: str) -> str:
+    """Return a cell of the column `geo`. With a `crs`, it is known to be a map."""
+    named = {"crs": {"type": "name", "properties": {"name": crs}}} if crs else {}
+    return json.dumps({"type": kind, "coordinates": coordinates, **named})

@@ -4,7 +4,6 @@ Generators stay in one table and rows keep their numbers, so results read agains
 "G3" is the third generator, "L7" the seventh branch, and "D101" the demand at bus 101.
 """
 
-import warnings
 from io import BytesIO
 from pathlib import Path
 from typing import Any
@@ -20,6 +19,7 @@ from opfrel.io.formats.mfile import read_fields
 from opfrel.io.net.entry import case_of
 from opfrel.io.tables.text import decode, read_bytes
 from opfrel.support.errors import listed, refusal
+from opfrel.support.extras import library_reading
 
 # The leading columns of each matrix. "-" marks one that is not needed, and "|" the optional ones.
 _COLUMNS = {
@@ -68,12 +68,8 @@ def _has_content(field: Any) -> bool:
 
 
 def _mat_fields(data: bytes, source: str) -> dict[str, Any]:
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            saved = loadmat(BytesIO(data), simplify_cells=True)
-    except Exception as error:  # a damaged file can make scipy raise any kind
-        cause = f"this is not a readable MAT-file ({str(error)[:200]})."
-        raise refusal(source, cause, "Save it in MATLAB with save(name, 'mpc', '-v7').") from None
+    with library_reading(source, "MAT-file", "Save it in MATLAB with save(name, 'mpc', '-v7')."):
+        saved = loadmat(BytesIO(data), simplify_cells=True)
     structs = (value for value in saved.values() if isinstance(value, dict) and "bus" in value)
     return {key: value for key, value in next(structs, saved).items() if key[:2] != "__"}
 

@@ -6,10 +6,7 @@ text and never the file, so it cannot read anything differently.
 
 import json
 import re
-import warnings
 import zipfile
-from collections.abc import Iterator
-from contextlib import contextmanager
 from copy import copy, deepcopy
 from functools import partial
 from io import BytesIO
@@ -22,11 +19,13 @@ from pandapower.io_utils import from_dict_of_dfs
 from pandapower.network_structure import get_structure_dict
 
 from opfrel.io.core.case import Case
+from opfrel.io.formats.simbench import with_profiles
 from opfrel.io.net.columns import frame
 from opfrel.io.net.entry import case_of
 from opfrel.io.tables.cells import text_of
-from opfrel.io.tables.text import MAX_FILE_MB, decode, read_bytes
-from opfrel.support.errors import InputError, refusal
+from opfrel.io.tables.text import check_unpacked_size, decode, read_bytes
+from opfrel.support.errors import refusal
+from opfrel.support.extras import library_reading
 
 # Module and class of all that is plain data.
 _DATA = re.compile(
@@ -57,9 +56,10 @@ def recognises(source: Any) -> bool:
 
 def read(source: Path | pandapowerNet) -> Case:
     if not isinstance(source, Path):
-        return case_of(_copied(source), text_of(source.get("name")) or "net", "the net")
+        name = text_of(source.get("name")) or "net"
+        return with_profiles(case_of(_copied(source), name, "the net"))
     parse = _from_json if source.suffix.lower() == ".json" else _from_excel
-    return case_of(parse(read_bytes(source), str(source)), source.stem, str(source))
+    return with_profiles(case_of(parse(read_bytes(source), str(source)), source.stem, str(source)))
 
 
 def _copied(net: pandapowerNet) -> pandapowerNet:
@@ -75,7 +75,7 @@ def _copied(net: pandapowerNet) -> pandapowerNet:
 
 def _from_json(data: bytes, source: str) -> pandapowerNet:
     remedy = "Save the net with pandapower.to_json."
-    with _reading(source, "JSON", remedy):
+    with library_reading(source, "pandapower JSON file", remedy):
         text = _sanitised(decode(data, source), source)
         net = from_json_string(text)
         if not isinstance(net, pandapowerNet):
@@ -85,11 +85,9 @@ def _from_json(data: bytes, source: str) -> pandapowerNet:
 
 def _from_excel(data: bytes, source: str) -> pandapowerNet:
     remedy = "Save the net with pandapower.to_excel, or name this table in a study file."
-    with _reading(source, "Excel", remedy):
+    with library_reading(source, "pandapower Excel file", remedy):
         with zipfile.ZipFile(BytesIO(data)) as archive:
-            if sum(part.file_size for part in archive.infolist()) > MAX_FILE_MB * 1e6:
-                cause = f"the workbook unpacks to more than {MAX_FILE_MB} MB."
-                raise refusal(source, cause, "Save the net with pandapower.to_json.")
+            check_unpacked_size(sum(part.file_size for part in archive.infolist()), source)
         # Only an empty cell is missing: "NA" and "None" can be names.
         options = {"keep_default_na": False, "na_values": [""], "dtype": {"name": object}}
         sheets = pd.read_excel(BytesIO(data), None, index_col=0, engine="openpyxl", **options)
@@ -114,18 +112,6 @@ def _converted(net: pandapowerNet) -> pandapowerNet:
     convert_format(net)
     net["controller"] = controllers
     return net
-
-
-@contextmanager
-def _reading(source: str, kind: str, remedy: str) -> Iterator[None]:
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            yield
-    except InputError:
-        raise
-    except Exception as error:  # a damaged file can make the libraries raise any kind
-        cause = f"this is not a readable pandapower {kind} file ({str(error)[:200]})."
-        raise refusal(source, cause, remedy) from None
 
 
 def _sanitised(text: str, source: str, unused: bool = False) -> str:

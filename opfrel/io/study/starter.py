@@ -49,8 +49,9 @@ def write_starter(network: Path, folder: Path | None = None) -> list[Path]:
     network = Path(network)
     if network.suffix.lower() == ".toml":
         raise refusal(str(network), "this is a study file already.", "Name its network file.")
-    is_bundled = str(network) in CASES and not network.is_file()
-    case = read_network(str(network) if is_bundled else network)
+    # A name with no file behind it is a bundled case or a SimBench code.
+    is_name = not (network.is_file() if str(network) in CASES else os.path.lexists(network))
+    case = read_network(str(network) if is_name else network)
     findings = Findings()
     table = _outage_table(case, read_grid(case, findings), findings)
     findings.raise_problems()
@@ -59,9 +60,7 @@ def write_starter(network: Path, folder: Path | None = None) -> list[Path]:
         study=STUDY,
         name=json.dumps(case.name, ensure_ascii=False),
         outages=OUTAGES,
-        network=json.dumps(
-            str(network) if is_bundled else _way(folder, network), ensure_ascii=False
-        ),
+        network=json.dumps(str(network) if is_name else _way(folder, network), ensure_ascii=False),
         sources="\n".join(f"# {line}" for line in typical.SOURCES),
     )
     # Without the mark, Excel reads names in a local code page.

@@ -1,6 +1,7 @@
 """A study file: an untouched network, with outage data, series and cyber tables beside it."""
 
 import os
+import re
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
@@ -62,7 +63,8 @@ def read_study(path: Path, read_network: Callable[[str | Path], Case]) -> Case:
     if network.suffix.lower() == ".toml":
         cause = "the network is itself a study file."
         raise refusal(f"{path.name}, network", cause, "Name a network file or a bundled case.")
-    is_name = not os.path.exists(network) and not set(study.network) & set("./\\")  # noqa: PTH110
+    is_word = re.fullmatch(r"[^./\\]*|[^/\\]*-(no_)?sw", study.network)  # SimBench's may have dots
+    is_name = is_word and not os.path.exists(network)  # noqa: PTH110
     case = replace(
         read_network(study.network if is_name else network), name=study.name or path.stem
     )

@@ -56,10 +56,26 @@ def unpacked(data: bytes, name: str) -> bytes:
             data = archive.open(members[0]).read(limit + 1)
     except (OSError, EOFError, RuntimeError, zlib.error, zipfile.BadZipFile):
         raise refusal(name, "the archive is damaged.", "Download it again.") from None
-    if len(data) > limit:
-        cause = f"the file unpacks to over {MAX_FILE_MB} MB."
-        raise refusal(name, cause, "Use fewer years, longer steps or fewer columns.")
+    check_unpacked_size(len(data), name)
     return data
+
+
+def check_unpacked_size(size_bytes: float, name: str) -> None:
+    if size_bytes > MAX_FILE_MB * 1e6:
+        cause = f"it unpacks to more than {MAX_FILE_MB} MB."
+        raise refusal(
+            name, cause, "Use fewer years or longer steps, or leave out what is not needed."
+        )
+
+
+def check_folder(folder: Path) -> None:
+    """Check a folder that a library will read: its size, and that no link leads out of it."""
+    files = [each for each in folder.iterdir() if each.suffix.lower() in (".csv", ".json")]
+    for file in files:
+        if file.resolve().parent != folder.resolve() or not file.is_file():
+            raise refusal(str(file), "this is no file of the folder's own.", "Copy it there.")
+    note_inputs(files)
+    check_unpacked_size(sum(file.stat().st_size for file in files), str(folder))
 
 
 def decode(data: bytes, name: str, known: Collection[str] = ()) -> str:
