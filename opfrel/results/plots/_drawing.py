@@ -51,7 +51,7 @@ def drawn(drawings: Sequence[Drawing], risk_label: str) -> Figure:
         columns = min(columns, 2 if nodes <= MAX_MEDIUM else 1)
     tallness = max(np.ptp(x.xy[:, 1]) / (np.ptp(x.xy[:, 0]) or 1) for x in drawings)
     width_in = 0.85 * style.WIDTH_IN / columns
-    height_in = float(np.clip(0.6 + width_in * tallness, 1.8, 3.6 if nodes <= 20 else 7.6))
+    height_in = float(np.clip(0.6 + width_in * tallness, 2.2, 3.6 if nodes <= 20 else 7.6))
     figure, axes = style.panels(len(drawings), min(height_in, 1.2 * width_in), columns)
     risk_scale, hour_scale = _scale(risks), _scale(hours)
     for panel, each in zip(axes, drawings, strict=True):

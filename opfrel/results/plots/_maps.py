@@ -5,12 +5,14 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from opfrel.results.core.record import Answer, RunRecord
-from opfrel.results.core.rows import ROUNDING
+from opfrel.results.core.rows import ROUNDING, Row
 from opfrel.results.plots import _style as style
 from opfrel.results.plots._drawing import MARKERS, MAX_MEDIUM, Drawing, drawn
 from opfrel.results.plots._layout import has_places, place
 from opfrel.results.show.labels import label
+from opfrel.results.show.line_tables import MIN_LIMITING
 from opfrel.results.show.variants import variant_names
+from opfrel.support.arrays import Ints
 
 
 def grid(result: Answer) -> Figure:
@@ -47,12 +49,22 @@ def _grid(title: str, run: RunRecord) -> Drawing:
             routes[k] = np.array(route) if route else routes[k]
         if layout.get("is_map"):  # a degree of longitude is shorter than one of latitude
             stretch[0] = np.cos(np.deg2rad(np.median(xy[:, 1])))
-    limiting = {
-        row["branch"]: (row["name"], row["limiting_h"].value)
-        for row in run.sections.get("lines", ())
-        if float(row.get("limiting_h", 0)) > 0
-    }
+    limiting = _limiting(run, edges)
     return Drawing(title, xy * stretch, [x * stretch for x in routes], risk, names, roles, limiting)
+
+
+def _limiting(run: RunRecord, edges: Ints) -> dict[int, tuple[str, float]]:
+    """Return the hours of each branch that limits, under the names of all that limit beside it."""
+    rows = [row for row in run.sections.get("lines", ()) if "limiting_h" in row]
+    least_h = MIN_LIMITING * max((row["limiting_h"].value for row in rows), default=0.0)
+    corridors: dict[frozenset[int], list[Row]] = {}
+    for row in (row for row in rows if row["limiting_h"].value > least_h):
+        corridors.setdefault(frozenset(edges[row["branch"]]), []).append(row)
+    return {
+        row["branch"]: (", ".join(sorted(x["name"] for x in parallel)), row["limiting_h"].value)
+        for parallel in corridors.values()
+        for row in parallel
+    }
 
 
 def cyber(result: Answer) -> Figure:

@@ -26,13 +26,15 @@ def tables(answer: Answer, max_rows: int, brief: bool = False) -> list[TextTable
 
 def _cyber_states(answer: Answer) -> TextTable:
     head = "Variant" if answer.is_comparison else "Network"
+    # A run that stands for several networks has nothing for them to act on, and a name of its own.
+    named = [x for x in named_runs(answer) if x[0] in variant_names(answer)]
     rows = [
         {
             head: name if answer.is_comparison else run.cyber,
             "States": FigureText(cell(counts.get("before"))),
             "After merging equal effects": FigureText(cell(counts.get("after")) or "not merged"),
         }
-        for name, run in zip(variant_names(answer), answer.all_runs, strict=True)
+        for name, run in named
         if (counts := run.sections.get("cyber_states"))
     ]
     return text_table("cyber_states", "Cyber states", rows)
