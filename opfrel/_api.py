@@ -12,6 +12,7 @@ from pandas import DataFrame
 
 from opfrel._options import CaseLike, CompareOptions, Options, WeatherLike, spelled_out
 from opfrel.analysis.core import compare as comparing
+from opfrel.analysis.core.ac_check import with_ac_check
 from opfrel.analysis.core.line_limits import with_line_limits
 from opfrel.analysis.core.variants import Builder
 from opfrel.analysis.line_ratings import ratings_table
@@ -76,7 +77,9 @@ def assess(case: CaseLike, **options: Unpack[Options]) -> Result:
 
     def answer(build: Builder) -> Result:
         system = build({})
-        return with_line_limits(run([system]).results, [system], [build])[0]
+        return with_line_limits(with_ac_check(run([system]), [system]).results, [system], [build])[
+            0
+        ]
 
     return _answered(case, options, answer)
 
@@ -152,7 +155,7 @@ def plan(
 
     `dtr_sensors` and `cyber_links` are how many to add; links come from `candidates` (a file, a
     DataFrame or rows of from_node, to_node and cost), within `budget`. `elcc` names a unit, a store
-    or "dtr". `lole_standard` is in hours a year. `remote_switches` is how many
+    or a kind of rating. `lole_standard` is in hours a year. `remote_switches` is how many
     switches of radial feeders to automate.
     """
     questions = (dtr_sensors, cyber_links, remote_switches, elcc, lole_standard)

@@ -67,6 +67,7 @@ class CaseOptions(TypedDict, total=False):
     security: Security | None
     costs: bool | None
     minimum_output: bool | None
+    ac_check: bool | None
 
 
 class VariedOptions(TypedDict, total=False):
@@ -97,6 +98,7 @@ class VariedOptions(TypedDict, total=False):
     security: Security | Sequence[Security | None] | None
     costs: bool | Sequence[bool] | None
     minimum_output: bool | Sequence[bool] | None
+    ac_check: bool | Sequence[bool] | None
 
 
 class RunOptions(TypedDict, total=False):
@@ -115,6 +117,7 @@ class RunOptions(TypedDict, total=False):
     misoperation_threshold: float | None
     at_days: float | None
     line_limits: bool | None
+    ac_samples: int | None
     seed: int | None
     plain: bool | None
     workers: int | None

@@ -2,8 +2,9 @@
 
 Figures from the IEEE RTS Task Force, 1979, "IEEE Reliability Test System", as transcribed in
 CompositeSystems.jl (branches, loads, interruption costs), gen_adequacy (unit outages) and RTS-GMLC
-(lengths, branch repair times). Cost curves and minimum outputs are from the IEEE PES Power Grid
-Library (pglib-opf, CC BY 4.0). Tap ratios and the synchronous condenser are left out.
+(lengths, branch repair times). Cost curves, minimum outputs and reactive power are from the IEEE
+PES Power Grid Library (pglib-opf, CC BY 4.0), and voltage set points from pandapower's
+case24_ieee_rts. Tap ratios and the synchronous condenser are left out.
 """
 
 from math import hypot
@@ -51,6 +52,12 @@ _UNITS_MW_BY_BUS = {
     22: [50] * 6,
     23: [155, 155, 350],
 }
+_MVAR_BY_UNIT_MW = {12: (0, 6), 20: (0, 10), 50: (-10, 16), 76: (-25, 30), 100: (0, 60)}
+_MVAR_BY_UNIT_MW |= {155: (-50, 80), 197: (0, 80), 350: (-25, 150), 400: (-50, 200)}
+_VM_PU_BY_BUS = {1: 1.035, 2: 1.035, 7: 1.025, 13: 1.02, 15: 1.014, 16: 1.017}
+_VM_PU_BY_BUS |= dict.fromkeys((18, 21, 22, 23), 1.05)
+_LOADS_MVAR = (22, 20, 37, 15, 14, 28, 25, 35, 36, 40, 54, 39, 64, 20, 68, 37, 26)
+_SLACK_BUS, _REACTOR_BUS, _REACTOR_MVAR = 13, 6, 100.0
 _LINES = """
     name from to miles r      x      b      mw  per_year repair_h
     L1   1    2  3     0.0026 0.0139 0.4611 175 0.24     16
@@ -126,6 +133,7 @@ def rts79() -> pandapowerNet:
     _add_units(net)
     add_lines(net, lines.assign(km=lines.miles * _KM_PER_MILE), cables=("L1", "L10"))
     _add_transformers(net)
+    _add_reactive_power(net)
     net["series_load"] = pd.DataFrame({"factor": rts_load_factors()})
     add_example_weather(net)
     return net
@@ -151,6 +159,16 @@ def _add_units(net: pandapowerNet) -> None:
         cp2_eur_per_mw2=units.c2.to_numpy(),
         check=False,
     )
+
+
+def _add_reactive_power(net: pandapowerNet) -> None:
+    net.load["q_mvar"] = [float(mvar) for mvar in _LOADS_MVAR]
+    ranges = [_MVAR_BY_UNIT_MW[int(mw)] for mw in net.gen.max_p_mw]
+    net.gen[["min_q_mvar", "max_q_mvar"]] = pd.DataFrame(ranges, dtype=float).to_numpy()
+    numbers = net.gen.bus + 1
+    net.gen["vm_pu"] = numbers.map(_VM_PU_BY_BUS)
+    net.gen["slack"] = net.gen.index == (numbers == _SLACK_BUS).idxmax()
+    pp.create_shunt(net, _REACTOR_BUS - 1, _REACTOR_MVAR, name="Reactor")
 
 
 def _add_transformers(net: pandapowerNet) -> None:

@@ -7,6 +7,7 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
+from opfrel.analysis.dispatch_ac import check_horizon
 from opfrel.analysis.dispatch_tables import tables_of
 from opfrel.methods.core.evaluator import StateEvaluator
 from opfrel.methods.selection import prepared
@@ -14,6 +15,7 @@ from opfrel.model.components import Target
 from opfrel.model.states import States
 from opfrel.model.system import System
 from opfrel.model.time import Calendar, Profile
+from opfrel.operation.ac.check import ac_notes
 from opfrel.operation.core.base import Operation
 from opfrel.operation.core.limits import StateLimits
 from opfrel.operation.core.solvers import unsolved
@@ -106,7 +108,7 @@ def dispatch(system: System, hour: float | None = None) -> Dispatch:
         float(totals["spilled_mw"]),
         **{name: table.droplevel("hour") for name, table in tables.items()},
         warnings=(*system.warnings, *notes, *warnings),
-        assumptions=(*system.assumptions, *security_notes(system)),
+        assumptions=(*system.assumptions, *security_notes(system), *ac_notes(system)),
         insecure=bool(totals["insecure"]) if "insecure" in totals else None,
     )
 
@@ -132,7 +134,7 @@ def schedule(system: System, start_h: float = 0, hours: float = 24) -> Schedule:
         float(totals["spilled_mw"]),
         **tables,
         warnings=(*system.warnings, *unpriced(grid), *warnings),
-        assumptions=(*system.assumptions, *notes, *security_notes(system)),
+        assumptions=(*system.assumptions, *notes, *security_notes(system), *ac_notes(system)),
         insecure_h=float(totals["insecure"]) if "insecure" in totals else None,
     )
 
@@ -204,14 +206,15 @@ def _solved(system: System, steps: Ints) -> tuple[dict[str, pd.DataFrame], list[
         steps.astype(float) * system.calendar.step_h,
         planner.curves.repeated(len(steps)),
     )
-    tables = tables_of(system, hours, curves, horizon, planner.factors)
+    ac, violations = check_horizon(system, states, horizon) if system.ac else ([], [])
+    tables = tables_of(system, hours, curves, horizon, planner.factors, ac)
     labels, events = system.event_labels(), np.unique(states.events)
     skipped = events[system.events.touches(*_NOT_DISPATCHED)[events]]
     ignored = [labels[k] for k in skipped]
     ignored += ["droop and shedding groups"] if system.droop else []
     ignored += ["the modes and owners of microgrids"] if system.microgrids else []
     warnings = [f"Economic dispatch takes no account of {what}." for what in ignored]
-    return tables, [*warnings, *_insecurity(tables)]
+    return tables, [*warnings, *_insecurity(tables), *violations]
 
 
 def _held_mw(operation: Operation, states: States, is_coupled: bool) -> Floats:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from opfrel.model.grid import Element
 from opfrel.model.system import System
+from opfrel.operation.ac.check import AcState
 from opfrel.operation.economic.planning import Horizon
 from opfrel.support.arrays import LOSS_MW, Floats
 from opfrel_solvers.costs import Curves, cost_per_h
@@ -15,9 +16,17 @@ from opfrel_solvers.outage_factors import OutageFactors
 
 
 def tables_of(
-    system: System, hours: Floats, curves: Curves, horizon: Horizon, factors: OutageFactors | None
+    system: System,
+    hours: Floats,
+    curves: Curves,
+    horizon: Horizon,
+    factors: OutageFactors | None,
+    ac: Sequence[AcState],
 ) -> dict[str, pd.DataFrame]:
-    """Return the tables, each with a block of rows for every one of `hours`."""
+    """Return the tables, each with a block of rows for every one of `hours`.
+
+    `ac` has each hour's AC check, or is empty.
+    """
     grid, limits, found = system.grid, horizon.limits, horizon.found
     units, loads, stores = grid.units, grid.loads, grid.stores
     hour = hours.astype(int) if (hours % 1 == 0).all() else hours
@@ -46,7 +55,7 @@ def tables_of(
         "cost_per_h": cost.sum(axis=1),
         "spilled_mw": spilled_mw.sum(axis=1),
     }
-    security: dict[str, np.ndarray] = {}
+    checks: dict[str, np.ndarray] = {}
     if system.settings.security != "none":
         totals["insecure"] = by_step(found.overload_mw).any(axis=1)
     if factors:
@@ -59,7 +68,13 @@ def tables_of(
             "overload_mw": found.overload_mw,
         }
         links = np.full(by_step(found.transfer_mw).shape, np.nan)
-        security = {name: np.hstack((by_step(x), links)) for name, x in columns.items()}
+        checks = {name: np.hstack((by_step(x), links)) for name, x in columns.items()}
+    voltages = {}
+    if ac:
+        totals["ac_violation"] = np.array([each.violations.any() for each in ac])
+        voltages["vm_pu"] = np.array([each.vm_pu for each in ac])
+        links = np.full(by_step(found.transfer_mw).shape, np.nan)
+        checks["ac_loading_percent"] = np.hstack(([100 * each.loading for each in ac], links))
     return {
         "hours": pd.DataFrame(totals, pd.Index(hour, name="hour")),
         "units": _table(
@@ -84,7 +99,7 @@ def tables_of(
             np.hstack(
                 (by_step(np.where(limits.closed, limits.branch_mw, 0)), by_step(limits.link_mw))
             ),
-            **security,
+            **checks,
         ),
         "loads": _table(
             hour, loads.elements, demand_mw=demand_mw, served_mw=served_mw, curtailment_mw=shed_mw
@@ -95,6 +110,7 @@ def tables_of(
             demand_mw=by_bus(demand_mw),
             curtailment_mw=by_bus(shed_mw),
             price_per_mwh=by_step(found.price_per_mwh)[:, grid.buses.node] + 0.0,
+            **voltages,
         ).droplevel("element_type"),
     }
 

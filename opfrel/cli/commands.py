@@ -151,7 +151,7 @@ def plan(
     budget: Annotated[float | None, _own("X", "The most that the links may cost.")] = None,
     remote_switches: Annotated[int | None, _own("K", "Choose K switches to automate.")] = None,
     elcc: Annotated[
-        str | None, _own("NAME", "Find the load that a unit, a store or `dtr` carries.")
+        str | None, _own("NAME", "Find the load that a unit, a store or a rating carries.")
     ] = None,
     lole_standard: Annotated[
         float | None, _own("HOURS", "Find the firm capacity that meets this LOLE.")

@@ -9,6 +9,7 @@ import numpy as np
 from opfrel.io.core.case import Case, Findings
 from opfrel.io.cyber.cyber import read_cyber
 from opfrel.io.cyber.topology import with_topology
+from opfrel.io.grid.ac import read_ac
 from opfrel.io.grid.branches import state_limits
 from opfrel.io.grid.buses import named_parts
 from opfrel.io.grid.droop import read_droop
@@ -61,6 +62,13 @@ def build_system(case: Case, settings: Settings) -> System:
         given = [name for name in MICROGRID_OPTIONS if getattr(settings, name) is not None]
         microgrids = read_microgrids(variant, grid, given, copper_plate, settings.ratings, findings)
         droop = read_droop(variant, grid, settings.frequency_band_hz, copper_plate, findings)
+        ac = None
+        if settings.ac_check and (copper_plate or microgrids or droop or settings.restoration):
+            cause = "this case's operation has no power flow to check."
+            findings.refuse("option ac-check", cause, "Leave it out.")
+        elif settings.ac_check and not findings.problems:
+            as_read = _grid(variant, settings, Findings())
+            ac = read_ac(variant, grid, as_read, settings.down, findings)
     except InputError as error:
         findings.problems += error.problems
     findings.raise_problems()
@@ -89,6 +97,7 @@ def build_system(case: Case, settings: Settings) -> System:
         tuple(dict.fromkeys(findings.warnings)),
         microgrids=microgrids,
         droop=droop,
+        ac=ac,
         failure_factors=factors,
     )
 

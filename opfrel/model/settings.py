@@ -131,6 +131,9 @@ class Settings(BaseModel):
     )
     costs: bool = Field(False, description="Also report operating cost and spilled energy.")
     minimum_output: bool = Field(False, description="Enforce min_p_mw in economic dispatch.")
+    ac_check: bool = Field(
+        False, description="Also run states through an AC power flow, and report violations."
+    )
 
     # Method
     method: Method = Field("auto", description="How states are chosen.")
@@ -157,6 +160,9 @@ class Settings(BaseModel):
     line_limits: bool = Field(
         False, description="Also find how often each line limits, by a short run of its own."
     )
+    ac_samples: int | None = Field(
+        None, gt=1, description="Number of states that the AC check samples; sets --ac-check."
+    )
     seed: int = Field(1, ge=0, lt=2**63, description="Seed of the random states.")
     plain: bool = Field(False, description="Solve every state's LP, with no shortcut.")
 
@@ -171,6 +177,11 @@ class Settings(BaseModel):
     @classmethod
     def _security_has_costs(cls, options: dict[str, Any]) -> dict[str, Any]:
         return options | {"costs": True} if _lowered(options.get("security")) == "n-1" else options
+
+    @model_validator(mode="before")
+    @classmethod
+    def _samples_ask_for_the_check(cls, options: dict[str, Any]) -> dict[str, Any]:
+        return {"ac_check": True} | options if options.get("ac_samples") else options
 
     def __getstate__(self) -> dict[Any, Any]:
         # A worker needs no Dask client, graph or table, and a client cannot be sent.

@@ -6,6 +6,7 @@ from itertools import chain
 
 import numpy as np
 
+from opfrel.model.ac import AcData
 from opfrel.model.components import Component, PlannedOutage, Target
 from opfrel.model.cyber import CyberNetwork
 from opfrel.model.droop import Droop
@@ -33,9 +34,9 @@ class System:
     warnings: tuple[str, ...] = ()  # what may make the result misleading
     microgrids: Microgrids | None = None
     droop: Droop | None = None
-    is_reference: bool = (
-        False  # it runs only to be set against another, so its own error stops no run
-    )
+    ac: AcData | None = None  # only where the AC check is asked for
+    # Whether it runs only to be set against another, so that its own error stops no run.
+    is_reference: bool = False
     # A run begins by turning the factors into curves: see `failures.weather_dependent`.
     failure_factors: FailureFactors | None = None
     curves: UnavailabilityCurves | None = None

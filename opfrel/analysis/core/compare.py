@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from opfrel.analysis.core.ac_check import with_ac_check
 from opfrel.analysis.core.line_limits import with_line_limits
 from opfrel.analysis.core.variants import Builder
 from opfrel.methods.run import Runs, run
@@ -42,7 +43,7 @@ def compare(build: Builder, variants: Sequence[Mapping[str, Any]]) -> Comparison
     peers = {k: [j for j in sensed if _same(options[j], options[k], but="cyber")] for k in sensed}
     alike = [(k, j) for k in sensed for j in peers[k] if j < k]
     pairs += [*alike, *((twins[k], twins[j]) for k, j in alike)]
-    runs = run(systems, list(dict.fromkeys(pairs)))
+    runs = with_ac_check(run(systems, list(dict.fromkeys(pairs))), systems)
     names = next(iter(runs.differences.values()), runs.results[0].indices)
     runs.differences[0, 0] = dict.fromkeys(names, Index.exact(0.0))
     steps = {k: {"step": {"from": kinds[j], **runs.differences[k, j]}} for k, j in previous.items()}

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from opfrel.analysis.core.ac_check import with_ac_check
 from opfrel.analysis.core.variants import (
     Builder,
     with_firm_capacity,
@@ -18,6 +19,7 @@ from opfrel.model.digits import in_words
 from opfrel.model.estimates import Index
 from opfrel.model.system import System
 from opfrel.model.variants import with_settings
+from opfrel.ratings import ALIASES, RATING_MODELS
 from opfrel.results import Result
 from opfrel.support.errors import refusal
 
@@ -48,8 +50,11 @@ def carrying_capability(build: Builder, resource: str) -> Result:
 
     That is the highest peak load with it, less the highest without it, at the same LOLE.
     """
-    if resource.casefold() == "dtr":
-        system, without = build({"ratings": "dtr"}), build({"ratings": "str"})
+    kind, kinds = ALIASES.get(resource.casefold(), resource.casefold()), list(RATING_MODELS)
+    if kind in kinds[1:]:  # ratings are set against the fallback, where that is a plainer kind
+        system = build({"ratings": kind})
+        fallback = system.settings.fallback
+        without = build({"ratings": fallback if fallback in kinds[: kinds.index(kind)] else "str"})
     else:
         system = build({})
         without = build({"down": [*system.settings.down, resource]})
@@ -144,7 +149,7 @@ def firm_capacity(system: System, lole_h: float) -> Result:
 
 
 def _answer(system: System, name: str, index: Index, headline: str, *notes: str) -> Result:
-    result = run([system]).results[0]
+    result = with_ac_check(run([system]), [system]).results[0]
     return replace(
         result,
         indices={name: index} | result.indices,

@@ -10,7 +10,7 @@ import numpy as np
 from opfrel.analysis.core.variants import with_links, with_search_seed
 from opfrel.analysis.planning.out_of_sample import Shortlist, evaluate_out_of_sample
 from opfrel.analysis.planning.search import Chosen, Search
-from opfrel.analysis.planning.search_states import shared_states
+from opfrel.analysis.planning.search_states import search_states
 from opfrel.cyber.connectivity import CYBER_TARGETS, Reach
 from opfrel.failures.weather_dependent import with_hourly_outages
 from opfrel.methods.core.equivalent_states import multi_state_components
@@ -178,15 +178,15 @@ def _split_loss(system: System, candidates: int) -> tuple[Callable[[Chosen], flo
             rows = np.r_[rows, static.rows]
         return np.isin(np.arange(len(states)), rows)
 
-    shared = shared_states(evaluator, loses, _STATES, _STATES, _cyber_components(system))
-    physical = evaluator.with_outages(shared.states)
+    common = search_states(evaluator, loses, _STATES, _STATES, _cyber_components(system))
+    physical = evaluator.with_outages(common.states)
     faults, probability = _fault_sets(system)
     faults = evaluator.with_outages(faults)
 
     @cache
     def loss_with(effects: bytes) -> float:
         events = np.frombuffer(effects, np.int64) + system.events.first_effect
-        return shared.mean_mw(evaluator.operation.evaluate(physical.each_with(events)))
+        return common.mean_mw(evaluator.operation.evaluate(physical.each_with(events)))
 
     def loss(chosen: Chosen) -> float:
         # A link that is not built leads back to where it starts, so events keep their numbers.
@@ -201,7 +201,7 @@ def _split_loss(system: System, candidates: int) -> tuple[Callable[[Chosen], flo
         weights = sum_by(connectivity.of_state, probability, len(ends) - 1).tolist()
         return sum(w * loss_with(coded[ends[v] : ends[v + 1]]) for v, w in enumerate(weights) if w)
 
-    return loss, shared.exact and probability.sum() > 1 - 1e-7
+    return loss, common.exact and probability.sum() > 1 - 1e-7
 
 
 def _simulated_loss(variant: Callable[[Chosen], System]) -> Callable[[Chosen], float]:

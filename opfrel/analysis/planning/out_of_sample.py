@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
+from opfrel.analysis.core.ac_check import with_ac_check
 from opfrel.analysis.planning.search import Chosen, Search
 from opfrel.methods.run import run
 from opfrel.model.digits import in_words
@@ -34,7 +35,9 @@ def evaluate_out_of_sample(shortlist: Shortlist, count: int) -> Result:
     pairs = [(0, k) for k in range(1, winner + 1)]
     if has_second:
         pairs.append((winner + 1, winner))
-    runs = run([shortlist.variant(plan) for plan in plans], pairs)
+    systems = [shortlist.variant(plan) for plan in plans]
+    chosen_alone = [x if k == winner else replace(x, ac=None) for k, x in enumerate(systems)]
+    runs = with_ac_check(run(systems, pairs), chosen_alone)
     result, gain = runs.results[winner], runs.differences[0, winner]["eens_mwh"]
 
     def names(plan: Chosen) -> list[str]:

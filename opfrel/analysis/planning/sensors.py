@@ -7,7 +7,7 @@ import numpy as np
 from opfrel.analysis.core.variants import with_search_seed, with_sensors
 from opfrel.analysis.planning.out_of_sample import Shortlist, evaluate_out_of_sample
 from opfrel.analysis.planning.search import Chosen, Search
-from opfrel.analysis.planning.search_states import evaluations, shared_states, total_mw
+from opfrel.analysis.planning.search_states import evaluations, search_states, total_mw
 from opfrel.methods.core.evaluator import StateEvaluator
 from opfrel.methods.selection import prepared
 from opfrel.model.grid import Branches
@@ -75,19 +75,19 @@ def site_sensors(system: System, count: int) -> Result:
         gain_mw = worst.shed_mw.sum(axis=1) - total_mw(best, len(worst.rows))
         return np.isin(np.arange(len(states)), worst.rows[gain_mw > LOSS_MW])
 
-    shared = shared_states(evaluator, depends_on_ratings, _STATES)
-    states = evaluator.complete(shared.states)[0]
+    common = search_states(evaluator, depends_on_ratings, _STATES)
+    states = evaluator.complete(common.states)[0]
 
     def loss(chosen: Chosen, undecided: Chosen = frozenset()) -> float:
-        return shared.mean_mw(operation.evaluate_with(states, limits.between(chosen, undecided)))
+        return common.mean_mw(operation.evaluate_with(states, limits.between(chosen, undecided)))
 
     lines = limits.lines.tolist()
     shortlist = Shortlist(
-        Search([0.0] * len(lines), loss, loss, evaluations(evaluator, shared)),
+        Search([0.0] * len(lines), loss, loss, evaluations(evaluator, common)),
         [identity(branches.elements[line]) for line in lines],
         lambda chosen: with_sensors(system, {lines[k] for k in chosen}),
         "sensor",
-        shared.exact,
+        common.exact,
         f"Of the {len(lines)} lines marked for a sensor, only the chosen ones have one.",
     )
     return evaluate_out_of_sample(shortlist, count)

@@ -5,6 +5,7 @@ from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
+from opfrel.analysis.core.ac_check import with_ac_check
 from opfrel.analysis.core.line_limits import with_line_limits
 from opfrel.analysis.core.variants import Builder, with_perfect_cyber
 from opfrel.analysis.sensitivity.critical_states import worst_states
@@ -68,6 +69,7 @@ def _reweighted(system: System, build: Builder) -> tuple[Result, dict[str, Any],
         systems["network"] = copper_plate
     pairs = list(pairwise(range(len(systems))))
     runs = run(list(systems.values()), pairs, [ImportanceMeasures(prices=not sequential)])
+    runs = with_ac_check(runs, [system])
 
     evaluator, variant = runs.evaluators[0], runs.method_result.variants[0]
     (result,) = with_line_limits(runs.results[:1], [system], [build])

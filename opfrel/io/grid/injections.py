@@ -54,7 +54,7 @@ def _groups(case: Case, bus_nodes: BusNodes, findings: Findings) -> Iterator[Inj
             continue
         (bus,) = bus_nodes.attach(rows, "bus")
         if table == "shunt":
-            yield fixed_draw(rows, bus, _shunt_mw(rows, bus_nodes.vn_kv[bus]))
+            yield fixed_draw(rows, bus, shunt_power(rows, "p_mw", bus_nodes.vn_kv[bus]))
             continue
         mw = _capacity_mw(rows) if table in UNIT_TABLES else _demand_mw(rows)
         absurd = ~(np.abs(mw) < UNLIMITED_MW) & ~((mw == np.inf) & (table in UNIT_TABLES))
@@ -83,22 +83,23 @@ def _demand_mw(rows: Rows) -> Floats:
     return _set_point_mw(rows, required=True)
 
 
-def _shunt_mw(rows: Rows, bus_kv: Floats) -> Floats:
+def shunt_power(rows: Rows, column: str, bus_kv: Floats) -> Floats:
+    """Return the p_mw or q_mvar that shunts draw at the nominal voltage of their buses."""
     step = rows.numbers("step", 1)
-    p_mw = rows.numbers("p_mw", 0) * step
+    power = rows.numbers(column, 0) * step
     if (tabulated := rows.flags("step_dependency_table", False)).any():
         table = frame(rows.case.net, "shunt_characteristic_table")
         steps = Rows(rows.case, "shunt_characteristic_table", rows.findings)
         keys = zip(steps.numbers("id_characteristic"), steps.numbers("step"), strict=True)
-        known = dict(zip(keys, steps.numbers("p_mw", 0), strict=True)) if len(table) else {}
+        known = dict(zip(keys, steps.numbers(column, 0), strict=True)) if len(table) else {}
         wanted = zip(rows.numbers("id_characteristic_table"), step, strict=True)
         found = np.array([known.get(key, np.nan) for key in wanted])
         cause = "shunt_characteristic_table has no row for the step of {element}."
         remedy = "Add the row, or make step_dependency_table false."
         rows.refuse("step", tabulated & np.isnan(found), cause, remedy)
-        p_mw = np.where(tabulated, np.nan_to_num(found), p_mw)
+        power = np.where(tabulated, np.nan_to_num(found), power)
     vn_kv = rows.numbers("vn_kv", positive=True)
-    return p_mw * np.where(np.isnan(vn_kv), 1, (bus_kv / vn_kv) ** 2)
+    return power * np.where(np.isnan(vn_kv), 1, (bus_kv / vn_kv) ** 2)
 
 
 def _capacity_mw(rows: Rows) -> Floats:

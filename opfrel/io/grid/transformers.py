@@ -27,11 +27,20 @@ def convert(rows: Rows, bus_kv: list[Floats]) -> tuple[Floats, Floats]:
 
     `bus_kv` holds the nominal voltage of the bus on each side.
     """
+    _, x, *_, ratio, shift_deg = branch_values(rows, bus_kv)
+    return x * ratio, np.deg2rad(shift_deg)
+
+
+def branch_values(rows: Rows, bus_kv: list[Floats]) -> Floats:
+    """Return the π sections, per unit on 1 MVA, by quantity, winding and transformer.
+
+    The quantities are r, x, g, b, what the far end has more of g and of b, ratio, and shift in °.
+    """
     count, windings = len(rows), 3 if rows.table == "trafo3w" else 1
     known = len(rows.findings.problems)
-    data, values = _checked(rows), np.ones((2, windings, count))
+    data, values = _checked(rows), np.ones((8, windings, count))
     if not count or len(rows.findings.problems) > known:
-        return values[0], values[1]
+        return values
     # Each transformer gets buses of its own. A star point has the voltage of the hv bus.
     for number, side in enumerate(SIDES[rows.table]):
         data[f"{side}_bus"] = np.arange(count) + number * count
@@ -45,10 +54,8 @@ def convert(rows: Rows, bus_kv: list[Floats]) -> tuple[Floats, Floats]:
     try:
         with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
             windings_data = _trafo_df_from_trafo3w(net) if windings == 3 else data
-            _, x, *_, ratio, shift = _calc_branch_values_from_trafo_df(
-                net, {"bus": buses}, windings_data
-            )
-            values = np.array([x * ratio, np.deg2rad(shift)], float).reshape(2, windings, count)
+            found = _calc_branch_values_from_trafo_df(net, {"bus": buses}, windings_data)
+            values = np.array(np.broadcast_arrays(*found), float).reshape(values.shape)
     except Exception as error:  # pandapower raises every kind, and names no row
         cause = f"pandapower cannot convert these transformers: {error}"
         remedy = "Mend their data until pandapower.rundcpp accepts the net."
@@ -57,7 +64,7 @@ def convert(rows: Rows, bus_kv: list[Floats]) -> tuple[Floats, Floats]:
     remedy = "Check its short-circuit voltages and its tap columns."
     rows.refuse("", ~np.isfinite(values.sum(axis=(0, 1))), cause, remedy)
     values[~np.isfinite(values)] = 1.0
-    return values[0], values[1]
+    return values
 
 
 def _checked(rows: Rows) -> pd.DataFrame:

@@ -74,3 +74,12 @@ def test_elcc_is_refused_where_more_load_brings_no_more_hours_of_loss():
 
 def test_a_standard_that_is_met_needs_nothing():
     assert opfrel.plan(sloping_load(), lole_standard=5000).firm_capacity_mw.upper == 0
+
+
+def test_ratings_are_set_against_the_fallback():
+    net = net_of(2, [(0, 1, 1, 50, 0)], [(0, 99, 0.01)], [(1, 40, 1)])
+    net["series_ratings"] = pd.DataFrame({"L1": [70.0]})
+    seasons = ["winter", "spring", "summer", "autumn"]
+    net["series_seasonal_ratings"] = pd.DataFrame({"season": seasons, "L1": 62.0})
+    assert holds(opfrel.plan(net, elcc="seasonal").elcc_mw, 62 - 50, 0.2)
+    assert holds(opfrel.plan(net, elcc="dlr", fallback="seasonal").elcc_mw, 70 - 62, 0.2)

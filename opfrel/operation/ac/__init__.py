@@ -1,0 +1,1 @@
+"""The AC check: whether a DC dispatch holds in an AC power flow."""
