@@ -1,6 +1,7 @@
 """Feeders with remote control on a chosen set of switches."""
 
 from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -9,6 +10,7 @@ from opfrel.methods.core.evaluator import StateEvaluator
 from opfrel.methods.failure_modes.analysis import TOTALS, FailureModes
 from opfrel.methods.failure_modes.effects import NO_FAULT, FailureMode
 from opfrel.methods.selection import prepared
+from opfrel.model.components import Change, Target
 from opfrel.model.system import System
 from opfrel.support.arrays import Floats
 
@@ -50,6 +52,11 @@ class Automation:
             (self._total(x, automated, manual) for x in (NO_FAULT, *self._modes.modes)),
             np.zeros(len(TOTALS)),
         )
+
+    def mean_shed_mw(self, changes: Iterable[Change]) -> float:
+        """Return the mean curtailment while cyber effects make these changes to remote control."""
+        lost = {change.position for change in changes if change.target == Target.MANUAL_SWITCHING}
+        return float(self.totals(self.remote - lost)[0]) / self.system.calendar.year_h
 
     def _total(self, mode: FailureMode, automated: Switches, manual: Switches) -> Floats:
         for asked, by_choice in self._known[mode].items():

@@ -9,8 +9,9 @@ from opfrel.analysis.core.variants import with_perfect_cyber
 from opfrel.methods.core.evaluator import StateEvaluator
 from opfrel.methods.failure_modes.analysis import FailureModes
 from opfrel.methods.failure_modes.effects import NO_FAULT
+from opfrel.methods.failure_modes.overlap import ERRORS
 from opfrel.methods.selection import prepared
-from opfrel.model.estimates import Z_95, Index
+from opfrel.model.estimates import Index
 from opfrel.model.system import System
 from opfrel.results.core.indices import identity
 from opfrel.support.arrays import Floats
@@ -30,7 +31,7 @@ def feeder_rankings(system: System) -> tuple[dict[str, Any], list[str]]:
 
 
 def _index(value: float, error: float) -> Index:
-    return Index(value, error, value - Z_95 * error, value + Z_95 * error)
+    return Index(value, 0.0, value - ERRORS * error, value + ERRORS * error)
 
 
 def _saved(values: Floats, errors: Floats) -> dict[str, Index]:

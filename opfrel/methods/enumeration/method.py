@@ -58,9 +58,7 @@ def finish(enumerators: Sequence[Enumerator], pairs: Pairs) -> MethodResult:
         except KeyboardInterrupt:
             partial = True
     variants = [each.variant() for each in enumerators]
-    if all("overlap_at_most" in each.sections for each in variants):
-        return single_fault_result(variants, pairs)
-    return bounded_result(variants, pairs, partial)
+    return single_fault_result(bounded_result(variants, pairs, partial))
 
 
 def _obstacle(evaluator: StateEvaluator) -> Problem | None:

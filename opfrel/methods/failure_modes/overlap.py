@@ -5,20 +5,22 @@ the upper bound takes that load as lost while any fault nearby is present. The l
 a fault only while none nearby is.
 """
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Mapping
 from dataclasses import replace
 
 import numpy as np
 from scipy.sparse import csr_array, eye_array
 
-from opfrel.methods.core.base import MethodResult, Pairs, VariantEstimates
-from opfrel.methods.core.bounds import bounded_result
+from opfrel.methods.core.base import MethodResult, VariantEstimates
 from opfrel.methods.failure_modes import effects
 from opfrel.methods.failure_modes.effects import FailureMode
-from opfrel.model.estimates import Z_95, Estimate
+from opfrel.model.estimates import Estimate
 from opfrel.operation.feeders.operation import LOAD_ONSETS, FeederOperation
 from opfrel.operation.feeders.tree import FeederTree
 from opfrel.support.arrays import Floats, sum_by
+
+# Bounds reach this many standard errors beyond a mean whose rarest states were sampled.
+ERRORS = 4
 
 
 def with_overlap_bounds(
@@ -83,7 +85,8 @@ def with_overlap_bounds(
     if shed[1].any():
         variant.assumptions.append(
             "The cyber network, sensors and local units have too many states to list, so the "
-            "least likely are sampled. That gives the standard errors."
+            "least likely are sampled. "
+            f"The bounds allow {ERRORS} standard errors for that."
         )
     if steady:
         variant.warnings.append(
@@ -112,23 +115,31 @@ def _nearby(tree: FeederTree, by_mode: Mapping[FailureMode, Floats]) -> Floats:
 
 
 def _bounded(value: Floats, error: Floats, less: Floats, more: Floats) -> Estimate:
-    value, half = np.maximum(value, 0.0), Z_95 * error
+    value, half = np.maximum(value, 0.0), ERRORS * error
     lower = np.clip(value - less - half, 0.0, value)
     return Estimate(value, error, lower, value + more + half)
 
 
-def single_fault_result(variants: Sequence[VariantEstimates], pairs: Pairs) -> MethodResult:
-    """Return the variants with their differences, where overlapping faults move all alike."""
-    result = bounded_result(variants, pairs)
-    for (a, b), differences in result.differences.items():
-        for key, change in differences.items():
-            x, y = variants[a].estimates[key], variants[b].estimates[key]
-            error, noise = np.hypot(x.stderr, y.stderr), Z_95 * (x.stderr - y.stderr)
+def single_fault_result(result: MethodResult) -> MethodResult:
+    """Finish a result with feeders among its variants, whose estimates still hold their errors.
+
+    Overlapping faults move two variants alike, so that part of their bounds cancels in a
+    difference. The errors then go: beside the bounds they would claim too much precision.
+    """
+    feeders = {k: x for k, x in enumerate(result.variants) if "overlap_at_most" in x.sections}
+    for a, b in (pair for pair in result.differences if feeders.keys() >= set(pair)):
+        for key, change in result.differences[a, b].items():
+            x, y = feeders[a].estimates[key], feeders[b].estimates[key]
+            half, noise = ERRORS * np.hypot(x.stderr, y.stderr), ERRORS * (x.stderr - y.stderr)
             ends = [change.value, x.lower - y.lower + noise, x.upper - y.upper - noise]
-            lower, upper = np.min(ends, axis=0) - Z_95 * error, np.max(ends, axis=0) + Z_95 * error
-            differences[key] = replace(change, stderr=error, lower=lower, upper=upper)
-    for variant in variants if pairs else ():
-        variant.assumptions.append(
-            "The bounds of a difference take overlapping faults to move both variants alike."
-        )
+            lower, upper = np.min(ends, axis=0) - half, np.max(ends, axis=0) + half
+            result.differences[a, b][key] = replace(change, lower=lower, upper=upper)
+    for variant in feeders.values():
+        variant.estimates = {
+            k: replace(x, stderr=0 * x.stderr) for k, x in variant.estimates.items()
+        }
+        if result.differences:
+            variant.assumptions.append(
+                "The bounds of a difference take overlapping faults to move both variants alike."
+            )
     return result

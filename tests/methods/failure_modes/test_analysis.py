@@ -81,8 +81,8 @@ def test_sampled_cyber_states_agree_with_the_full_list(monkeypatch):
     monkeypatch.setattr(analysis, "_MAX_CLASSES", 0)
     monkeypatch.setattr(analysis, "_MIN_CLASSES", 3)
     sampled = opfrel.assess(chain(tie_mw=10), **options).saidi_h
-    assert exact.stderr == 0 < sampled.stderr < 0.05 * exact.value
-    assert abs(sampled.value - exact.value) < 3 * sampled.stderr
+    assert sampled.value != approx(exact.value)
+    assert sampled.lower < exact.value < sampled.upper < 1.2 * exact.value
 
 
 def test_a_comparison_tells_cyber_networks_apart_by_saidi():
