@@ -22,7 +22,7 @@ from opfrel.analysis.planning.sensors import site_sensors
 from opfrel.analysis.planning.switches import automate_switches
 from opfrel.analysis.sensitivity import ranking
 from opfrel.failures.adverse_weather import AdverseWeather
-from opfrel.io import build_system, read_case, settings_for
+from opfrel.io import build_ratings, build_system, read_case, settings_for
 from opfrel.io.cyber.candidates import read_candidates
 from opfrel.io.series.adverse_weather import factors_from_weather
 from opfrel.methods.run import run
@@ -40,14 +40,16 @@ if TYPE_CHECKING:
 Found = TypeVar("Found", bound=Result | Comparison)
 
 
-def _builder(case: CaseLike, options: Mapping[str, Any], keeps_leap_day: bool = False) -> Builder:
+def _builder(
+    case: CaseLike, options: Mapping[str, Any], build_with: Callable[..., System] = build_system
+) -> Builder:
     """Read the case once, and return the function that builds its variants."""
-    read = replace(read_case(case), keeps_leap_day=keeps_leap_day)
+    read = read_case(case)
     note_inputs([case if isinstance(case, str | PathLike) else "", read.options])
 
     def build(changes: Mapping[str, Any]) -> System:
         note_inputs([options, changes])
-        system = build_system(read, settings_for(read, {**options, **changes}))
+        system = build_with(read, settings_for(read, {**options, **changes}))
         check_planned_outputs()
         return system
 
@@ -245,7 +247,7 @@ def line_ratings(case: CaseLike, **options: Unpack[Options]) -> DataFrame:
     `ratings`, they are dynamic. With `emergency`, the limits are the emergency ones.
     """
     dynamic = options.get("weather") is not None and options.get("ratings") is None
-    build = _builder(case, options, keeps_leap_day=True)
+    build = _builder(case, options, build_ratings)
     return ratings_table(build({"ratings": "dtr"} if dynamic else {}))
 
 

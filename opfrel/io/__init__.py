@@ -4,13 +4,13 @@ import os
 from pathlib import Path
 from typing import Any
 
-from opfrel.io.build import build_system, settings_for
+from opfrel.io.build import build_ratings, build_system, settings_for
 from opfrel.io.core.case import Case
 from opfrel.io.formats import read_network
 from opfrel.io.study.study import read_study
 from opfrel.support.garbage import seldom_collecting
 
-__all__ = ["build_system", "read_case", "settings_for"]
+__all__ = ["build_ratings", "build_system", "read_case", "settings_for"]
 
 
 @seldom_collecting()

@@ -102,6 +102,30 @@ def build_system(case: Case, settings: Settings) -> System:
     )
 
 
+@seldom_collecting()
+def build_ratings(case: Case, settings: Settings) -> System:
+    """Return a system that has its line ratings, and no outages, load series or cyber network."""
+    findings = case.findings.copy()
+    try:
+        check_shape(case.net, case.source)
+        variant = with_overrides(case, settings.scenario, settings.set, True, findings)
+        hint_at_misspellings(variant, findings)
+        grid = read_grid(variant, Findings(findings.problems))  # its notes are on other things
+        variant = replace(variant, ratings_only=True)
+        grid, calendar, _ = apply_series(variant, grid, settings, findings)
+    except InputError as error:
+        findings.problems += error.problems
+    findings.raise_problems()
+    return System(
+        case.name,
+        _scaled(grid, settings),
+        calendar,
+        settings=settings,
+        assumptions=tuple(dict.fromkeys(findings.assumptions)),
+        warnings=tuple(dict.fromkeys(findings.warnings)),
+    )
+
+
 def _grid(case: Case, settings: Settings, findings: Findings) -> Grid:
     """Read the grid, once for all the variants that cannot differ in it."""
     changes = tuple(text for text in settings.set if not text.startswith("cyber_"))

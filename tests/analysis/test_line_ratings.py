@@ -41,6 +41,13 @@ def test_a_row_for_each_step_and_a_column_for_each_line():
     assert raised.loc[8759].tolist() == pytest.approx([144, 160])
 
 
+def test_ratings_need_nothing_of_the_weather_but_their_own_part():
+    net = feeder()
+    pp.create_sgen(net, 1, 5, resource="wind")
+    table = opfrel.line_ratings(net, ratings="aar", weather=WEATHER[["temp_air", "ghi"]])
+    assert table.L1.to_numpy() == pytest.approx(60) and not table.attrs["warnings"]
+
+
 def test_a_leap_year_keeps_all_its_hours():
     times = pd.date_range("2020-01-01", periods=8784, freq="h")
     weather = pd.DataFrame({"temp_air": 40.0, "ghi": 1.0 * (times.dayofyear < 366)}, times)

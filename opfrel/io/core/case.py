@@ -23,8 +23,8 @@ class Case:
     findings: "Findings" = field(default_factory=lambda: Findings())
     # Slow work that the variants of a case share, such as ampacities.
     cache: dict[Any, Any] = field(default_factory=dict)
-    # Whether, with no load series, the year is as long as the weather's. A table of ratings is.
-    keeps_leap_day: bool = False
+    # Only line ratings are wanted: units and loads stay constant, and a year keeps its leap day.
+    ratings_only: bool = False
 
     def place(self, table: str, index: Any = None, column: str | None = None) -> str:
         """Return where the user should look for a table, one of its rows, or a cell."""

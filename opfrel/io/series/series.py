@@ -43,8 +43,9 @@ def apply_series(
     try:
         remedy = "Use fewer years or longer steps."
         capacity = Shapes(grid.units.capacity.base_mw, calendar.steps, "generation", remedy)
-        vary_generation(case, grid.units, sources, capacity, settings.crs, findings)
-        grid = vary_demand(case, grid, sources, capacity, findings)
+        if not case.ratings_only:
+            vary_generation(case, grid.units, sources, capacity, settings.crs, findings)
+            grid = vary_demand(case, grid, sources, capacity, findings)
     except InputError as error:
         findings.problems += error.problems
     try:

@@ -122,7 +122,7 @@ def read_sources(
     clocks |= {each.name: each.clock for each in weather.outlines}
     load = series["load"].name if "load" in series else None
     offset_min = None if offset_h is None else round(offset_h * 60)
-    timeline = align(clocks, load, findings, offset_min, case.keeps_leap_day)
+    timeline = align(clocks, load, findings, offset_min, case.ratings_only)
     if offset_h is None and load and clocks[load].utc_offset_min is None:
         _check_zone(load, timeline.utc_offset_min, [x.longitude for x in sites], findings)
     return Sources(series, weather, timeline, findings)

@@ -91,7 +91,7 @@ class WeatherRatings:
     def _observe(self, place: _Place) -> Observations:
         weather, model = place.weather, self._model
         for quantity in model.quantities:
-            weather.needed(quantity, f"a rating that is {model.adjective}")
+            weather.needed(quantity, f"the {model.adjective} rating")
         values = {
             quantity: self._sources.aligned(weather, np.asarray(weather.values[quantity], float))
             for quantity in (*model.quantities, *model.optional_quantities)
