@@ -3,10 +3,14 @@
 import re
 import shlex
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
+import opfrel
 from opfrel.cli import main
+from opfrel.io.formats import FORMATS
+from opfrel.ratings import RATING_MODELS
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -63,3 +67,15 @@ def test_the_readme_lists_every_page():
 def test_more_ways_to_fail_raise_the_loss_of_rbts(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert 132.7 < run_page(f"docs/{page}.md")["result"].eens_mwh.value < 140
+
+
+def test_the_worked_examples_of_the_architecture_extend_the_tool(tmp_path, monkeypatch):
+    names = run_page("docs/architecture.md")
+    ambient = opfrel.line_ratings("rbts", ratings="aar")
+    monkeypatch.setitem(RATING_MODELS, "aar", names["WIND_ADJUSTED"])
+    assert opfrel.line_ratings("rbts", ratings="aar").mean(axis=None) > ambient.mean(axis=None)
+
+    monkeypatch.setitem(FORMATS, "Edges", SimpleNamespace(**names))
+    (tmp_path / "grid.edges").write_text("from,to,mw\n0,1,50\n1,2,20\n")
+    limits = opfrel.line_ratings(tmp_path / "grid.edges", ratings="str")
+    assert limits.iloc[0].tolist() == pytest.approx([50, 20])
