@@ -7,7 +7,8 @@ from itertools import combinations
 
 import numpy as np
 
-from opfrel.analysis.core.variants import with_links, with_search_seed
+from opfrel.analysis.core.automation import Automation
+from opfrel.analysis.core.variants import with_links, with_perfect_cyber, with_search_seed
 from opfrel.analysis.planning.out_of_sample import Shortlist, evaluate_out_of_sample
 from opfrel.analysis.planning.search import Chosen, Search
 from opfrel.analysis.planning.search_states import search_states
@@ -23,8 +24,9 @@ from opfrel.model.state_space import likeliest_states
 from opfrel.model.states import States
 from opfrel.model.system import System
 from opfrel.model.variants import with_settings
+from opfrel.operation.feeders.stages import cyber_faults_interrupt
 from opfrel.results import Result
-from opfrel.support.arrays import Bools, sum_by
+from opfrel.support.arrays import Bools, Ints, sum_by
 from opfrel.support.errors import refusal
 
 MAX_CANDIDATES = 200
@@ -48,7 +50,11 @@ def add_links(system: System, count: int, given: Sequence[NewLink] | None, budge
     def variant(chosen: Chosen) -> System:
         return with_links(system, [links[k] for k in sorted(chosen)])
 
-    if system.droop or _follows_the_hour(with_links(system, links)):
+    if (
+        system.droop
+        or cyber_faults_interrupt(system)
+        or _follows_the_hour(with_links(system, links))
+    ):
         loss, exact, passes = _simulated_loss(variant), False, _SEARCH_RUNS
     else:
         loss, exact = _split_loss(
@@ -71,7 +77,9 @@ def add_links(system: System, count: int, given: Sequence[NewLink] | None, budge
     note = f"The links were chosen among {len(links)} {origin} candidates. One with no failure "
     note += f"data is cut as often as the median link: {typical['unavailability']:.3g} of the time."
     search = Search([link.cost or 0.0 for link in links], loss, bound, passes, budget)
-    return evaluate_out_of_sample(Shortlist(search, rows, variant, "link", exact, note), count)
+    return evaluate_out_of_sample(
+        Shortlist(search, rows, variant, ("link", "links"), exact, note), count
+    )
 
 
 def network_to_plan(system: System) -> CyberNetwork:
@@ -166,27 +174,12 @@ def _split_loss(system: System, candidates: int) -> tuple[Callable[[Chosen], flo
     their probability, which the plan decides, times their loss, which is worked out once.
     """
     evaluator = StateEvaluator(prepared(system, "sample"))
+    mean_mw, exact = _of_feeders(system) if system.grid.switchgear else _of_states(evaluator)
     system, cyber = evaluator.system, evaluator.system.cyber
     assert cyber is not None
-    sensors = system.events.touches(Target.SENSOR).any()
-
-    def loses(states: States) -> Bools:
-        states = evaluator.with_outages(states)
-        rows = evaluator.operation.evaluate(states).rows
-        if sensors and evaluator.operation.uses_ratings:
-            static = evaluator.operation.evaluate_with(states, system.grid.branches.fallback)
-            rows = np.r_[rows, static.rows]
-        return np.isin(np.arange(len(states)), rows)
-
-    common = search_states(evaluator, loses, _STATES, _STATES, _cyber_components(system))
-    physical = evaluator.with_outages(common.states)
     faults, probability = _fault_sets(system)
     faults = evaluator.with_outages(faults)
-
-    @cache
-    def loss_with(effects: bytes) -> float:
-        events = np.frombuffer(effects, np.int64) + system.events.first_effect
-        return common.mean_mw(evaluator.operation.evaluate(physical.each_with(events)))
+    loss_with = cache(lambda effects: mean_mw(np.frombuffer(effects, np.int64)))
 
     def loss(chosen: Chosen) -> float:
         # A link that is not built leads back to where it starts, so events keep their numbers.
@@ -201,7 +194,41 @@ def _split_loss(system: System, candidates: int) -> tuple[Callable[[Chosen], flo
         weights = sum_by(connectivity.of_state, probability, len(ends) - 1).tolist()
         return sum(w * loss_with(coded[ends[v] : ends[v + 1]]) for v, w in enumerate(weights) if w)
 
-    return loss, common.exact and probability.sum() > 1 - 1e-7
+    return loss, exact and probability.sum() > 1 - 1e-7
+
+
+def _of_states(evaluator: StateEvaluator) -> tuple[Callable[[Ints], float], bool]:
+    """Return the mean curtailment under given cyber effects, and whether it is exact."""
+    system = evaluator.system
+    sensors = system.events.touches(Target.SENSOR).any()
+
+    def loses(states: States) -> Bools:
+        states = evaluator.with_outages(states)
+        rows = evaluator.operation.evaluate(states).rows
+        if sensors and evaluator.operation.uses_ratings:
+            static = evaluator.operation.evaluate_with(states, system.grid.branches.fallback)
+            rows = np.r_[rows, static.rows]
+        return np.isin(np.arange(len(states)), rows)
+
+    common = search_states(evaluator, loses, _STATES, _STATES, _cyber_components(system))
+    physical = evaluator.with_outages(common.states)
+
+    def mean_mw(effects: Ints) -> float:
+        states = physical.each_with(effects + system.events.first_effect)
+        return common.mean_mw(evaluator.operation.evaluate(states))
+
+    return mean_mw, common.exact
+
+
+def _of_feeders(system: System) -> tuple[Callable[[Ints], float], bool]:
+    """The same for single faults on feeders, where the search counts lost remote control alone."""
+    assert system.cyber is not None
+    automation, known = Automation(with_perfect_cyber(system)), system.cyber.effects
+
+    def mean_mw(effects: Ints) -> float:
+        return automation.mean_shed_mw(change for k in effects for change in known[k].changes)
+
+    return mean_mw, not system.grid.branches.has_sensor.any()
 
 
 def _simulated_loss(variant: Callable[[Chosen], System]) -> Callable[[Chosen], float]:

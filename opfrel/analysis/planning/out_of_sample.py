@@ -19,7 +19,7 @@ class Shortlist:
     search: Search
     candidates: list[dict[str, Any]]  # a row for each, with its name
     variant: Callable[[Chosen], System]
-    noun: str
+    nouns: tuple[str, str]  # for one candidate, and for several
     exact: bool  # whether the search's states are all the likely ones, and not a sample
     note: str
 
@@ -47,7 +47,7 @@ def evaluate_out_of_sample(shortlist: Shortlist, count: int) -> Result:
         known = [rows[k]["cost"] for k in plan if "cost" in rows[k]]
         return {"cost": sum(known)} if any("cost" in row for row in rows) else {}
 
-    chosen, noun = ", ".join(names(best[-1])), shortlist.noun + ("s" if winner > 1 else "")
+    chosen, noun = ", ".join(names(best[-1])), shortlist.nouns[winner > 1]
     before = in_words(runs.results[0].indices["eens_mwh"])
     headline = f"The best {noun} ({chosen}) would save {in_words(gain)} of {before} MWh a year."
     if gain.lower <= 0:

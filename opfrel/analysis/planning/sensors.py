@@ -86,7 +86,7 @@ def site_sensors(system: System, count: int) -> Result:
         Search([0.0] * len(lines), loss, loss, evaluations(evaluator, common)),
         [identity(branches.elements[line]) for line in lines],
         lambda chosen: with_sensors(system, {lines[k] for k in chosen}),
-        "sensor",
+        ("sensor", "sensors"),
         common.exact,
         f"Of the {len(lines)} lines marked for a sensor, only the chosen ones have one.",
     )

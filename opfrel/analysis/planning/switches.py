@@ -38,7 +38,7 @@ def automate_switches(system: System, count: int) -> Result:
         Search([0.0] * len(candidates), loss, None, sets),
         [identity(automation.gear.elements[switch]) for switch in candidates],
         lambda chosen: automation.variant(automated(chosen)),
-        "switching point",
+        ("switch to automate", "switches to automate"),
         True,
         note,
     )

@@ -50,3 +50,12 @@ def test_a_terminal_saves_what_a_run_without_its_failures_does():
     without = opfrel.assess(chain(), set=[remote, perfect], **options)
     saved_h = result.components.set_index("name")["saidi_saved_h"]["T3"]
     assert 0 < saved_h == approx(result.saidi_h.value - without.saidi_h.value, rel=1e-4)
+
+
+def test_a_cyber_link_is_chosen_for_the_remote_switch_that_it_keeps_in_reach():
+    # On the bus topology DS2 stands at cyber switch S2, and the servers are at S4.
+    options = {"restoration": True, "cyber": "bus", "set": "switch.DS2.remote_switching_time_h=0.1"}
+    plan = opfrel.plan(chain(), cyber_links=1, candidates=[("S1", "S3"), ("S2", "S4")], **options)
+    assert plan.chosen == ["S2-S4"]
+    # It saves the 0.45 MWh of DS2 in the 0.4 % of the time that S3 is down.
+    assert plan.eens_saved_mwh.value == approx(0.45 * 36 / 8796, rel=0.02)
