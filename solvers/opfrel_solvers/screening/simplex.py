@@ -75,8 +75,8 @@ def add_row(t: Simplex, value: float, lower: float, upper: float) -> None:
         t.column[p] = t.rows[r, t.basic[p]] if t.basic[p] < n else 0.0
     for q in range(r):
         t.inverse[q, r], t.inverse[r, q] = dot(t.inverse[q], t.column, r), 0.0
-    t.inverse[r, r], t.basic[r], t.is_basic[n + r], t.reduced[n + r] = 1.0, n + r, True, 0.0
-    t.pending[r] = 0.0
+    t.inverse[r, r], t.basic[r], t.is_basic[n + r] = 1.0, n + r, True
+    t.pending[r] = t.reduced[n + r] = t.prices[n + r] = 0.0
     t.value[n + r], t.lower[n + r], t.upper[n + r] = value, lower, upper
     t.constant[r] = value - dot(t.rows[r], t.value, n)
     t.sizes[ROWS] = r + 1

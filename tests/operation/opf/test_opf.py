@@ -14,6 +14,7 @@ from opfrel.model.states import States
 from opfrel.model.system import System
 from opfrel.model.time import Calendar, Profile
 from opfrel.model.variants import with_settings
+from opfrel.operation.opf import batch
 from opfrel.operation.opf.operation import Opf
 from support.plain_nets import built
 from support.systems import grid_of, least_curtailment, random_system, with_options
@@ -135,6 +136,16 @@ def test_curtailment_equals_an_independent_model(seed):
 def test_the_tuned_path_equals_the_plain_one(seed, nodes, dtr, shedding):
     system = random_system(seed, nodes, steps=24, dtr=dtr, shedding=shedding)
     states = Sampler(system).draw(0, 40)
+    plain = dense(with_options(system, plain=True), states)
+    assert dense(system, states) == pytest.approx(plain, abs=1e-6)
+
+
+@pytest.mark.parametrize("min_binding", [1, 99], ids=["warm", "cold"])
+@pytest.mark.parametrize("seed", [24, 40, 147])  # 147 meets a new limit while it evens the shares
+def test_larger_grids_equal_the_plain_path_from_any_start(seed, min_binding, monkeypatch):
+    monkeypatch.setattr(batch, "MIN_BINDING", min_binding)
+    system = random_system(seed, 3 + seed % 25, steps=24, dtr=seed % 3 == 0)
+    states = Sampler(system).draw(0, 25)
     plain = dense(with_options(system, plain=True), states)
     assert dense(system, states) == pytest.approx(plain, abs=1e-6)
 
