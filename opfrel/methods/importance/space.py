@@ -146,7 +146,7 @@ def _quantiles(values: Floats, probability: Floats) -> Floats:
 def _loading(system: System, margin: CopperPlateMargin) -> Floats | None:
     """Return demand over ratings where these vary; or else demand, where supply varies too."""
     branches = system.grid.branches
-    if len(branches.normal.factors) > 1:
+    if len(branches.normal.factors) > 1 and branches.normal.column.any():
         factors = branches.normal.factors[:, np.setdiff1d(branches.normal.column, 0)]
         return margin.demand_mw / np.maximum(factors.mean(axis=1) + factors.min(axis=1), 1e-3)
     return margin.demand_mw if np.ptp(margin.supply_mw) else None
