@@ -149,6 +149,8 @@ def _table(hour: np.ndarray, elements: Sequence[Element], **columns: Any) -> pd.
         names=["hour", "element_type", "index"],
     )
     columns = {"name": np.array([element.name for element in elements], object), **columns}
+    if any(element.source_id for element in elements):
+        columns["source_id"] = np.array([element.source_id for element in elements], object)
     shape = (len(hour), len(elements))
     cells = {name: np.broadcast_to(values, shape).ravel() for name, values in columns.items()}
     return pd.DataFrame(cells, index).sort_index(kind="stable")

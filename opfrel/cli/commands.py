@@ -36,7 +36,7 @@ _OUTPUTS = (
         list[str],
         "--out",
         metavar="PATH",
-        help="Also write a .json, .csv, .xlsx or .html file. May be repeated.",
+        help="Also write a .json, .csv, .xlsx, .html or .geojson file. May be repeated.",
     ),
 )
 

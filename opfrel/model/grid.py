@@ -28,6 +28,7 @@ class Element:
     element_type: str
     index: int
     name: str
+    source_id: str = field(default="", compare=False)  # what another tool's file calls it
 
     def __str__(self) -> str:
         nameless = self.name == f"{self.element_type} {self.index}"

@@ -38,7 +38,7 @@ class _Shown(Answer):
         return as_text(self, verbose)
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Write a .json, .csv, .xlsx or .html file, whole or not at all, never over an input."""
+        """Write a .json, .csv, .xlsx, .html or .geojson file, whole, and never over an input."""
         files.save(self, path)
 
     def __repr__(self) -> str:

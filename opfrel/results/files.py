@@ -17,6 +17,7 @@ _WRITERS = {
     ".csv": ("show.sheets", "as_csv"),
     ".xlsx": ("show.sheets", "as_xlsx"),
     ".html": ("report", "as_html"),
+    ".geojson": ("show.geojson", "as_geojson"),
 }
 
 

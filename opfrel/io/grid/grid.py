@@ -39,5 +39,5 @@ def read_grid(case: Case, findings: Findings, down: Sequence[str] = ()) -> Grid:
         if line.element_type == "line"
         and (route := route_of(geo.lines.get(line.index))) is not None
     }
-    buses = replace(bus_nodes.buses, is_map=geo.coordinates() == "degrees")
+    buses = replace(bus_nodes.buses, is_map=geo.is_in_degrees())
     return Grid(nodes, buses, replace(branches, routes=routes), dc_links, units, loads, stores)

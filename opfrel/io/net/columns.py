@@ -101,7 +101,8 @@ def names(net: pandapowerNet, table: str) -> list[str]:
 def elements(net: pandapowerNet, table: str) -> list[Element]:
     """Return every row of a table as an element, in service or not."""
     indices = frame(net, table).index.tolist()
-    return [Element(table, i, name) for i, name in zip(indices, names(net, table), strict=True)]
+    rows = zip(indices, names(net, table), texts(net, table, "source_id"), strict=True)
+    return [Element(table, *row) for row in rows]
 
 
 def refuse_rows(
@@ -207,8 +208,8 @@ def flags(case: Case, table: str, column: str, findings: Findings, default: bool
 class Lookup:
     """Finds elements of some tables by name. Build it once for many names.
 
-    A name is the user's own, the one that `names` gives, "#7" for index 7, or any of these after
-    "TABLE.". Letter case counts only where it tells two elements apart.
+    A name is the user's own, the one that `names` gives, its source_id, "#7" for index 7, or any
+    of these after "TABLE.". Letter case counts only where it tells two elements apart.
     """
 
     def __init__(self, net: pandapowerNet, tables: str | Sequence[str]) -> None:
@@ -238,7 +239,8 @@ class Lookup:
             for known, each in self._named.items():
                 self._others.setdefault(known.casefold(), []).extend(each)
             for element in self.elements:
-                self._others.setdefault(f"#{element.index}", []).append(element)
+                for known in filter(None, (f"#{element.index}", element.source_id.casefold())):
+                    self._others.setdefault(known, []).append(element)
         return list(dict.fromkeys(self._others.get(text.casefold(), ())))
 
     def find(self, name: Any, place: str, findings: Findings) -> Element | None:

@@ -90,6 +90,9 @@ class Geo:
         stated_km = parsed(self._lines.loc[list(self.sample), "length_km"])[0]
         return coordinates_of(list(self.sample.values()), stated_km)
 
+    def is_in_degrees(self) -> bool:
+        return (self.stated_crs() or "").casefold() in _WGS84 or self.coordinates() == "degrees"
+
     def stated_crs(self) -> str | None:
         """Return the coordinate system that the GeoJSON itself names, if it does."""
         try:

@@ -47,7 +47,7 @@ def element_rows(system: System, estimates: Estimates) -> dict[str, list[dict[st
     tables: dict[str, list[dict[str, Any]]] = {}
     if "bus_loss" in estimates:
         tables["buses"] = [
-            {"name": bus.name, "index": bus.index, **row("bus", k)}
+            {"name": bus.name, "index": bus.index, **_source(bus), **row("bus", k)}
             for k, bus in enumerate(grid.buses.elements)
         ]
     if "load_loss" in estimates:
@@ -65,7 +65,12 @@ def element_rows(system: System, estimates: Estimates) -> dict[str, list[dict[st
 
 
 def identity(element: Element) -> dict[str, Any]:
-    return {"element_type": element.element_type, "name": element.name, "index": int(element.index)}
+    own = {"element_type": element.element_type, "name": element.name, "index": int(element.index)}
+    return own | _source(element)
+
+
+def _source(element: Element) -> dict[str, str]:
+    return {"source_id": element.source_id} if element.source_id else {}
 
 
 def layout(system: System) -> dict[str, Any]:
@@ -86,6 +91,10 @@ def layout(system: System) -> dict[str, Any]:
         drawing["branch_xy"] = [
             routes[k].tolist() if k in routes else None for k in range(len(pairs))
         ]
+    if routes or any(places):
+        carriers = (*grid.branches.elements, *grid.dc_links.elements)
+        drawing["bus_elements"] = [identity(bus) for bus in grid.buses.elements]
+        drawing["branch_elements"] = [identity(element) for element in carriers]
     if cyber:
         drawing["cyber_links"] = np.column_stack((cyber.from_node, cyber.to_node)).tolist()
     return drawing

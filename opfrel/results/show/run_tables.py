@@ -60,10 +60,10 @@ def _at_risk(found: dict[str, list[Row]], name: str) -> list[Row]:
 
 
 def _section(found: dict[str, list[Row]], name: str, max_rows: int) -> TextTable:
-    rows, title, heads, dropped = found[name], label(name), {}, {"index"}
+    rows, title, heads, dropped = found[name], label(name), {}, {"index", "source_id"}
     if name in _RANKED:
         _, title, heads["name"] = _RANKED[name]
-        rows, dropped = _at_risk(found, name), {"index", "edns_mw"}
+        rows, dropped = _at_risk(found, name), dropped | {"edns_mw"}
     if name == "sweeps":
         dropped.add("name")  # the parameter and the value again
     if name == "causes":  # each has every index that the system has
