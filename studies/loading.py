@@ -5,6 +5,7 @@ sampled state, with no imports or compiling.
 """
 
 import time
+from copy import copy
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -64,9 +65,18 @@ def as_matpower(net, folder):
     return folder / "study.toml"
 
 
+def with_own_loads(net, _):
+    """Return the net with a typical day for each load."""
+    net, rng = copy(net), np.random.default_rng(0)
+    load_mw = rng.uniform(0.5, 1, (24, 20))[:, net.load.index % 20] * net.load.p_mw.to_numpy()
+    net["series_load"] = pd.DataFrame(load_mw, columns=net.load.name)
+    return net
+
+
 ROWS = [
     ("A pandapower net", lambda net, _: net, {}),
-    ("The same, with a generated ring", lambda net, _: net, {"cyber": "ring"}),
+    ("A net with a generated ring", lambda net, _: net, {"cyber": "ring"}),
+    ("A net with a series for each load", with_own_loads, {}),
     ("A study file, with a row of outage data for each element", as_study, {}),
     ("A MATPOWER case, with default outage data", as_matpower, {}),
 ]

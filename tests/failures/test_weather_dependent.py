@@ -8,6 +8,8 @@ from hypothesis import strategies as st
 
 import opfrel
 from opfrel.failures.weather_dependent import with_hourly_outages
+from opfrel.methods.core.evaluator import StateEvaluator
+from opfrel.methods.enumeration import method as enumeration
 from opfrel_networks import CASES
 from support.nets import net_of
 from support.plain_nets import built
@@ -15,6 +17,7 @@ from support.storms import by_brute_force, double_circuit, integrated, storms_of
 
 SAMPLED = [
     ("sample", {"samples": 200_000}),
+    ("importance", {"samples": 100_000}),
     ("sequential", {"years": 12}),
 ]
 
@@ -101,6 +104,44 @@ def test_sampling_matches_enumeration(method, options):
         assert node["out_of_reach"].value == pytest.approx(row["out_of_reach"].value, abs=0.006)
 
 
+def test_load_segments_give_the_hours_their_own_weights():
+    # Each circuit carries 60 MW. With U by hour, one is down 2 U (1 − U) of the time, and both U².
+    net = double_circuit(storms_of(12, 200.0))
+    net.line["max_i_ka"] *= 0.4
+    load_mw = np.random.default_rng(0).uniform(20, 100, 8760)
+    net["series_load"] = pd.DataFrame({"factor": load_mw / 100})
+    net["maintenance"] = pd.DataFrame([{"name": "L1", "start_h": 0, "duration_h": 24}])
+    down = with_hourly_outages(built(net)).hourly.down[0]
+    first = np.where(np.arange(8760) < 24, 1.0, down)
+    one = first * (1 - down) + (1 - first) * down
+    shed_mw = one * np.maximum(load_mw - 60, 0) + first * down * load_mw
+    evaluator = StateEvaluator(built(net))
+    found = enumeration.estimate([evaluator], ()).variants[0].estimates
+    assert found["shed_mw"][0].value == pytest.approx(shed_mw.mean())
+    assert found["loss"][0].value == pytest.approx((one * (load_mw > 60) + first * down).mean())
+    by_month_and_hour = np.bincount(evaluator.operation.month_hour, shed_mw) / 8760
+    assert found["when_shed_mw"].value == pytest.approx(by_month_and_hour)
+    assert evaluator.operation.solved < 4000
+
+
+@pytest.mark.parametrize("column", ["line", "gen"])
+def test_importance_sampling_finds_one_short_storm_away_from_the_peak(column):
+    net = net_of(2, [(0, 1, 1, 150, 1e-4)] * 3, [(0, 100, 1e-4)] * 3, [(1, 100, 1)])
+    net.line["repair_time_h"] = net.gen["repair_time_h"] = 2.0
+    hour = np.arange(8760)
+    net["series_load"] = pd.DataFrame({"factor": 0.6 + 0.4 * np.cos(2 * np.pi * hour / 8760)})
+    net["series_failure_factor"] = pd.DataFrame({column: np.where(hour // 4 == 1100, 500.0, 1.0)})
+    exact = opfrel.assess(net, method="enumerate", threshold=0).eens_mwh.value
+    found = opfrel.assess(net, method="importance")
+    assert near(found.eens_mwh, exact) and found.states < 1e6
+
+
+def test_workers_give_the_same_figures():
+    net = double_circuit(storms_of(12, 200.0))
+    one, two = (opfrel.assess(net, samples=300_000, workers=count) for count in (1, 2))
+    assert one.indices == two.indices
+
+
 def test_years_start_within_a_storm_and_take_turns():
     # The only storm ends the second year of two, so all loss falls at the start of the first.
     factor = np.where(np.arange(2 * 8760) >= 2 * 8760 - 3, 5000.0, 0.0)
@@ -139,7 +180,9 @@ def test_what_cannot_follow_the_hour_is_refused(options):
         opfrel.assess(double_circuit(storms_of(12, 50.0)), **options)
 
 
-@pytest.mark.parametrize("options", [{"method": "enumerate"}, {"samples": 200_000}, {}])
+@pytest.mark.parametrize(
+    "options", [{"threshold": 0}, {"samples": 200_000}, {"method": "importance"}]
+)
 def test_a_component_is_ranked_by_what_its_perfection_would_save(options):
     net = stormy_study(1)
     rows = opfrel.sensitivity(net, ratings="dtr", **options).sections["components"]

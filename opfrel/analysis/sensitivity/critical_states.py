@@ -19,7 +19,7 @@ _TRIED, _STEPS, _KEPT, _SHOWN = 1500, 4, 16, 10
 def worst_states(evaluator: StateEvaluator) -> list[dict[str, Any]]:
     """Return rows for the worst of the likeliest states. In each, all that is not named is up."""
     system, operation = evaluator.system, evaluator.operation
-    hourly = HourlyWeights(operation, system.hourly, False) if system.hourly else None
+    hourly = HourlyWeights(evaluator, system.hourly) if system.hourly else None
     listed = hourly.listed_system if hourly else system
     states, probability = likeliest_states(multi_state_components(listed, (), False), _TRIED)
     every_step = np.arange(system.calendar.steps)
@@ -53,7 +53,11 @@ def _mean_shed_mw(
     total = np.zeros(len(states))
     for steps in evaluator.period_steps():
         timed = evaluator.complete(states.at(steps[0]))[0]
-        for pieces in (hourly or evaluator.operation).over_time(timed, steps):
+        if hourly:
+            for k in np.arange(len(states))[:, None]:
+                total[k] += hourly.sums(states.take(k), timed.take(k), np.ones(1), steps)["shed_mw"]
+            continue
+        for pieces in evaluator.operation.over_time(timed, steps):
             shed = pieces.measures["shed_mw"]
             weighted_mw = pieces.share[shed.rows] * shed.values[:, 0]
             total += sum_by(pieces.owner[shed.rows], weighted_mw, len(states))

@@ -28,10 +28,11 @@ def read_factors(table: Table, findings: Findings) -> Series | None:
     """Check the times and the numbers. What the headings name depends on the cyber topology."""
     before, columns, times = len(findings.problems), {}, time_headings(table)
     clock, order = read_clock(table, findings)
+    ordered = table.take(order)
     for heading in table.headings:
         try:
             if heading not in times and key_of(heading) not in REMARKS | FACT_KEYS:
-                columns[heading] = complete_numbers(table, heading, signed=False)[order]
+                columns[heading] = complete_numbers(ordered, heading, signed=False)
         except InputError as error:
             findings.problems += error.problems
     if len(findings.problems) > before:

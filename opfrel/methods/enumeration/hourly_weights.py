@@ -4,38 +4,39 @@ States are listed as if each such component had one unavailability throughout. A
 then gives each state its true probability at each step, so that choice decides only their order.
 """
 
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
 from scipy.special import logit
 
 from opfrel.failures.weather_dependent import down_for
+from opfrel.methods.core.base import Observer, observed
+from opfrel.methods.core.evaluator import StateEvaluator
 from opfrel.model.hourly import HourlyOutages
-from opfrel.model.measures import Measure, scale_rows
 from opfrel.model.states import States
-from opfrel.operation.core.base import MAX_CELLS, MONTH_HOURS, Operation, Pieces
-from opfrel.support.arrays import Floats, Ints, distinct_rows
+from opfrel.operation.core.base import MAX_CELLS, MONTH_HOURS, Points
+from opfrel.support.arrays import Floats, Ints, distinct_rows, sum_by
 
-# Weighing a state at so many steps costs about as much as evaluating it once.
+# Weighing a group of states at so many steps costs about as much as one evaluation.
 _STEPS_PER_EVALUATION = 10
+_STATES_AT_ONCE = 5000  # about
 
 
 class HourlyWeights:
     def __init__(
-        self, operation: Operation, hourly: HourlyOutages, by_unavailability: bool
+        self, evaluator: StateEvaluator, hourly: HourlyOutages, observers: Sequence[Observer] = ()
     ) -> None:
-        """A state is evaluated once for steps with equal series, and if asked, unavailability."""
-        self._operation, self._hourly, system = operation, hourly, operation.system
-        steps = system.calendar.steps
-        self._kind = operation.step_kind
-        if by_unavailability:
-            marks = np.random.default_rng(0).random(len(hourly.down)) @ hourly.down
-            self._kind = distinct_rows(
-                np.column_stack((self._kind, np.log(marks + 1e-300).round(11)))
-            )[1]
-        self.effort = self._kind.max() + 1.0 + steps / _STEPS_PER_EVALUATION
+        self._evaluator, self._hourly, self._observers = evaluator, hourly, observers
+        system, steps = evaluator.system, evaluator.system.calendar.steps
+        # A state is evaluated once for each kind of step. Observers also read the unavailabilities.
+        self._kind = evaluator.operation.step_kind
+        if observers:
+            marks = np.log(np.random.default_rng(0).random(len(hourly.down)) @ hourly.down + 1e-300)
+            self._kind = distinct_rows(np.column_stack((self._kind, marks.round(11))))[1]
         # The root mean square ranks double outages rightly, where the mean would put them too low.
         self._listed = np.sqrt(np.einsum("ij,ij->i", hourly.down, hourly.down) / steps)
         self.listed_system = replace(
@@ -49,10 +50,58 @@ class HourlyWeights:
         self._curve = np.full(len(system.events), -1)
         self._curve[: system.events.first_outage] = hourly.curve[system.events.component_of()]
 
-    def _weights(self, states: States, steps: Ints) -> tuple[Ints, Floats]:
-        """Group the states by their outages that follow the hour, and return each one's group.
+    def effort(self, by_segments: Callable[[], float]) -> float:
+        """Return about how many evaluations a state costs, given that figure for load segments."""
+        steps, log_groups = np.arange(len(self._kind)), np.log1p(self._hourly.users).sum()
+        groups_per_state = np.exp(min(log_groups - np.log(_STATES_AT_ONCE), 0.0))
+        own = by_segments() if self._segment_ends(States.of([]), steps) else self._kind.max() + 1.0
+        return own + groups_per_state * len(steps) / _STEPS_PER_EVALUATION
 
-        Also return, by group and step, the step's share of time × true / listed probability.
+    def shares(self, states: States, steps: Ints) -> Floats:
+        """Return the share of all time spent in each state at `steps`, over its listed one."""
+        shares = np.zeros(len(states))
+        for rows, group, weights in self._groups(states, steps):
+            shares[rows] = weights.sum(axis=1)[group]
+        return shares
+
+    def sums(
+        self, states: States, completed: States, listed: Floats, steps: Ints
+    ) -> dict[Hashable, Floats]:
+        """Return what the states add to each expectation at `steps`, given listed probabilities.
+
+        `completed` holds the same states with their certain outages and cyber effects.
+        """
+        operation, sums = self._evaluator.operation, defaultdict[Hashable, Any](float)
+        for rows, group, weights in self._groups(states, steps):
+            own, spread = completed.take(rows), None
+            for points in self._segment_ends(own, steps) or self._at_each_kind(own, steps):
+                if spread is None:
+                    spread = points.spread[:, steps]
+                    shares = (spread @ weights.T).T
+                    by_point = {key: np.zeros(shares.shape) for key in ("loss", "shed_mw")}
+                owner, cell = rows[points.owner], (group[points.owner], points.at)
+                measures = operation.measure_curtailment(points.outcome) | points.outcome.extra
+                if self._observers:
+                    at = points.spread.indices[points.spread.indptr[points.at]]
+                    seen = states.take(owner, at.astype(np.int64))
+                    measures = observed(self._observers, self._evaluator, seen, measures)
+                share = listed[owner] * shares[cell]
+                for key, measure in measures.items():
+                    sums[key] += share[measure.rows] @ measure.values
+                lost = points.outcome.rows
+                for key, table in by_point.items():
+                    sizes = listed[owner[lost]] * measures[key].values[:, 0]
+                    np.add.at(table, (cell[0][lost], cell[1][lost]), sizes)
+            for key, table in by_point.items():
+                by_step = np.einsum("ij,ij->j", table @ spread, weights)
+                sums[f"when_{key}"] += sum_by(operation.month_hour[steps], by_step, MONTH_HOURS)
+        return sums
+
+    def _groups(self, states: States, steps: Ints) -> Iterator[tuple[Ints, Ints, Floats]]:
+        """Group the states by their outages that follow the hour, and yield some groups at a time.
+
+        Each time come their states' rows, each one's group, and for each group and step, the step's
+        share of time × true / listed probability.
         """
         curve = self._curve[states.events]
         used, column = np.unique(curve[curve >= 0], return_inverse=True)
@@ -61,42 +110,23 @@ class HourlyWeights:
         first, group = distinct_rows(counts)
         down = np.maximum(self._hourly.down[np.ix_(used, steps)], 1e-300)
         log_odds = logit(down) - logit(self._listed[used, None])
-        ratios = np.exp(csr_array(counts[first]) @ log_odds + self._log_intact[steps])
-        return group, ratios * self._operation.system.calendar.probabilities[steps]
+        time = self._evaluator.system.calendar.probabilities[steps]
+        size = max(1, MAX_CELLS // len(self._kind))
+        for start in range(0, len(first), size):
+            rows = np.flatnonzero((group >= start) & (group < start + size))
+            logs = csr_array(counts[first[start : start + size]]) @ log_odds
+            yield rows, group[rows] - start, time * np.exp(logs + self._log_intact[steps])
 
-    def shares(self, states: States, steps: Ints) -> Floats:
-        """Return the share of all time spent in each state at `steps`, over its listed one."""
-        shares, size = np.zeros(len(states)), max(1, MAX_CELLS // len(steps))
-        for start in range(0, len(states), size):
-            rows = np.arange(start, min(start + size, len(states)))
-            group, weights = self._weights(states.take(rows), steps)
-            shares[rows] = weights.sum(axis=1)[group]
-        return shares
+    def _segment_ends(self, states: States, steps: Ints) -> Iterator[Points] | None:
+        return None if self._observers else self._evaluator.operation.segment_ends(states, steps)
 
-    def over_time(self, states: States, steps: Ints) -> Iterator[Pieces]:
-        """As `Operation.over_time`, with shares that hold the likelihood ratio too."""
-        operation = self._operation
-        steps = steps[np.argsort(self._kind[steps], kind="stable")]
-        firsts = np.flatnonzero(np.diff(self._kind[steps], prepend=-1))
-        kinds, starts = len(firsts), np.append(firsts, len(steps))
+    def _at_each_kind(self, states: States, steps: Ints) -> Iterator[Points]:
+        operation = self._evaluator.operation
+        _, first, kind = np.unique(self._kind[steps], return_index=True, return_inverse=True)
+        spread = csr_array((np.ones(len(steps)), (kind, steps)), (len(first), len(self._kind)))
+        count = len(states) * len(first)
         size = max(1, MAX_CELLS // 8 // max(1, len(operation.system.grid.loads.node)))
-        at_once = max(1, min(size // kinds, MAX_CELLS // len(steps)))
-        for start in range(0, len(states), at_once):
-            rows = np.arange(start, min(start + at_once, len(states)))
-            group, weights = self._weights(states.take(rows), steps)
-            # A row for each group and kind of step, with its weight in each month and hour.
-            cells = np.tile(operation.month_hour[steps], len(weights))
-            ends = (np.arange(len(weights))[:, None] * len(steps) + starts[1:]).ravel()
-            when = csr_array((weights.ravel(), cells, np.append(0, ends)), (len(ends), MONTH_HOURS))
-            shares = np.add.reduceat(weights, firsts, axis=1).ravel()
-            if kinds * MONTH_HOURS < len(steps):
-                when.sum_duplicates()
-            for first in range(0, len(rows) * kinds, size):
-                own, kind = np.divmod(np.arange(first, min(first + size, len(rows) * kinds)), kinds)
-                at, row = steps[firsts[kind]], group[own] * kinds + kind
-                outcome = operation.evaluate(states.take(rows[own], at))
-                measures, lost = operation.measure(at, outcome), row[outcome.rows]
-                for key in ("loss", "shed_mw"):
-                    sizes = measures[key].values[:, 0] / np.maximum(shares[lost], 1e-300)
-                    measures[f"when_{key}"] = Measure(outcome.rows, scale_rows(when[lost], sizes))
-                yield Pieces(rows[own], shares[row], measures, at)
+        for start in range(0, count, size):
+            owner, at = np.divmod(np.arange(start, min(start + size, count)), len(first))
+            outcome = operation.evaluate(states.take(owner, steps[first[at]]))
+            yield Points(owner, at, spread, outcome)

@@ -66,8 +66,8 @@ class Enumeration:
         self._over_time = operation.at_each_step if observers else operation.over_time
         self._hourly, listed = None, self.system
         if self.system.hourly:
-            self._hourly = HourlyWeights(operation, self.system.hourly, bool(observers))
-            self._over_time, listed = self._hourly.over_time, self._hourly.listed_system
+            self._hourly = HourlyWeights(evaluator, self.system.hourly, observers)
+            listed = self._hourly.listed_system
         asked = self.system.settings.threshold
         self.cyber = merged_cyber_states(
             evaluator, ENUMERATION_THRESHOLD if asked is None else asked
@@ -98,13 +98,15 @@ class Enumeration:
 
     @cached_property
     def _work_per_state(self) -> float:
-        operation = self.evaluator.operation
-        effort = operation.step_kind.max() + 1.0 if self._observers else operation.effort()
-        if self._hourly:
-            effort = self._hourly.effort
-        elif effort > _WORTH_PROBING and not self._observers:
-            effort = self._probed_effort() or effort
+        effort = self._hourly.effort(self._effort) if self._hourly else self._effort()
         return (effort + 5) * self._size
+
+    def _effort(self) -> float:
+        operation = self.evaluator.operation
+        if self._observers:
+            return operation.step_kind.max() + 1.0
+        effort = operation.effort()
+        return (self._probed_effort() or effort) if effort > _WORTH_PROBING else effort
 
     def _probed_effort(self) -> float:
         """Try some states: where limits seldom bind, most hours cost nothing.
@@ -224,7 +226,11 @@ class Enumeration:
                     add(cyber, weights * self._hourly.shares(timed, steps))
                 else:
                     add(cyber, weights * calendar.probabilities[steps].sum())
-            if len(steps) > 1 and not self._observers and not self._hourly:
+            if self._hourly:
+                for key, value in self._hourly.sums(states, timed, weights, steps).items():
+                    values[key] = values.get(key, 0.0) + value
+                continue
+            if len(steps) > 1 and not self._observers:
                 timed, weights = merge_equivalent(self.system, timed, weights)
             for pieces in self._over_time(timed, steps):
                 seen = states.take(pieces.owner, pieces.steps) if self._observers else states

@@ -71,6 +71,19 @@ class Pieces:
     steps: Ints | None = None  # where each piece is as one step
 
 
+@dataclass(frozen=True, eq=False)
+class Points:
+    """Outcomes that stand for many steps, for a caller that weighs the steps itself.
+
+    Row k is of state `owner[k]`, and counts at each step as much as row `at[k]` of `spread` says.
+    """
+
+    owner: Ints
+    at: Ints
+    spread: csr_array
+    outcome: Outcome
+
+
 class Operation(ABC):
     """Runs states that already hold their certain outages and cyber effects."""
 
@@ -129,6 +142,10 @@ class Operation(ABC):
     def over_time(self, states: States, steps: Ints) -> Iterator[Pieces]:
         """Run every state at all of `steps`. Stretches that measure nothing may be left out."""
         return self.at_each_step(states, steps)
+
+    def segment_ends(self, states: States, steps: Ints) -> Iterator[Points] | None:
+        """Return the losses over `steps` as the ends of load segments, if those apply here."""
+        return None
 
     def at_each_step(self, states: States, steps: Ints) -> Iterator[Pieces]:
         """Like `over_time`, with no shortcut: one piece for each state and kind of step."""

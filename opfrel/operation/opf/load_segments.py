@@ -8,13 +8,14 @@ tightest and loosest limits give the same answer. Other segments are halved, dow
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, eye_array, vstack
 
 from opfrel.model.measures import Measure
 from opfrel.model.states import States
-from opfrel.operation.core.base import MAX_CELLS, MONTH_HOURS, Operation, Outcome, Pieces
+from opfrel.operation.core.base import MAX_CELLS, MONTH_HOURS, Operation, Outcome, Pieces, Points
 from opfrel.operation.core.limits import GridProfiles, ProfileArrays
 from opfrel.operation.opf.batch import Curtailer
 from opfrel.operation.opf.safe_states import relative_total, varies
@@ -36,6 +37,7 @@ class SegmentTree:
     share: Floats  # of all time
     centre: Floats  # where the mean load lies between the lowest (0) and the highest (1)
     when: csr_array  # rows 2k and 2k + 1: the weight of each end in each month and hour
+    spread: csr_array  # likewise the part of each end in each step; and then a row for each step
     # Demand rows 3k to 3k + 2 are the lowest, highest and middle load; the other profiles have the
     # tightest limits in row 2k and the loosest in row 2k + 1.
     profiles: GridProfiles
@@ -90,6 +92,8 @@ def build_segments(
     share = sum_by(segment, weight)
     weight = weight / np.where(share > 0, share, 1.0)[segment]
     cells = (np.r_[2 * segment, 2 * segment + 1], np.tile(operation.month_hour[members], 2))
+    parts, places = np.r_[1 - along, along], (cells[0], np.tile(members, 2))
+    ends = csr_array((parts, places), (2 * len(counts), calendar.steps))
     return SegmentTree(
         steps,
         starts,
@@ -100,15 +104,49 @@ def build_segments(
         csr_array(
             (np.r_[weight * (1 - along), weight * along], cells), (2 * len(counts), MONTH_HOURS)
         ),
+        vstack((ends, eye_array(calendar.steps)), format="csr"),
         GridProfiles(rows(profiles.demand, True), *(rows(x, False) for x in profiles[1:])),
         any(map(varies, profiles[1:])),
     )
+
+
+class _Found(NamedTuple):
+    """Segments that are proved linear and lose load, and single steps that are left."""
+
+    owner: Ints
+    segment: Ints
+    low_mw: Floats
+    high_mw: Floats
+    step_owner: Ints
+    steps: Ints
 
 
 def evaluate_segments(
     operation: Operation, curtailer: Curtailer, tree: SegmentTree, states: States
 ) -> Iterator[Pieces]:
     """Yield the segments of each state that are proved linear, and the steps that are left."""
+    for *linear, owners, steps in _search(operation, curtailer, tree, states):
+        if len(steps):
+            outcome = operation.evaluate(states.take(owners, steps))
+            shares = operation.system.calendar.probabilities[steps]
+            yield Pieces(owners, shares, operation.measure(steps, outcome))
+        yield _pieces(operation, tree, *linear)
+
+
+def segment_ends(
+    operation: Operation, curtailer: Curtailer, tree: SegmentTree, states: States
+) -> Iterator[Points]:
+    """Like `evaluate_segments`, but with both ends of each segment in place of their mean."""
+    for owner, segment, low, high, owners, steps in _search(operation, curtailer, tree, states):
+        outcome = operation.evaluate(states.take(owners, steps))
+        yield Points(owners, 2 * len(tree.first) + steps, tree.spread, outcome)
+        ends = Outcome(np.arange(2 * len(owner)), np.vstack((low, high)))
+        yield Points(np.tile(owner, 2), np.r_[2 * segment, 2 * segment + 1], tree.spread, ends)
+
+
+def _search(
+    operation: Operation, curtailer: Curtailer, tree: SegmentTree, states: States
+) -> Iterator[_Found]:
     size = max(1, MAX_CELLS // 16 // max(1, len(tree.profiles.demand.base_mw)))
     waiting = [(np.arange(len(states)), np.zeros(len(states), np.int64))]
     while waiting:
@@ -117,17 +155,13 @@ def evaluate_segments(
             waiting.append((owner[size:], segment[size:]))
             owner, segment = owner[:size], segment[:size]
         leaf = tree.child[segment] < 0
-        if leaf.any():
-            counts = tree.count[segment[leaf]]
-            steps = tree.steps[spans(tree.first[segment[leaf]], counts)]
-            owners = np.repeat(owner[leaf], counts)
-            outcome = operation.evaluate(states.take(owners, steps))
-            shares = operation.system.calendar.probabilities[steps]
-            yield Pieces(owners, shares, operation.measure(steps, outcome))
+        counts = tree.count[segment[leaf]]
+        steps = tree.steps[spans(tree.first[segment[leaf]], counts)]
+        owners = np.repeat(owner[leaf], counts)
         owner, segment = owner[~leaf], segment[~leaf]
         low, high, linear = _test(operation, curtailer, tree, states.take(owner), segment)
         lost = linear & high.any(axis=1)
-        yield _pieces(operation, tree, owner[lost], segment[lost], low[lost], high[lost])
+        yield _Found(owner[lost], segment[lost], low[lost], high[lost], owners, steps)
         if not linear.all():
             halves = tree.child[segment[~linear], None] + np.arange(2)
             waiting.append((np.repeat(owner[~linear], 2), halves.ravel()))

@@ -6,11 +6,16 @@ from opfrel.model.measures import Estimates
 from opfrel.model.states import States
 from opfrel.model.system import System
 from opfrel.model.time import Profile
-from opfrel.operation.core.base import Operation, Outcome, Pieces
+from opfrel.operation.core.base import Operation, Outcome, Pieces, Points
 from opfrel.operation.core.limits import ProfileArrays, StateLimits
 from opfrel.operation.opf.batch import Curtailer
 from opfrel.operation.opf.copper_plate import copper_plate_over_time, is_copper_plate
-from opfrel.operation.opf.load_segments import SegmentTree, build_segments, evaluate_segments
+from opfrel.operation.opf.load_segments import (
+    SegmentTree,
+    build_segments,
+    evaluate_segments,
+    segment_ends,
+)
 from opfrel.operation.opf.safe_states import load_level, varies
 from opfrel.operation.opf.shifters import TURNED, shifter_assumptions, shifter_warnings
 from opfrel.support.arrays import Floats, Ints
@@ -50,14 +55,24 @@ class Opf(Operation):
         return self._curtailer.limit_prices(states)
 
     def over_time(self, states: States, steps: Ints) -> Iterator[Pieces]:
-        profiles, level = self.limits.profiles, self._level
+        if tree := self._tree(steps):
+            return evaluate_segments(self, self._curtailer, tree, states)
         if self._is_copper_plate and not self.system.settings.plain:
-            return copper_plate_over_time(self, profiles.units, states, steps)
-        if level is None or self.step_kind.max() < _FEW_KINDS or self.system.settings.plain:
-            return super().over_time(states, steps)
+            return copper_plate_over_time(self, self.limits.profiles.units, states, steps)
+        return super().over_time(states, steps)
+
+    def segment_ends(self, states: States, steps: Ints) -> Iterator[Points] | None:
+        tree = self._tree(steps) if self.least_curtailment else None
+        return None if tree is None else segment_ends(self, self._curtailer, tree, states)
+
+    def _tree(self, steps: Ints) -> SegmentTree | None:
+        if self._is_copper_plate or self.system.settings.plain:
+            return None
+        if self._level is None or self.step_kind.max() < _FEW_KINDS:
+            return None
         if (key := steps.tobytes()) not in self._trees:
-            self._trees[key] = build_segments(self, profiles, level, steps)
-        return evaluate_segments(self, self._curtailer, self._trees[key], states)
+            self._trees[key] = build_segments(self, self.limits.profiles, self._level, steps)
+        return self._trees[key]
 
     def effort(self) -> float:
         every = super().effort()
