@@ -35,7 +35,7 @@ class Drawing:
 def _scale(values: Floats) -> Normalize:
     most = values.max(initial=0.0) or 1.0
     least = values[values > 0].min(initial=most)
-    return LogNorm(max(least, most / 1e4), most) if most > 30 * least else Normalize(0, most)
+    return LogNorm(max(least, most / 1e4), most) if most > 100 * least else Normalize(0, most)
 
 
 def _shades(values: Floats, scale: Normalize) -> Floats:
@@ -95,8 +95,9 @@ def _draw(
         marked.set_capstyle("round")
         axes.add_collection(marked)
 
-    named = order[::-1] if count <= 60 * room else order[risk[order] > 0][::-1][:_WORST_NAMED]
-    _name(axes, drawing, named, edges[::-1][: round(_WORST_NAMED * room)], areas, room)
+    worst = round(_WORST_NAMED * room)
+    named = order[::-1] if count <= 60 * room else order[risk[order] > 0][::-1][:worst]
+    _name(axes, drawing, named, edges[::-1][:worst], areas, room)
     axes.margins(*((0.1, 0.12) if count <= MAX_SMALL else (0.03, 0.04)))
     axes.set_aspect("equal", "datalim")
     axes.set_axis_off()

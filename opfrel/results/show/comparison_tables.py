@@ -110,7 +110,7 @@ def _savings_in_brief(named: Named) -> TextTable:
             row["Against the kind before"] = step["eens_mwh"].scaled(-1)
         if lost := run.sections.get("given_back"):
             base = "no cyber" if lost["base"] == "none" else lost["base"]
-            row[f"Against {base}"] = lost["eens_mwh"].scaled(-1)
+            row[f"Less than with {base}"] = lost["eens_mwh"]
         if len(row) > 1:
             rows.append(row)
     return text_table("savings", "EENS saved (MWh/yr)", rows)

@@ -31,6 +31,8 @@ def run_tables(run: RunRecord, max_rows: int, brief: bool) -> list[TextTable]:
     # With one load to a bus, the loads would only repeat the buses.
     if len(_at_risk(found, "loads")) == len(_at_risk(found, "buses")):
         found.pop("loads", None)
+    if brief and "headline" not in run.sections:
+        found.pop(FACTS, None)  # how the method went
     if "additions" in found:
         found.pop("chosen", None)  # the same names, with less about them
     worst_rows = BRIEF_ROWS if brief else max_rows

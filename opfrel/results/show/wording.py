@@ -80,14 +80,15 @@ def answer(found: Answer) -> str:
     """Return the answer in a sentence."""
     first, *others = found.all_runs
     if not others and not first.difference_from_str:
-        return str(first.sections.get("headline") or _run_answer(first))
+        headline = first.sections.get("headline")
+        return str(headline) if headline else " ".join([_run_answer(first), *_checks(first)])
     rated = [run for _, run in named_runs(found) if run.difference_from_str]
     varied = {name for run in found.all_runs for name in run.variant}
     if not rated or varied - {"ratings", "cyber"}:
         return _best(found)
     finest = max((run.ratings for run in rated), key=list(RATINGS).index)
     runs = sorted((x for x in rated if x.ratings == finest), key=lambda x: saving(x)[0].value)
-    sentences = [_saving_answer(runs), _step_answer(runs)]
+    sentences = [_saving_answer(runs), _step_answer(runs), _congestion_answer(runs)]
     # Where the networks differ by more than the ratings save, that is part of the answer.
     spread = np.ptp([run.indices["eens_mwh"].value for run in runs])
     if spread > max(abs(saving(run)[0].value) for run in runs):
@@ -101,6 +102,12 @@ def _run_answer(run: RunRecord) -> str:
         return "No load goes unserved."
     if not eens.value:
         return f"No loss of load was found; the energy not supplied is {in_words(eens)} MWh a year."
+    if run.settings.get("restoration"):
+        saifi, saidi_h = (in_words(run.indices[key]) for key in ("saifi", "saidi_h"))
+        return (
+            f"The average customer is interrupted {saifi} times a year, for {saidi_h} hours in "
+            f"all, and {in_words(eens)} MWh is lost."
+        )
     text = f"Load goes unserved for {in_words(lole)} hours a year, and {in_words(eens)} MWh is lost"
     buses = run.sections.get("buses", [])
     if len(buses) > 1:
@@ -108,6 +115,16 @@ def _run_answer(run: RunRecord) -> str:
         share = worst["eens_mwh"].value / eens.value
         text += f". {bus_name(worst['name'])} bears the most, {min(share, 1) * 100:.0f} %"
     return text + "."
+
+
+def _checks(run: RunRecord) -> list[str]:
+    """Say how often the N-1 rule and the AC check are broken, where they are."""
+    what = {"insecure_h": "The grid is N-1 insecure", "ac_violation_h": "The AC check fails"}
+    return [
+        f"{text} for {in_words(run.indices[key])} hours a year."
+        for key, text in what.items()
+        if key in run.indices and run.indices[key].value > 0
+    ]
 
 
 def _saving_answer(ranked: Sequence[RunRecord]) -> str:
@@ -147,6 +164,15 @@ def _step_answer(ranked: Sequence[RunRecord]) -> str:
         return f"{against} make no difference that this run can tell."
     verb, size = ("save", change.scaled(-1)) if change.value < 0 else ("lose", change)
     return f"{against} {verb} {in_words(size)} MWh{' at best' if len(ranked) > 1 else ''}."
+
+
+def _congestion_answer(ranked: Sequence[RunRecord]) -> str:
+    """Say what the best of these runs does to the congestion cost of static ratings."""
+    change = (ranked[-1].difference_from_str or {}).get("congestion_cost_per_year")
+    if change is None or not differs(change):
+        return ""
+    verb, size = ("falls", change.scaled(-1)) if change.value < 0 else ("rises", change)
+    return f"Against static ratings, congestion cost {verb} by {in_words(size)} a year."
 
 
 def _best(found: Answer) -> str:

@@ -172,3 +172,18 @@ def test_a_sentence_never_breaks_inside_a_figure(width):
     print_result(Console(file=text, width=width), comparison())
     sentence = text.getvalue().partition("Indices")[0]
     assert all(part in sentence for part in ("40.0 ± 1.0 MWh", "30.0 ± 1.0 MWh", "(40.0 %)"))
+
+
+def test_the_verdict_speaks_of_what_an_option_asked_for():
+    more = {
+        "saifi": sampled(0.25, 0.01),
+        "saidi_h": sampled(3.6, 0.1),
+        "insecure_h": sampled(80, 2),
+    }
+    run = replace(result(), indices=indices(100.0) | more)
+    assert "customer" not in answer(run) and "N-1 insecure for 80.0 ± 2.0 hours" in answer(run)
+    feeder = answer(replace(run, settings={"restoration": True}))
+    assert "interrupted 0.250 ± 0.010 times a year, for 3.60 ± 0.10 hours" in feeder
+    change = {"eens_mwh": sampled(-30, 1), "congestion_cost_per_year": sampled(-5000, 100)}
+    found = changed(comparison(), {}, {}, {"difference_from_str": change})
+    assert "congestion cost falls by 5,000 ± 100 a year" in answer(found)
