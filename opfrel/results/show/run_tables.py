@@ -28,9 +28,11 @@ def run_tables(run: RunRecord, max_rows: int, brief: bool) -> list[TextTable]:
     if brief:  # a run with a headline answers a question of its own
         hidden = hidden | _BACKGROUND | ({"buses"} if "headline" in run.sections else set())
     found = section_rows({name: x for name, x in run.sections.items() if name not in hidden})
-    # With one load to a bus, the loads would only repeat the buses.
-    if len(_at_risk(found, "loads")) == len(_at_risk(found, "buses")):
-        found.pop("loads", None)
+    # With one load to a bus the two tables repeat each other, so only the fuller one stays.
+    loads, buses = _at_risk(found, "loads"), _at_risk(found, "buses")
+    if len(loads) == len(buses):
+        fuller = loads and loads[0].keys() - {"element_type"} > buses[0].keys()
+        found.pop("buses" if fuller else "loads", None)
     if brief and "headline" not in run.sections:
         found.pop(FACTS, None)  # how the method went
     if "additions" in found:
