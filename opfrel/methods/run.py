@@ -1,15 +1,15 @@
 """Run variants of a study by one method, and put their results together."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from opfrel.methods.core.base import MethodResult, Observer, Pairs, VariantEstimates
 from opfrel.methods.core.cyber_states import REPORT_THRESHOLD, cyber_sections, merged_cyber_states
 from opfrel.methods.core.evaluator import StateEvaluator
-from opfrel.methods.selection import choose
-from opfrel.model.estimates import Index
+from opfrel.methods.selection import Selection, choose, prepared
+from opfrel.model.estimates import Estimate, Index
 from opfrel.model.states import States
 from opfrel.model.system import System
 from opfrel.model.variants import with_settings
@@ -36,13 +36,21 @@ class Runs:
         return self
 
 
-def run(systems: Sequence[System], pairs: Pairs = (), observers: Sequence[Observer] = ()) -> Runs:
-    """Evaluate the systems on shared states. The first one's settings say how."""
+def run(
+    systems: Sequence[System],
+    pairs: Pairs = (),
+    observers: Sequence[Observer] = (),
+    same_as: Mapping[int, int] | None = None,
+) -> Runs:
+    """Evaluate the systems on shared states. The first one's settings say how.
+
+    A system in `same_as` differs from an earlier one only in a cyber network that changes nothing,
+    and takes that one's estimates.
+    """
     start = now_s()
     if any(system.settings.costs for system in systems):  # or a difference would be from zero
         systems = [with_settings(system, costs=True) for system in systems]
-    selection = choose(systems, pairs, observers)
-    method_result = selection.estimate()
+    selection, method_result = _estimated(systems, pairs, observers, same_as or {})
     results = []
     for evaluator, variant in zip(selection.evaluators, method_result.variants, strict=True):
         variant.assumptions[:0] = selection.notes
@@ -60,6 +68,49 @@ def run(systems: Sequence[System], pairs: Pairs = (), observers: Sequence[Observ
         if "insecure_h" not in results[a].indices.keys() & results[b].indices.keys():
             indices.pop("insecure_h", None)
     return Runs(results, differences, method_result, selection.evaluators)
+
+
+def _estimated(
+    systems: Sequence[System],
+    pairs: Pairs,
+    observers: Sequence[Observer],
+    same_as: Mapping[int, int],
+) -> tuple[Selection, MethodResult]:
+    if not same_as:
+        selection = choose(systems, pairs, observers)
+        return selection, selection.estimate()
+    distinct = [k for k in range(len(systems)) if k not in same_as]
+    place = [distinct.index(same_as.get(k, k)) for k in range(len(systems))]
+    own = {(a, b): (place[a], place[b]) for a, b in pairs}
+    unequal = list(dict.fromkeys(pair for pair in own.values() if pair[0] != pair[1]))
+    selection = choose([systems[k] for k in distinct], unequal, observers)
+    found = selection.estimate()
+    differences, by_index = dict(found.differences), dict(found.index_differences)
+    for k, variant in enumerate(found.variants):
+        zeros = ((key, np.zeros_like(x.value)) for key, x in variant.estimates.items())
+        differences[k, k] = {key: Estimate(x, x, x, x) for key, x in zeros}
+        by_index[k, k] = dict.fromkeys(variant.indices, Index.exact(0.0))
+    evaluators = [
+        StateEvaluator(prepared(x, selection.method)) if k in same_as else selection.evaluators[j]
+        for k, (x, j) in enumerate(zip(systems, place, strict=True))
+    ]
+    variants = [found.variants[j] for j in place]
+    return replace(selection, evaluators=evaluators), MethodResult(
+        [_without_cyber(x) if k in same_as else x for k, x in enumerate(variants)],
+        {pair: differences[each] for pair, each in own.items()},
+        found.partial,
+        {pair: by_index[each] for pair, each in own.items() if each in by_index},
+    )
+
+
+def _without_cyber(variant: VariantEstimates) -> VariantEstimates:
+    """Return a copy that lacks what holds for the variant's own cyber network alone."""
+    return replace(
+        variant,
+        estimates={key: x for key, x in variant.estimates.items() if key != "out_of_reach"},
+        sections={key: x for key, x in variant.sections.items() if not key.startswith("cyber_")},
+        assumptions=list(variant.assumptions),
+    )
 
 
 def _result(

@@ -125,3 +125,15 @@ def test_a_result_has_the_figures_and_the_curve_of_each_rating():
         (6570, 2190, 90)
     )
     assert curve["mw"][74] == pytest.approx(90) and curve["mw"][76] == pytest.approx(46.44, abs=0.1)
+
+
+@pytest.mark.parametrize("method", ["enumerate", "sample", "sequential"])
+def test_networks_with_nothing_to_act_on_share_a_run_and_keep_their_own_nodes(method):
+    options = {"ratings": "seasonal", "method": method, **METHODS[method]}
+    net = sensed_line()
+    net.line[["forced_outage_rate", "repair_time_h"]] = 0.1, 20.0
+    none, _, star = opfrel.compare(net, cyber=["none", "bus", "star"], **options)
+    alone = opfrel.assess(net, cyber="star", **options)
+    assert star.eens_mwh.value == none.eens_mwh.value == pytest.approx(alone.eens_mwh.value)
+    assert star.difference["eens_mwh"].upper == 0 > star.difference_from_str["eens_mwh"].upper
+    assert star.cyber_nodes.equals(alone.cyber_nodes) and "cyber_nodes" not in none.sections

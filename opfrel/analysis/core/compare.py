@@ -7,7 +7,7 @@ from typing import Any
 
 from opfrel.analysis.core.ac_check import with_ac_check
 from opfrel.analysis.core.line_limits import with_line_limits
-from opfrel.analysis.core.variants import Builder
+from opfrel.analysis.core.variants import Builder, physical_parts
 from opfrel.methods.run import Runs, run
 from opfrel.model.estimates import Index
 from opfrel.model.system import System
@@ -43,12 +43,14 @@ def compare(build: Builder, variants: Sequence[Mapping[str, Any]]) -> Comparison
     peers = {k: [j for j in sensed if _same(options[j], options[k], but="cyber")] for k in sensed}
     alike = [(k, j) for k in sensed for j in peers[k] if j < k]
     pairs += [*alike, *((twins[k], twins[j]) for k, j in alike)]
-    runs = with_ac_check(run(systems, list(dict.fromkeys(pairs))), systems)
+    same_as = _equal_on_the_grid(options, systems)
+    runs = with_ac_check(run(systems, list(dict.fromkeys(pairs)), same_as=same_as), systems)
     names = next(iter(runs.differences.values()), runs.results[0].indices)
     runs.differences[0, 0] = dict.fromkeys(names, Index.exact(0.0))
     steps = {k: {"step": {"from": kinds[j], **runs.differences[k, j]}} for k, j in previous.items()}
     builders = [partial(_changed, build, variant) for variant in variants]
-    results = with_line_limits(runs.results[: len(variants)], systems[: len(variants)], builders)
+    asked = slice(len(variants))
+    results = with_line_limits(runs.results[asked], systems[asked], builders, same_as)
     return Comparison(
         tuple(
             replace(
@@ -67,6 +69,18 @@ def compare(build: Builder, variants: Sequence[Mapping[str, Any]]) -> Comparison
 
 def _changed(build: Builder, variant: Mapping[str, Any], changes: Mapping[str, Any]) -> System:
     return build({**variant, **changes})
+
+
+def _equal_on_the_grid(
+    options: Sequence[Mapping[str, Any]], systems: Sequence[System]
+) -> dict[int, int]:
+    """Return for each variant the first that differs only in a cyber network with no effect."""
+    parts, found = [physical_parts(system) for system in systems], {}
+    for k, own in enumerate(parts):
+        alike = (j for j in range(k) if _same(options[j], options[k], "cyber") and parts[j] == own)
+        if own is not None and (first := next(alike, None)) is not None:
+            found[k] = first
+    return found
 
 
 def _previous_kinds(options: Sequence[Mapping[str, Any]]) -> dict[int, int]:

@@ -4,7 +4,7 @@ That takes the shadow prices of every loss state, so it is a short run of its ow
 other figures stay as they are.
 """
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -91,7 +91,10 @@ def _has_prices(system: System) -> bool:
 
 
 def with_line_limits(
-    results: Sequence[Result], systems: Sequence[System], builders: Sequence[Builder]
+    results: Sequence[Result],
+    systems: Sequence[System],
+    builders: Sequence[Builder],
+    same_as: Mapping[int, int] | None = None,
 ) -> list[Result]:
     """Add `limiting_h` to each result's lines, and all kinds' curves for those that limit most."""
     if not systems[0].settings.line_limits or results[0].partial:
@@ -103,7 +106,7 @@ def with_line_limits(
             "not depend on earlier hours."
         )
         return [replace(x, assumptions=(*x.assumptions, note)) for x in results]
-    runs = run(short, (), [_Limiting()])
+    runs = run(short, (), [_Limiting()], same_as)
     if runs.method_result.partial:
         return list(results)
     hours = [

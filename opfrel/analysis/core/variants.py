@@ -29,6 +29,17 @@ def with_perfect_cyber(system: System) -> System:
     return keep_changes(system, lambda change: change.target not in CYBER_FAULTS)
 
 
+def physical_parts(system: System) -> tuple[Any, ...] | None:
+    """Return the components and outages of the grid, if the cyber network cannot act on it."""
+    if system.cyber and any(effect.changes for effect in system.cyber.effects):
+        return None
+    cyber = {Target.CYBER_NODE, Target.CYBER_LINK}
+    kept = (
+        x for x in system.components if not {c.target for y in x.levels for c in y.changes} <= cyber
+    )
+    return *kept, *system.outages
+
+
 def with_rates_scaled(system: System, members: Collection[int], factor: float) -> System:
     """Multiply the rates at which some components leave their intact level."""
 
