@@ -22,6 +22,7 @@ from opfrel.operation.core.solvers import unsolved
 from opfrel.operation.economic.curves import unpriced
 from opfrel.operation.economic.measures import security_notes
 from opfrel.operation.economic.planning import Horizon, Planner
+from opfrel.operation.opf.shifters import dispatch_warnings
 from opfrel.support.arrays import Floats, Ints
 from opfrel.support.errors import refusal
 from opfrel_solvers.problem import SolverError
@@ -214,6 +215,7 @@ def _solved(system: System, steps: Ints) -> tuple[dict[str, pd.DataFrame], list[
     ignored += ["droop and shedding groups"] if system.droop else []
     ignored += ["the modes and owners of microgrids"] if system.microgrids else []
     warnings = [f"Economic dispatch takes no account of {what}." for what in ignored]
+    warnings += dispatch_warnings(system.grid, horizon.found.turn_rad)
     return tables, [*warnings, *_insecurity(tables), *violations]
 
 

@@ -93,15 +93,15 @@ class CompiledModel:
         self.tight = self._sent_tight = np.zeros(0, bool)
         self.highs.passModel(self._as_lp())
 
-    def solve(self) -> Floats:
-        """Return the optimal values. A doubtful hot start is tried again cold, and then raises."""
+    def solve(self, retry: bool = True) -> Floats:
+        """Return the optimal values, or raise. With `retry`, a failure is tried again cold."""
         self._send_changes()
         fault = self._run()
         if not fault and self._is_near_a_tie():
             # Updates of a hot start's factors add noise to the prices, so factorise afresh.
             self.highs.setBasis(self.highs.getBasis())
             fault = self._run()
-        for presolve in ("on", "off") if fault else ():
+        for presolve in ("on", "off") if fault and retry else ():
             self.highs.setOptionValue("presolve", presolve)
             self.highs.passModel(self._as_lp())
             self._send_rows(self._added, self.tight)

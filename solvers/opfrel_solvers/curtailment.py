@@ -53,13 +53,13 @@ class CurtailmentLp:
             self.lp.lower[self.columns[name]] = lower
             self.lp.upper[self.columns[name]] = upper
 
-    def minimise(self, costs: Floats) -> None:
+    def minimise(self, costs: Floats, retry: bool = True) -> None:
         """Minimise one row of `Goals.costs` within the present bounds."""
         units = len(self.network.unit_node)
         self.lp.cost[:] = 0.0
         self.lp.cost[self.columns["output"]] = costs[:units]
         self.lp.cost[self.columns["served"]] = -costs[units:]
-        self.lp.solve()
+        self.lp.solve(retry)
 
     def solve(self, limits: Limits, goals: Goals) -> Solution:
         """Return a dispatch that meets the goals in their order."""
@@ -92,7 +92,7 @@ class CurtailmentLp:
         self.load(limits)
         shifters = limits.closed & (self.network.shift_rad != 0)
         try:
-            self.minimise(costs)
+            self.minimise(costs, retry=not shifters.any())
         except SolverError:
             if not shifters.any():
                 raise

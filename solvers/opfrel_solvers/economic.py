@@ -91,8 +91,8 @@ class EconomicLp(CurtailmentLp):
         if self._security:
             self._security.load(limits.closed, self._emergency_mw)
 
-    def minimise(self, costs: Floats) -> None:
-        super().minimise(costs)
+    def minimise(self, costs: Floats, retry: bool = True) -> None:
+        super().minimise(costs, retry)
         self._mark_scarce()
 
     def _mark_scarce(self) -> None:

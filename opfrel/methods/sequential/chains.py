@@ -12,7 +12,11 @@ from opfrel.methods.core.random_states import component_keys, stream, uniform
 from opfrel.model.hourly import UnavailabilityCurves
 from opfrel.model.system import System
 from opfrel.support.arrays import Floats, Ints, offsets
-from opfrel_solvers.jit import allocating_entry, kernel
+from opfrel_solvers.jit import entry, kernel
+from opfrel_solvers.vectors import total
+
+# For a year's moves, and for its sojourns' events. A year that needs more is drawn again.
+_FIRST_ROOM = 2048
 
 
 class Chains(NamedTuple):
@@ -50,14 +54,33 @@ class Chains(NamedTuple):
         )
 
 
-# A time, a component and the level that it takes then. Component −1 only ends a sojourn.
-Move = tuple[float, int, int]
+class Moves(NamedTuple):
+    """When a component takes which level. Component −1 only ends a sojourn."""
+
+    count: Ints  # [how many there are], even if that is more than there is room for
+    time: Floats
+    component: Ints
+    level: Ints
+
+
+class Sojourns(NamedTuple):
+    begin: Floats
+    starts: Ints
+    events: Ints
+
+
+@kernel
+def _add(moves: Moves, time: float, component: int, level: int) -> None:
+    k = moves.count[0]
+    moves.count[0] = k + 1
+    if k < len(moves.time):
+        moves.time[k], moves.component[k], moves.level[k] = time, component, level
 
 
 @kernel
 def _pick(weights: Floats, chance: float) -> int:
     """Return a position, each as likely as its weight."""
-    left, picked = chance * weights.sum(), 0
+    left, picked = chance * total(weights), 0
     for k in range(len(weights)):
         if weights[k] > 0.0 and left >= 0.0:
             picked = k
@@ -67,29 +90,29 @@ def _pick(weights: Floats, chance: float) -> int:
 
 @kernel
 def _walk(
-    moves: list[Move], c: int, start: np.uint64, steady: Floats, rates: Floats, steps: int, h: float
+    moves: Moves, c: int, start: np.uint64, steady: Floats, rates: Floats, steps: int, h: float
 ) -> None:
     """Add the moves of a Markov chain that starts from its steady state."""
     size, level = len(steady), _pick(steady, uniform(start, 0))
     if level:
-        moves.append((-1.0, c, level))
+        _add(moves, -1.0, c, level)
     time_h, count = 0.0, 1
     while True:
         out = rates[level * size : (level + 1) * size]
-        if out.sum() == 0.0:
+        if total(out) == 0.0:
             return
-        time_h -= np.log(uniform(start, count)) / out.sum()
+        time_h -= np.log(uniform(start, count)) / total(out)
         if time_h / h >= steps:
             return
         level = 1 - level if size == 2 else _pick(out, uniform(start, count + 1))
-        moves.append((time_h / h, c, level))
+        _add(moves, time_h / h, c, level)
         count += 2
 
 
 @kernel
-def _scatter(moves: list[Move], c: int, start: np.uint64, steady: Floats, steps: int) -> None:
+def _scatter(moves: Moves, c: int, start: np.uint64, steady: Floats, steps: int) -> None:
     """Add the moves of a component with no memory, leaping over the steps at which it is intact."""
-    away = steady[1:].sum()
+    away = total(steady[1:])
     if away <= 0.0:
         return
     scale = 1 / np.log1p(-away) if away < 1.0 else 0.0
@@ -97,17 +120,17 @@ def _scatter(moves: list[Move], c: int, start: np.uint64, steady: Floats, steps:
     while True:
         leap = np.floor(np.log(uniform(start, count)) * scale)
         if count and leap:
-            moves.append((step + 1, c, 0))
+            _add(moves, step + 1, c, 0)
         step += 1 + leap
         if step >= steps:
             return
-        moves.append((step, c, 1 + _pick(steady[1:], uniform(start, count + 1))))
+        _add(moves, step, c, 1 + _pick(steady[1:], uniform(start, count + 1)))
         count += 2
 
 
 @kernel
 def _walk_hourly(
-    moves: list[Move], c: int, start: np.uint64, down: float, rates: Floats, sums: Floats, h: float
+    moves: Moves, c: int, start: np.uint64, down: float, rates: Floats, sums: Floats, h: float
 ) -> None:
     """Add the moves of a two-state component whose failure rate follows a factor.
 
@@ -116,7 +139,7 @@ def _walk_hourly(
     """
     steps, is_down = len(sums) - 1, uniform(start, 0) >= 1 - down
     if is_down:
-        moves.append((-1.0, c, 1))
+        _add(moves, -1.0, c, 1)
     time, count = 0.0, 1
     while True:
         hazard = -np.log(uniform(start, count))
@@ -136,26 +159,27 @@ def _walk_hourly(
         if time >= steps:
             return
         is_down = not is_down
-        moves.append((time, c, 1 if is_down else 0))
+        _add(moves, time, c, 1 if is_down else 0)
         count += 2
 
 
 @kernel
-def _scatter_hourly(moves: list[Move], c: int, start: np.uint64, down: Floats) -> None:
+def _scatter_hourly(moves: Moves, c: int, start: np.uint64, down: Floats) -> None:
     """Add the moves of a two-state component with no memory, given each step's unavailability."""
     level = 0
     for step in range(-1, len(down)):
         drawn = 1 if uniform(start, step + 1) < down[step] else 0
         if drawn != level:
-            moves.append((float(step), c, drawn))
+            _add(moves, float(step), c, drawn)
         level = drawn
 
 
-@kernel
-def _moves(chains: Chains, seed: int, year: int, steps: int, h: float, edges: Ints) -> list[Move]:
-    moves = [(-1.0, -1, 0), (0.0, -1, 0), (float(steps), -1, 0)]
-    for edge in edges:
-        moves.append((float(edge), -1, 0))
+@entry
+def _draw_moves(
+    chains: Chains, seed: int, year: int, steps: int, h: float, edges: Ints, moves: Moves
+) -> None:
+    for edge in range(len(edges)):
+        _add(moves, float(edges[edge]), -1, 0)
     for c in range(len(chains.keys)):
         start = stream(seed, year, chains.keys[c])
         steady = chains.probability[chains.first_level[c] : chains.first_level[c + 1]]
@@ -173,72 +197,106 @@ def _moves(chains: Chains, seed: int, year: int, steps: int, h: float, edges: In
             _walk(moves, c, start, steady, rates, steps, h)
         else:
             _scatter(moves, c, start, steady, steps)
-    return moves
 
 
-@allocating_entry
+@entry
+def _list_sojourns(
+    first_level: Ints, moves: Moves, order: Ints, away: Ints, event_of: Ints, found: Sojourns
+) -> tuple[int, int]:
+    """Write a year's sojourns, and their events if there is room. Return how many of each."""
+    now, held, count, written = -1.0, 0, 0, 0
+    for k in range(len(order)):
+        time, c, level = moves.time[order[k]], moves.component[order[k]], moves.level[order[k]]
+        if time > now:
+            found.begin[count], found.starts[count] = now, written
+            for j in range(held if written + held <= len(found.events) else 0):
+                found.events[written + j] = event_of[away[j]]
+            now, count, written = time, count + 1, written + held
+        if c < 0:
+            continue
+        if level and event_of[c] < 0:
+            away[held] = c
+            held += 1
+        elif not level and event_of[c] >= 0:
+            held -= 1
+            for j in range(held):
+                if away[j] == c:
+                    away[j] = away[held]
+        event_of[c] = first_level[c] - c + level - 1 if level else -1
+    return count, written
+
+
 def draw_sojourns(
     chains: Chains, seed: int, years: Ints, steps: int, step_h: float, edges: Ints, exact: bool
-) -> tuple[Floats, Ints, Ints]:
+) -> Sojourns:
     """Return when each sojourn begins, and its events as `States.starts` and `States.events`.
 
     In a sojourn no component moves and no edge is passed. Each year opens with one from −1 to 0,
     which tells what went before it. Unless times are `exact`, a move waits for the next step.
     """
-    begin, starts, events = [0.0][:0], [0], [0][:0]
-    count = len(chains.keys)
-    away, event_of = np.zeros(count, np.int64), np.zeros(count, np.int64)
-    for year in years:
-        moves = _moves(chains, seed, year, steps, step_h, edges)
-        times = np.array([move[0] for move in moves])
-        now, held = -1.0, 0
-        event_of[:] = -1
-        for k in np.argsort(times, kind="mergesort"):
-            time, c, level = moves[k]
-            time = time if exact else np.ceil(time)
-            if time > now:
-                begin.append(now)
-                for j in range(held):
-                    events.append(event_of[away[j]])
-                starts.append(len(events))
-                now = time
-            if c < 0:
-                continue
-            if level and event_of[c] < 0:
-                away[held] = c
-                held += 1
-            elif not level and event_of[c] >= 0:
-                held -= 1
-                for j in range(held):
-                    if away[j] == c:
-                        away[j] = away[held]
-            event_of[c] = chains.first_level[c] - c + level - 1 if level else -1
-    return np.array(begin), np.array(starts), np.array(events)
+    edges, parts = np.array([-1, 0, steps, *edges], np.int64), []
+    move_room, event_room, events_before = _FIRST_ROOM, _FIRST_ROOM, 0
+    while len(parts) < len(years):
+        moves = Moves(np.zeros(1, np.int64), np.empty(move_room), *_ints(2, move_room))
+        _draw_moves(chains, seed, years[len(parts)], steps, step_h, edges, moves)
+        if moves.count[0] > move_room:
+            move_room = 2 * moves.count[0]
+            continue
+        time = moves.time[: moves.count[0]]
+        order = np.argsort(time, kind="stable")
+        if not exact:
+            np.ceil(time, out=time)
+        found = Sojourns(np.empty(len(time)), *_ints(1, len(time)), *_ints(1, event_room))
+        away, event_of = np.full((2, len(chains.keys)), -1)
+        count, events = _list_sojourns(chains.first_level, moves, order, away, event_of, found)
+        if events > event_room:
+            event_room = 2 * events
+            continue
+        starts = found.starts[:count] + events_before
+        parts.append((found.begin[:count], starts, found.events[:events]))
+        events_before += events
+    begin, starts, held = map(np.concatenate, zip(*parts, strict=True))
+    return Sojourns(begin, np.append(starts, events_before), held)
 
 
-@allocating_entry
+def _ints(arrays: int, size: int) -> Ints:
+    return np.empty((arrays, size), np.int64)
+
+
 def cut_sojourns(
     steps: Ints, starts: Ints, events: Ints, begin: Floats, end: Floats, rows: Ints, stride: int
 ) -> tuple[Ints, Ints, Ints, Floats]:
     """Cut sojourn k into `rows[k]` states, one a step. Return their `States` arrays and lengths."""
-    size = rows.sum()
-    new_steps, new_starts = np.empty(size, np.int64), np.empty(size + 1, np.int64)
-    new_events = np.empty((rows * (starts[1:] - starts[:-1])).sum(), np.int64)
-    lengths = np.ones(size)
-    row = entry = np.uint64(0)
+    first, is_whole, is_cut = offsets(rows), rows == 1, rows > 1
+    lengths = np.ones(first[-1])
+    lengths[first[:-1][is_whole]] = (end - begin)[is_whole]
+    lengths[first[:-1][is_cut]] = (np.floor(begin) + 1 - begin)[is_cut]
+    lengths[first[1:][is_cut] - 1] = (end + 1 - np.ceil(end))[is_cut]
+    sizes = (first[-1], first[-1] + 1, rows @ np.diff(starts))
+    new_steps, new_starts, new_events = (np.empty(size, np.int64) for size in sizes)
+    _repeat(steps, starts, events, rows, stride, new_steps, new_starts, new_events)
+    return new_steps, new_starts, new_events, lengths
+
+
+@entry
+def _repeat(
+    steps: Ints,
+    starts: Ints,
+    events: Ints,
+    rows: Ints,
+    stride: int,
+    new_steps: Ints,
+    new_starts: Ints,
+    new_events: Ints,
+) -> None:
+    row = written = np.uint64(0)
     for k in range(len(rows)):
         count, held = np.uint64(rows[k]), np.uint64(starts[k + 1] - starts[k])
         for j in range(count):
             new_steps[row + j] = steps[k] + stride * np.int64(j)
-            new_starts[row + j] = entry + held * j
+            new_starts[row + j] = written + held * j
         for e in range(held):
             for j in range(count):
-                new_events[entry + held * j + e] = events[np.uint64(starts[k]) + e]
-        if count == 1:
-            lengths[row] = end[k] - begin[k]
-        elif count > 1:
-            lengths[row] = np.floor(begin[k]) + 1 - begin[k]
-            lengths[row + count - np.uint64(1)] = end[k] + 1 - np.ceil(end[k])
-        row, entry = row + count, entry + held * count
-    new_starts[size] = entry
-    return new_steps, new_starts, new_events, lengths
+                new_events[written + held * j + e] = events[np.uint64(starts[k]) + e]
+        row, written = row + count, written + held * count
+    new_starts[row] = written

@@ -11,7 +11,7 @@ from opfrel.model.time import Profile
 from opfrel.support.arrays import Bools, Floats, Ints
 from opfrel_solvers.jit import entry, kernel
 from opfrel_solvers.problem import Limits, Matrix, Places, places
-from opfrel_solvers.screening.vectors import clear
+from opfrel_solvers.vectors import clear
 
 _UNIT, _ERROR, _DEMAND = int(Target.UNIT), int(Target.UNIT_ERROR), int(Target.DEMAND)
 _LOAD, _BRANCH, _SENSOR = int(Target.LOAD), int(Target.BRANCH), int(Target.SENSOR)

@@ -25,7 +25,7 @@ from opfrel_solvers.screening.certificate import (
     certify_from,
     limit_prices,
 )
-from opfrel_solvers.screening.vectors import clear, total
+from opfrel_solvers.vectors import clear, total
 
 # A shorter sojourn costs as much to test as to run.
 MIN_SOJOURN_STEPS = 4

@@ -8,7 +8,7 @@ from typing import Any, TypeVar, cast, get_type_hints
 
 import numba
 
-from opfrel_solvers.jit.pipeline import Pipeline, link_calls
+from opfrel_solvers.jit.pipeline import Pipeline, link_calls, share_calls
 from opfrel_solvers.jit.records import pass_by_reference
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -19,12 +19,21 @@ _sources: dict[Callable[..., Any], Callable[..., Any]] = {}
 
 def kernel(function: Function) -> Function:
     """Mark a function that is compiled into the entries that call it. Python runs it as it is."""
+    link_calls(function, function, reorders=False)
     return _register(function, function)
 
 
 def summing_kernel(function: Function) -> Function:
     """Mark a kernel whose sums may be taken in any order, and so by vector instructions."""
-    return _register(function, function, reorders=True)
+    link_calls(function, function, reorders=True)
+    return _register(function, function)
+
+
+def shared_kernel(function: Function) -> Function:
+    """Mark a large kernel that is compiled once, for all the entries that call it."""
+    name, dispatcher = _dispatched(function, allocates=False)
+    share_calls(name, dispatcher)
+    return name
 
 
 def entry(function: Function) -> Function:
@@ -32,35 +41,38 @@ def entry(function: Function) -> Function:
 
     The named tuples among its annotations are passed by reference, and can only be read by name.
     """
-    return _entry(function, allocates=False)
+    name = _dispatched(function, allocates=False)[0]
+    link_calls(name, function, reorders=False)
+    return name
 
 
 def allocating_entry(function: Function) -> Function:
-    """Compile a kernel for Python to call that may make arrays and lists, and return them."""
-    return _entry(function, allocates=True)
+    """Compile a kernel for Python alone to call, which may make and return arrays."""
+    return _dispatched(function, allocates=True)[0]
 
 
-def _entry(function: Function, allocates: bool) -> Function:
+def _dispatched(function: Function, allocates: bool) -> tuple[Function, Callable[[], Any]]:
+    """Return a stand-in for the function, and what gives numba's dispatcher behind it."""
+
     @cache
-    def compiled() -> Callable[..., Any]:
+    def dispatcher() -> Any:
         for hint in () if allocates else get_type_hints(function).values():
             pass_by_reference(hint)
         # numba renews its cache when a function's own file changes, but not when a callee's does.
         function.__qualname__ += "_" + sha256(_fingerprint(function, set())).hexdigest()[:8]
-        options = {"_nrt": allocates, "no_cfunc_wrapper": True, "error_model": "numpy"}
-        return numba.njit(cache=True, pipeline_class=Pipeline, **options)(function)
+        options = {"no_cfunc_wrapper": True, "error_model": "numpy", "fastmath": False}
+        return numba.njit(cache=True, pipeline_class=Pipeline, _nrt=allocates, **options)(function)
 
     @wraps(function)
     def call(*arguments: Any) -> Any:
-        return compiled()(*arguments)
+        return dispatcher()(*arguments)
 
-    return cast(Function, _register(call, function))
+    return cast(Function, _register(call, function)), dispatcher
 
 
-def _register(name: Function, function: Callable[..., Any], reorders: bool = False) -> Function:
+def _register(name: Function, function: Callable[..., Any]) -> Function:
     _sources[name] = function
     _digest(function.__code__.co_filename)  # now, while the file holds what was imported
-    link_calls(name, function, reorders)
     return name
 
 

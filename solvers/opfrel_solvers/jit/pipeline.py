@@ -8,11 +8,14 @@ module leans on numba's internals, so pyproject.toml holds numba to the tested m
 import operator
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import cache
+from copy import copy
+from functools import cache, partial
+from hashlib import sha256
 from typing import Any
 
+from llvmlite import binding as llvm
 from numba import types
-from numba.core import compiler, lowering, typed_passes
+from numba.core import compiler, lowering, typed_passes, untyped_passes
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler_machinery import register_pass
 from numba.core.cpu_options import FastMathOptions
@@ -22,29 +25,73 @@ from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin
 
 _OPERATORS = frozenset(filter(callable, vars(operator).values())) | {len, abs, bool}
+_dispatchers: dict[Callable[..., Any], Callable[[], Any]] = {}
 
 
-def link_calls(name: Callable[..., Any], function: Callable[..., Any], reorders: bool) -> None:
-    """Let compiled code call `name`, by linking in the code of `function`."""
+# What numba would run, and a kernel that makes no array has no use for.
+_NEEDLESS = (
+    untyped_passes.WithLifting,
+    untyped_passes.InlineClosureLikes,
+    untyped_passes.MakeFunctionToJitFunction,
+    untyped_passes.InlineInlinables,
+    untyped_passes.LiteralUnroll,
+    typed_passes.NopythonRewrites,
+)
+
+
+def _define_calls(
+    name: Callable[..., Any], callee: Callable[..., Any], emit: Callable[..., Any]
+) -> None:
+    """Let compiled code call `name`. `callee` compiles it, and `emit` writes the call."""
 
     class Call(AbstractTemplate):
         key = name
 
         def generic(self, arguments: tuple[Any, ...], keywords: dict[str, Any]) -> Any:
             kinds = tuple(map(types.unliteral, arguments))
-            return (
-                None
-                if keywords
-                else _callee(function, reorders, kinds, ConfigStack().top().nrt).signature
-            )
+            return None if keywords else callee(kinds, ConfigStack().top().nrt).signature
 
     infer_global(name, types.Function(Call))
+    lower_builtin(name, types.VarArg(types.Any))(emit)
 
-    @lower_builtin(name, types.VarArg(types.Any))
-    def call(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+
+def link_calls(name: Callable[..., Any], function: Callable[..., Any], reorders: bool) -> None:
+    """Let compiled code call `name`, by linking in the code of `function`."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         callee = _callee(function, reorders, signature.args, context.enable_nrt)
         context.add_linking_libs([callee.library])
         return context.call_internal(builder, callee.fndesc, signature, values)
+
+    _define_calls(name, partial(_callee, function, reorders), emit)
+
+
+def share_calls(name: Callable[..., Any], dispatcher: Callable[[], Any]) -> None:
+    """Let compiled code call `name` at the address of the machine code that a dispatcher holds."""
+    _dispatchers[name] = dispatcher
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        # numba runs this again before it loads the caller from its cache.
+        context.active_code_library._reload_init.add(partial(_publish, name, signature.args))
+        description = copy(_shared(name, signature.args).fndesc)
+        description.mangled_name = _publish(name, signature.args)
+        return context.call_internal(builder, description, signature, values)
+
+    _define_calls(name, lambda arguments, _: _shared(name, arguments), emit)
+
+
+def _shared(name: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
+    dispatcher = _dispatchers[name]()
+    dispatcher.compile(arguments)
+    return dispatcher.overloads[arguments]
+
+
+def _publish(name: Callable[..., Any], arguments: tuple[Any, ...]) -> str:
+    """Give shared code a symbol that is the same in every process, and return it."""
+    compiled, digest = _shared(name, arguments), sha256(repr([x.key for x in arguments]).encode())
+    symbol = f"{name.__name__}_{digest.hexdigest()[:16]}"
+    llvm.add_symbol(symbol, compiled.library.get_pointer_to_function(compiled.fndesc.mangled_name))
+    return symbol
 
 
 @cache
@@ -68,18 +115,23 @@ class _Program(JITCodeLibrary):
         module.data_layout = self._codegen._data_layout
 
     def _optimize_final_module(self) -> None:
-        passes, builder = self._codegen._module_pass_manager(opt=2)
+        options = llvm.create_pipeline_tuning_options(speed_level=2)
+        options.loop_vectorization, options.loop_unrolling = True, False
+        builder = llvm.create_pass_builder(self._codegen._tm, options)
+        passes = builder.getModulePassManager()
+        passes.add_refprune_pass()
         passes.run(self._final_module, builder)
+
+    def add_linking_library(self, library: Any) -> None:
+        super().add_linking_library(library)
+        self._linking_libraries += getattr(library, "callees", ())
 
 
 class _Fragment(_Program):
-    """Code that is only ever linked into a program."""
+    """Code that is only ever linked into a program, beside all that it calls."""
 
-    def _optimize_final_module(self) -> None:
-        pass
-
-    def _finalize_final_module(self) -> None:
-        self._finalized = True
+    def finalize(self) -> None:
+        self.callees, self._finalized = dict.fromkeys(self._linking_libraries), True
 
 
 class _DirectIndexing(lowering.Lower):
@@ -164,6 +216,7 @@ class Pipeline(compiler.CompilerBase):
         manager.passes = [
             (_Lowering if each is typed_passes.NativeLowering else each, description)
             for each, description in manager.passes
+            if self.state.flags.nrt or each not in _NEEDLESS
         ]
         manager.finalize()
         return [manager]

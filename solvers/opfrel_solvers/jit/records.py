@@ -29,7 +29,7 @@ class Record(types.Type):
 
     @property
     def key(self) -> tuple[Any, ...]:
-        return self.name, *self.fields.items()
+        return self.name, *((name, kind.key) for name, kind in self.fields.items())
 
     def address(self, context: Any, builder: Any, record: Any, name: str) -> Any:
         layout = self.layout(context)

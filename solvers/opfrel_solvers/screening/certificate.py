@@ -1,6 +1,6 @@
 """Meet the goals of one state in their order, with a certificate, or admit that it needs HiGHS."""
 
-from opfrel_solvers.jit import kernel
+from opfrel_solvers.jit import kernel, shared_kernel
 from opfrel_solvers.problem import AT_LIMIT_MW, NOTHING_MW, Floats, Goals, Ints, Limits
 from opfrel_solvers.screening.arrays import Screen
 from opfrel_solvers.screening.even_shares import spread, tie_breaker
@@ -20,7 +20,7 @@ from opfrel_solvers.screening.simplex import (
     keep_optimal,
     set_costs,
 )
-from opfrel_solvers.screening.vectors import add_scaled, clear, total
+from opfrel_solvers.vectors import add_scaled, clear, total
 
 SERVED, OPTIMAL, UNKNOWN = 0, 1, 2
 # Comes before the goals: a quick way to near their optimum.
@@ -52,7 +52,7 @@ def certify_optimal(s: Screen, limits: Limits, goals: Goals, served_is_enough: b
     return certify_from(s, limits, goals, served_is_enough, s.work.basis[:0])
 
 
-@kernel
+@shared_kernel
 def certify_from(
     s: Screen, limits: Limits, goals: Goals, served_is_enough: bool, basis: Ints
 ) -> int:

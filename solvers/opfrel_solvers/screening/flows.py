@@ -23,7 +23,7 @@ from opfrel_solvers.problem import (
     places,
     references,
 )
-from opfrel_solvers.screening.vectors import add_scaled, clear, copy, dot
+from opfrel_solvers.vectors import add_scaled, clear, copy, dot
 
 # More branches out than this leave the state to HiGHS.
 MAX_OPEN = 96

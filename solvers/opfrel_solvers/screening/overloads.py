@@ -9,7 +9,7 @@ from opfrel_solvers.problem import Floats, Limits
 from opfrel_solvers.screening.arrays import Screen
 from opfrel_solvers.screening.flows import angle_factors, solve_angles
 from opfrel_solvers.screening.simplex import SLACK_MW
-from opfrel_solvers.screening.vectors import clear, total
+from opfrel_solvers.vectors import clear, total
 
 _OVERLOAD_MW = 20 * SLACK_MW
 _ROUNDS = 3

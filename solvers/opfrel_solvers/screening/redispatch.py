@@ -22,7 +22,7 @@ from opfrel_solvers.screening.simplex import (
     optimise,
     rows_hold,
 )
-from opfrel_solvers.screening.vectors import add_scaled, clear, copy, total
+from opfrel_solvers.vectors import add_scaled, clear, copy, total
 
 _ROWS_AT_ONCE = 6
 _MIN_CRASH_PIVOT = 1e-6

@@ -11,7 +11,7 @@ import numpy as np
 
 from opfrel_solvers.jit import kernel
 from opfrel_solvers.problem import TIE, Bools, Floats, Ints, Matrix, Places, places
-from opfrel_solvers.screening.vectors import add_scaled, clear, copy, dot
+from opfrel_solvers.vectors import add_scaled, clear, copy, dot
 
 FEASIBLE, STALLED = -1, -2
 # Positions in `Simplex.sizes`. MOVED is set whenever a value changes.

@@ -92,3 +92,12 @@ def test_equal_vector_groups_drive_no_loop():
     add_shifter(net, 0, 1, 150, "T2")
     result = opfrel.assess(net)
     assert not any("phase shift" in each for each in (*result.assumptions, *result.warnings))
+
+
+@pytest.mark.parametrize("command", [opfrel.dispatch, opfrel.schedule])
+def test_a_dispatch_turns_no_further_than_it_must(command):
+    # 80 / 3 + 333.3 φ = 40 at φ = 0.04 rad, which is 2.292°.
+    found = command(loop())
+    assert found.loads["curtailment_mw"].max() == pytest.approx(0, abs=1e-6)
+    assert found.branches["flow_mw"].tolist()[:2] == pytest.approx([40, 40])
+    assert 'trafo "T1" from 10° to 2.292°' in turned(found)[0]
