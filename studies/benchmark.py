@@ -17,7 +17,7 @@ PARTS = {
     "methods": "benchmarks.jobs:methods",
     "analysis": "benchmarks.jobs:analysis",
     "workers": "benchmarks.workers:workers",
-    "loading": "loading:loading",
+    "loading": "benchmarks.loading:loading",
     "first-run": "benchmarks.first_run:first_run",
 }
 

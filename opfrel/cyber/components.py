@@ -35,7 +35,7 @@ def cyber_components(system: System, components: Sequence[int]) -> list[CyberCom
             events = [-1, *range(first, first + len(levels) - 1)]
             found[key] = parts, {e: x.probability for e, x in zip(events, levels, strict=True)}
     by_events = (
-        (parts, MultiStateComponent.of({(e,) * (e >= 0): p for e, p in chances.items()}))
+        (parts, MultiStateComponent.of({((e,) if e >= 0 else ()): p for e, p in chances.items()}))
         for parts, chances in found.values()
     )
     return [CyberComponent(x.probabilities, x.events, parts) for parts, x in by_events]

@@ -57,8 +57,17 @@ def build_system(case: Case, settings: Settings) -> System:
             grid = _grid(variant, settings, findings)
         grid, calendar, factors = apply_series(variant, grid, settings, findings)
         grid = _scaled(grid, settings)
-        cyber, cyber_components = read_cyber(variant, grid, settings, findings)
-        components, outages = read_outages(variant, grid, calendar.year_h, settings, findings)
+        on_loss = settings.on_loss, "on_loss" in settings.model_fields_set
+        cyber, cyber_components = read_cyber(variant, grid, *on_loss, settings.servers, findings)
+        components, outages = read_outages(
+            variant,
+            grid,
+            calendar.year_h,
+            settings.down,
+            settings.islanded,
+            settings.at_days is not None,
+            findings,
+        )
         given = [name for name in MICROGRID_OPTIONS if getattr(settings, name) is not None]
         microgrids = read_microgrids(variant, grid, given, copper_plate, settings.ratings, findings)
         droop = read_droop(variant, grid, settings.frequency_band_hz, copper_plate, findings)

@@ -52,8 +52,12 @@ def read(net, **options):
     grid = read_grid(case, Findings(), settings.down)
     if settings.ratings == "dtr":
         grid.branches.has_sensor[:] = [e.element_type == "line" for e in grid.branches.elements]
-    cyber, parts = read_cyber(case, grid, settings, findings)
-    components, outages = read_outages(case, grid, 8760, settings, findings)
+    cyber, parts = read_cyber(
+        case, grid, settings.on_loss, "on_loss" in options, settings.servers, findings
+    )
+    components, outages = read_outages(
+        case, grid, 8760, settings.down, settings.islanded, settings.at_days is not None, findings
+    )
     findings.raise_problems()
     notes = tuple(findings.assumptions), tuple(findings.warnings)
     return System(

@@ -1,5 +1,7 @@
 """The cyber tables, as a network and the components that fail in it."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from opfrel.cyber.connectivity import always_out
@@ -14,7 +16,6 @@ from opfrel.io.outages.failures import failing_components
 from opfrel.model.components import Component
 from opfrel.model.cyber import CyberNetwork
 from opfrel.model.grid import Element, Grid
-from opfrel.model.settings import Settings
 from opfrel.support.arrays import Ints
 from opfrel.support.errors import listed
 
@@ -22,7 +23,12 @@ ROLES = ("server", "switch", "terminal")
 
 
 def read_cyber(
-    case: Case, grid: Grid, settings: Settings, findings: Findings
+    case: Case,
+    grid: Grid,
+    on_loss: Sequence[str],
+    on_loss_given: bool,
+    servers: str,
+    findings: Findings,
 ) -> tuple[CyberNetwork | None, tuple[Component, ...]]:
     """Return the network of a case that `with_topology` gave, and its random components."""
     net, known = case.net, len(findings.problems)
@@ -43,10 +49,15 @@ def read_cyber(
     forwards = flags(case, "cyber_node", "forwards", findings, roles == "switch")
     positions, references = Positions(net, grid), References(case, findings)
     links, ends = _links(case, nodes, references, findings)
-    if len(frame(net, "cyber_effect")) and "on_loss" in settings.model_fields_set:
+    if len(frame(net, "cyber_effect")) and on_loss_given:
         findings.assume("The cyber network lists its own effects, so on_loss does not apply.")
     effects, controlled = read_effects(
-        case, settings.on_loss, is_server, positions, references, findings
+        case,
+        on_loss,
+        is_server,
+        positions,
+        references,
+        findings,
     )
     components = [
         component
@@ -73,7 +84,7 @@ def read_cyber(
         links=tuple(links),
         from_node=ends[:, 0].copy(),
         to_node=ends[:, 1].copy(),
-        needs_all_servers=settings.servers == "all",
+        needs_all_servers=servers == "all",
         effects=effects,
     )
     _describe(network, findings)

@@ -58,7 +58,7 @@ def with_topology(case: Case, chosen: Any, findings: Findings) -> Case:
         others = f" The case names {listed(named)}." if named and chosen is None else ""
         findings.assume(f"There is no cyber network: control never fails.{others}")
     else:
-        known = list(dict.fromkeys([*named, *[OWN] * has_own, *TOPOLOGIES, "none"]))
+        known = list(dict.fromkeys([*named, *([OWN] if has_own else []), *TOPOLOGIES, "none"]))
         remedy = f"Use one of {', '.join(known)}{closest(word[:40], known)}."
         findings.refuse("option cyber", f'there is no topology called "{chosen[:40]}".', remedy)
     return _holding(case, {}, "")

@@ -22,18 +22,24 @@ from opfrel.io.outages.failures import failing_components
 from opfrel.io.outages.levels import read_levels
 from opfrel.model.components import Change, Component, PlannedOutage
 from opfrel.model.grid import GRID_TABLES, Grid
-from opfrel.model.settings import Settings
 from opfrel.support.errors import listed
 
 _LONGEST_YEAR_H = 8784
 
 
 def read_outages(
-    case: Case, grid: Grid, year_h: int, settings: Settings, findings: Findings
+    case: Case,
+    grid: Grid,
+    year_h: int,
+    down: Sequence[str],
+    islanded: bool,
+    from_start: bool,
+    findings: Findings,
 ) -> tuple[tuple[Component, ...], tuple[PlannedOutage, ...]]:
     """Return the grid's random components and the certain outages.
 
     The case's cyber tables must hold the chosen topology alone, since an outage may name its parts.
+    `from_start` says that the study looks some days past a known start, not at the steady state.
     """
     positions, references = Positions(case.net, grid), References(case, findings)
     components = [
@@ -48,10 +54,10 @@ def read_outages(
     if grid.branches.has_sensor.any() and not sensors:
         findings.assume("Rating sensors have no failure data, so they never fail by themselves.")
     components += sensors + _common_modes(case, positions, references, findings)
-    if settings.at_days is not None:
+    if from_start:
         _note_missing_durations(components, findings)
     components += read_levels(case, positions, references, components, findings)
-    outages = _held_out(case, settings.down, settings.islanded, positions, references, findings)
+    outages = _held_out(case, down, islanded, positions, references, findings)
     return tuple(components), (
         *outages,
         *_maintenance(case, year_h, positions, references, findings),

@@ -39,7 +39,7 @@ def factors_from_weather(
     findings.raise_problems()
     assert sources is not None
     net_map = read_map(case, crs, findings, True) if sources.weather_is_map else None
-    places = {element: net_map and _points(case, element, net_map) for element in headings}
+    places = {element: _points(case, element, net_map) if net_map else None for element in headings}
 
     found: dict[Element, Floats] = {}
     clocks, time_shares = set(), []
@@ -75,7 +75,7 @@ def factors_from_weather(
 
 def _headings(case: Case, names: Sequence[str], findings: Findings) -> dict[Element, str]:
     """Return the elements that the names stand for, each with the name that it came under."""
-    references, found = References(case, findings), {}
+    references, found = References(case, findings), dict[Element, str]()
     for name in names:
         if name in GRID_TABLES:
             found |= dict.fromkeys(elements(case.net, name), name)

@@ -46,11 +46,11 @@ def _quanta(mw: Floats, most: int) -> Ints:
 class _UpwardPass:
     """Builds the message of each node from its capacity, units, loads and children."""
 
-    def __init__(self, sites: Sites, scenarios: int, most_pairs: float) -> None:
+    def __init__(self, sites: Sites, scenarios: int, max_pairs: float) -> None:
         self.sites, self.tree, self.passing = (
             sites,
             sites.tree,
-            MessagePassing(scenarios, most_pairs),
+            MessagePassing(scenarios, max_pairs),
         )
         self.leaves: list[tuple[JointLevels, Message]] = []
         tree = self.tree
@@ -127,8 +127,8 @@ class _UpwardPass:
         return top
 
 
-def _pass_messages(sites: Sites, scenarios: int, most_pairs: float) -> _Pass:
-    climb = _UpwardPass(sites, scenarios, most_pairs)
+def _pass_messages(sites: Sites, scenarios: int, max_pairs: float) -> _Pass:
+    climb = _UpwardPass(sites, scenarios, max_pairs)
     top, passing = climb.run(), climb.passing
     passing.trace_back(top)
     leaves = [
@@ -158,15 +158,15 @@ class _Scenarios:
         return self.evaluator.with_outages(self.modes.take(mode, self.steps[kind])), kind, mode
 
 
-def convolve_radial(evaluator: StateEvaluator, most_pairs: float = MAX_PAIRS) -> VariantEstimates:
+def convolve_radial(evaluator: StateEvaluator, max_pairs: float = MAX_PAIRS) -> VariantEstimates:
     """Return the indices, posteriors and availability curve, or refuse what cannot be exact."""
     try:
-        return _convolve(evaluator, most_pairs)
+        return _convolve(evaluator, max_pairs)
     except OverBudgetError:
         raise cannot(_TOO_MANY, ", or --load peak") from None
 
 
-def _convolve(evaluator: StateEvaluator, most_pairs: float) -> VariantEstimates:
+def _convolve(evaluator: StateEvaluator, max_pairs: float) -> VariantEstimates:
     system = evaluator.system
     tree = tree_of(system)
     scenarios = _Scenarios(evaluator, tree)
@@ -176,7 +176,7 @@ def _convolve(evaluator: StateEvaluator, most_pairs: float) -> VariantEstimates:
     if scenarios.count > 1:
         # Two scenarios far apart show what all of them will cost.
         states = scenarios.take(np.array([0, scenarios.count - len(scenarios.levels)]))[0]
-        most = min(_MAX_PAIRS_KEPT, 2 * most_pairs / scenarios.count)
+        most = min(_MAX_PAIRS_KEPT, 2 * max_pairs / scenarios.count)
         each = _pass_messages(Sites(system, tree, states, chances, 1), 2, most).pairs / 2
         wants_curve &= each * scenarios.count < _MAX_PAIRS_FOR_CURVE
         at_once = max(1, int(_PAIRS_AT_ONCE / each))
@@ -201,7 +201,7 @@ def _convolve(evaluator: StateEvaluator, most_pairs: float) -> VariantEstimates:
             states, kind, mode = scenarios.take(
                 np.arange(start, min(start + at_once, scenarios.count))
             )
-            most = min(_MAX_PAIRS_KEPT, most_pairs * (1 + (scenarios.count > 1)) - pairs)
+            most = min(_MAX_PAIRS_KEPT, max_pairs * (1 + (scenarios.count > 1)) - pairs)
             found = _pass_messages(Sites(system, tree, states, chances, times), len(kind), most)
             weights = scenarios.share[kind, None] * of_mode[mode]
             np.add.at(risk.T, kind, found.risk.T * of_mode[mode, :1])

@@ -10,6 +10,8 @@ from opfrel.support.errors import InputError, refusal
 
 # An enumeration that must leave out a larger share of the time is refused.
 MAX_LEFT_OUT = 0.01
+# Probabilities that miss 1 by less than this leave nothing out.
+ROUNDING = 1e-14
 _WIDE = 0.01
 
 

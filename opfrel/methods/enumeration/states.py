@@ -11,7 +11,7 @@ from opfrel.methods.core.base import (
     VariantEstimates,
     observed,
 )
-from opfrel.methods.core.bounds import MAX_LEFT_OUT, Tolerance, has_wide_bounds, too_many
+from opfrel.methods.core.bounds import MAX_LEFT_OUT, ROUNDING, Tolerance, has_wide_bounds, too_many
 from opfrel.methods.core.cyber_states import (
     ENUMERATION_THRESHOLD,
     cyber_sections,
@@ -156,7 +156,8 @@ class Enumeration:
         return float(listed @ self._hourly.shares(states, np.arange(self.system.calendar.steps)))
 
     def _plain_lps(self, states: float) -> float:
-        return self.system.settings.plain * states * (self.evaluator.operation.step_kind.max() + 1)
+        kinds = self.evaluator.operation.step_kind.max() + 1
+        return states * kinds if self.system.settings.plain else 0.0
 
     def check(self) -> None:
         """Refuse at once what cannot finish."""
@@ -241,8 +242,7 @@ class Enumeration:
         self._sums = _Sums(done.states + len(states), done.probability + covered, values)
 
     def variant(self) -> VariantEstimates:
-        left_out = max(0.0, 1 - self._sums.probability)
-        left_out *= left_out > 1e-14  # less is rounding
+        left_out = 1 - self._sums.probability if 1 - self._sums.probability > ROUNDING else 0.0
         estimates = {}
         for key, value in self._sums.values.items():
             unseen = left_out * self.evaluator.upper_bound(key) if left_out else 0.0  # never 0 × ∞

@@ -12,14 +12,14 @@ from heapq import heapify, heappop, heappush
 import numpy as np
 
 from opfrel.methods.core.base import VariantEstimates
-from opfrel.methods.core.bounds import MAX_LEFT_OUT, has_wide_bounds, too_many
+from opfrel.methods.core.bounds import MAX_LEFT_OUT, ROUNDING, Tolerance, has_wide_bounds, too_many
 from opfrel.methods.core.evaluator import StateEvaluator
 from opfrel.methods.microgrid_modes.categories import (
     Events,
     categories,
     likely_sets,
 )
-from opfrel.methods.microgrid_modes.groups import ROUNDING, Entry, Period, Sums
+from opfrel.methods.microgrid_modes.groups import Entry, Period, Sums
 from opfrel.model.estimates import Estimate
 from opfrel.model.state_space import (
     StateCounts,
@@ -32,13 +32,19 @@ from opfrel.operation.microgrids.modes import Mode
 from opfrel.operation.microgrids.operation import MicrogridOperation
 from opfrel.operation.microgrids.year import Options
 
-# (probability left out, states × zones that it is worth); the second row is for --threshold 0.
-_LISTING_AIMS = (((0.0, 9e4), (1e-7, 2e7)), ((0.0, 5e6), (1e-12, 4e7)))
+# By whether --threshold is 0. The gap is the probability left out, and the work states × zones.
+_LISTING_TOLERANCES = {
+    False: (Tolerance(0.0, 9e4), Tolerance(1e-7, 2e7)),
+    True: (Tolerance(0.0, 5e6), Tolerance(1e-12, 4e7)),
+}
 _MAX_LISTED = 2e8
-# (width of the bounds on EENS, steps × loads that it is worth), with the same two rows.
-_LOCAL_AIMS = (((1e-12, 2e7), (2.5e-3, 2e10)), ((0.0, 1e9), (1e-5, 5e10)))
+# The gap is that of the bounds on EENS, and the work steps × loads.
+_LOCAL_TOLERANCES = {
+    False: (Tolerance(1e-12, 2e7), Tolerance(2.5e-3, 2e10)),
+    True: (Tolerance(0.0, 1e9), Tolerance(1e-5, 5e10)),
+}
 # With a threshold above zero, only work that is out of all proportion stops a run early.
-_THRESHOLD_AIMS = ((0.0, 5e10),)
+_THRESHOLD_TOLERANCES = (Tolerance(0.0, 5e10),)
 _CALL_WORK = 2e4
 _TRADE_WORK = 10
 
@@ -71,8 +77,8 @@ class ModeEnumeration:
         if self.settings.threshold:
             return self.state_counts.depth_at(self.settings.threshold)
         return max(
-            self.state_counts.depth(aim, work / self.layout.zones)
-            for aim, work in _LISTING_AIMS[self._thorough]
+            self.state_counts.depth(gap, work / self.layout.zones)
+            for gap, work in _LISTING_TOLERANCES[self._thorough]
         )
 
     def is_quick(self) -> bool:
@@ -156,8 +162,8 @@ class ModeEnumeration:
         )
         width_mw = first_width_mw = sum(stakes)
         work = 0.0
-        aims = _THRESHOLD_AIMS if threshold else _LOCAL_AIMS[self._thorough]
-        while heap and any(width_mw >= aim * shed_mw and work < most for aim, most in aims):
+        tolerances = _THRESHOLD_TOLERANCES if threshold else _LOCAL_TOLERANCES[self._thorough]
+        while heap and any(width_mw >= gap * shed_mw and work < most for gap, most in tolerances):
             _, k, p, events = heappop(heap)
             entry, group = entries[k], entries[k].group
             if entry.known[0] and entry.probability * p < threshold:

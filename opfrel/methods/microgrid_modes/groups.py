@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from opfrel.methods.core.bounds import ROUNDING
 from opfrel.methods.microgrid_modes.categories import Events
 from opfrel.model.components import Change, Target
 from opfrel.model.states import States
@@ -16,8 +17,6 @@ from opfrel.operation.microgrids.year import PeriodSums, ZoneGroup
 from opfrel.support.arrays import Floats, Ints, sum_by
 
 Sums = dict[Hashable, Floats]
-# Probabilities that miss 1 by less than this leave nothing out.
-ROUNDING = 1e-14
 
 
 @dataclass(eq=False)

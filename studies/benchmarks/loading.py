@@ -1,7 +1,7 @@
 """How the time to read and prepare a grid grows with its size.
 
-Run `python studies/loading.py`. Each figure is the CPU time from the source to the result of one
-sampled state, with no imports or compiling.
+Each figure is the CPU time from the source to the result of one sampled state, with no imports or
+compiling.
 """
 
 import time
@@ -14,6 +14,7 @@ import pandapower as pp
 import pandas as pd
 
 import opfrel
+from benchmarks.harness import alone, table
 
 SIZES = (2_000, 20_000)
 KV = 230.0
@@ -39,7 +40,7 @@ def meshed(buses):
 def as_study(net, folder):
     """Write the net, with its failure data in a table beside it."""
     columns = ["name", "failure_rate_per_year", "repair_time_h"]
-    tables = [net[table][columns].assign(element_type=table) for table in ("line", "gen")]
+    tables = [net[kind][columns].assign(element_type=kind) for kind in ("line", "gen")]
     pd.concat(tables).to_csv(folder / "outages.csv", index=False)
     pp.to_json(net, folder / "grid.json")
     (folder / "study.toml").write_text('network = "grid.json"\noutages = "outages.csv"\n')
@@ -90,17 +91,16 @@ def seconds(net, source, options, runs):
         return (time.process_time() - start) / runs
 
 
-def loading():
+def rows():
     tiny, small, large = map(meshed, (200, *SIZES))
-    print(
-        f"\nReading and preparing\n\n| Source | {SIZES[0]:,} buses, s | {SIZES[1]:,}, s | Ratio |"
-    )
-    print("|---|---|---|---|")
+    found = []
     for name, *how in ROWS:
         seconds(tiny, *how, runs=1)
         first, second = seconds(small, *how, runs=3), seconds(large, *how, runs=1)
-        print(f"| {name} | {first:.2f} | {second:.1f} | {second / first:.1f} |", flush=True)
+        found.append([name, f"{first:.2f}", f"{second:.1f}", f"{second / first:.1f}"])
+    return found
 
 
-if __name__ == "__main__":
-    loading()
+def loading():
+    headings = ["Source", *(f"{size:,} buses, s" for size in SIZES), "Ratio"]
+    table("Reading and preparing", headings, alone(rows))
