@@ -125,12 +125,12 @@ def evaluate_segments(
     operation: Operation, curtailer: Curtailer, tree: SegmentTree, states: States
 ) -> Iterator[Pieces]:
     """Yield the segments of each state that are proved linear, and the steps that are left."""
-    for *linear, owners, steps in _search(operation, curtailer, tree, states):
+    for owner, segment, low, high, owners, steps in _search(operation, curtailer, tree, states):
         if len(steps):
             outcome = operation.evaluate(states.take(owners, steps))
             shares = operation.system.calendar.probabilities[steps]
             yield Pieces(owners, shares, operation.measure(steps, outcome))
-        yield _pieces(operation, tree, *linear)
+        yield _pieces(operation, tree, owner, segment, low, high)
 
 
 def segment_ends(
