@@ -1,6 +1,6 @@
 """How often the 95 % intervals of the sampled methods hold the enumerated value.
 
-python studies/interval_coverage.py planted 208   # so many random grids with rare causes
+python studies/interval_coverage.py planted 200   # so many random grids with rare causes
 python studies/interval_coverage.py rbts 200      # so many seeds on two RBTS studies
 """
 
@@ -65,8 +65,8 @@ def rbts(seeds: int) -> None:
 STOPS: dict[str, list[dict[str, Any]]] = {
     "auto": [{}, {"cov": 0.03}],
     "importance": [{"samples": 4000}, {}, {"cov": 0.03}],
-    "sample": [{"cov": 0.05}, {"samples": 50_000}, {"cov": 0.02, "samples": 200_000}],
-    "sequential": [{"years": 30}, {"cov": 0.03, "years": 60}, {"cov": 0.05}],
+    "sample": [*[{"samples": 50_000}, {"cov": 0.02, "samples": 150_000}] * 2, {"cov": 0.05}],
+    "sequential": [*[{"years": 20}, {"cov": 0.03, "years": 40}] * 3, {"cov": 0.05}],
 }
 
 
@@ -109,16 +109,19 @@ def planted_runs(seeds: Iterable[int], methods: Iterable[str] = STOPS) -> Iterat
 
 
 def planted(grids: int) -> None:
-    runs = pd.DataFrame(planted_runs(range(grids)))
+    report(pd.DataFrame(planted_runs(range(grids))))
+
+
+def report(runs: pd.DataFrame) -> None:
     table = runs.pivot_table("holds", "method", "figure").map("{:.1%}".format)
     table["worst miss / width"] = runs.groupby("method").miss.max().clip(lower=0).round(2)
     eens = runs[runs.figure == "EENS"].groupby("method")
     table["median error of EENS"] = eens["cov"].median().map("{:.1%}".format)
-    print(f"Coverage of 95 % intervals on {grids} grids\n{table.to_string()}")
+    print(f"Coverage of 95 % intervals on {runs.seed.nunique()} grids\n{table.to_string()}")
     buses = runs[(runs.figure == "bus") & runs.is_default & (runs.share > 0.01)]
     print(f"By default, the largest error at a bus with 1 % of EENS is {buses['cov'].max():.1%}.")
 
 
 if __name__ == "__main__":
-    part, count = (*sys.argv[1:], *("planted", "208")[len(sys.argv) - 1 :])
+    part, count = (*sys.argv[1:], *("planted", "200")[len(sys.argv) - 1 :])
     {"planted": planted, "rbts": rbts}[part](int(count))

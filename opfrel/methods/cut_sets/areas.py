@@ -3,15 +3,13 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import combinations, compress
+from itertools import compress
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import breadth_first_order
 
 from opfrel.methods.cut_sets.min_cuts import ArcGraph, CutProblem, likeliest_cuts
 from opfrel.model.grid import Grid
-from opfrel.support.arrays import Floats, Ints, connected_parts, sum_by
+from opfrel.support.arrays import Floats, Ints, sum_by
 
 # Every subset of so many of an area's largest sources is ranked.
 MAX_SOURCES = 8
@@ -49,7 +47,7 @@ def areas_of(grid: Grid, load_mw: Floats, parts: Parts, flows: int) -> list[Area
     node_mw = sum_by(loads.node, load_mw, graph.nodes)
     largest = np.argsort(-node_mw, kind="stable")[: np.count_nonzero(node_mw)]
     problems = [
-        CutProblem([node], _costs(parts, scale * node_mw[node]), node_mw[node])
+        CutProblem([node], _costs(parts, scale * node_mw[node], load_mw.sum()), node_mw[node])
         for node in largest[: flows // (2 * len(_AREA_SCALES)) + 1].tolist()
         for scale in _AREA_SCALES
     ]
@@ -89,12 +87,13 @@ def _supply_graph(grid: Grid) -> ArcGraph:
     return ArcGraph(nodes, tail, head, np.arange(len(tail)) % max(parts, 1))
 
 
-def _costs(parts: Parts, demand_mw: float) -> Floats:
+def _costs(parts: Parts, demand_mw: float, total_mw: float) -> Floats:
     """Return each part's term in Chernoff's bound on the chance that an area is short.
 
     A part is cheap to cut where it often fails, or where it is too small to matter.
     """
     too_small = np.exp(-_OVERLOAD_COST * parts.lowest_mw / demand_mw)
+    too_small[parts.lowest_mw > 2 * total_mw] = 0.0
     return -np.log(np.maximum(parts.chance + (1 - parts.chance) * too_small, 1e-300))
 
 
@@ -114,6 +113,9 @@ def outages_by_risk(
     loss_mw = np.maximum(demand_mw - left_mw, OVERLOAD_SHARE * demand_mw * loading**2)
     log_chance = np.log(np.maximum(np.append(parts.chance, 0.0), 1e-300))[largest] @ _SUBSETS.T
     risk = np.where((largest < 0) @ _SUBSETS.T, 0.0, loss_mw * np.exp(log_chance)).ravel()
+    # A node with no load is there for its multiple outages.
+    has_load = np.array([len(area.loads) > 0 for area in areas], bool)[:, None]
+    risk *= (has_load | (_SUBSETS.sum(axis=1) > 1)).ravel()
     possible, rows = np.flatnonzero(risk > least_risk_mw), largest.tolist()
     order = possible[np.argsort(-risk[possible], kind="stable")]
     for place, each_mw in zip(order.tolist(), loss_mw.ravel()[order].tolist(), strict=True):
@@ -138,31 +140,3 @@ def crowded_areas(areas: Sequence[Area], parts: Parts) -> list[tuple[Ints, Float
             bounds += np.log(area.demand_mw) - rates * margin_mw
             found[failing.tobytes()] = bounds.min(), failing, rates[np.argmin(bounds)] * size_mw
     return [each[1:] for each in sorted(found.values(), key=lambda x: -x[0])[:MAX_CROWDED]]
-
-
-def splitting_pairs(grid: Grid) -> Iterator[tuple[int, int]]:
-    """Yield the pairs of branches that split the grid together, but not alone.
-
-    Each branch outside a spanning forest has a random label, which it adds along its loop. Two
-    branches then split the grid if their labels are equal (Pritchard and Thurimella 2011, "Fast
-    computation of small cuts via cycle space sampling").
-    """
-    start, end, nodes = grid.branches.from_node, grid.branches.to_node, len(grid.nodes.names)
-    roots = np.unique(connected_parts(nodes, start, end), return_index=True)[1]
-    ends = np.r_[start, 0 * roots + nodes], np.r_[end, roots]  # one more node joins the islands
-    order, parents = breadth_first_order(
-        csr_array((np.ones(len(ends[0])), ends), (nodes + 1, nodes + 1)), nodes, directed=False
-    )
-    above = np.full(nodes + 1, -1)  # by node: the branch to its parent
-    for child, parent in ((start, end), (end, start)):
-        above[child[parents[child] == parent]] = np.flatnonzero(parents[child] == parent)
-    labels = np.random.default_rng(0).integers(1, 2**62, len(start))
-    labels[above[above >= 0]] = 0
-    below = np.zeros(nodes + 1, np.int64)
-    np.bitwise_xor.at(below, np.r_[start, end], np.tile(labels, 2))
-    for node in order[:0:-1].tolist():
-        below[parents[node]] ^= below[node]
-    labels[above[above >= 0]] = below[above >= 0]
-    for label, branches in _grouped(labels).items():
-        if label:
-            yield from combinations(branches.tolist(), 2)

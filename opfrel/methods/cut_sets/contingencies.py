@@ -13,6 +13,7 @@ from opfrel.methods.core.random_states import event_probabilities
 from opfrel.methods.cut_sets.min_cuts import NEVER, ArcGraph, CutProblem, likeliest_cuts
 from opfrel.model.components import Target
 from opfrel.model.cyber import CyberNetwork
+from opfrel.model.grid import Grid
 from opfrel.model.states import States
 from opfrel.support.arrays import Bools, Floats, Ints, sum_by
 
@@ -46,6 +47,7 @@ class Contingencies:
         plenty_mw = 2 * self._load_mw.sum() + 1
         self.part_mw = np.fmin(np.concatenate((*limits_mw, grid.dc_links.max_mw)), plenty_mw)
         self._first_unit, self._first_link = np.cumsum([len(each) for each in limits_mw])
+        self.part_mw[_dead_ends(grid)] = 0.0
         _, part, lost = self._losses(self._completed([()]))
         np.multiply.at(self.part_mw, part[lost == 1], 0.0)
 
@@ -141,6 +143,20 @@ def combinations(ways: Sequence[Sequence[Contingency]]) -> Iterator[Contingency]
     """Yield the sets of events that take out several parts, given the ways to take out each."""
     for each in islice(product(*ways), MAX_COMBINATIONS):
         yield tuple(sorted(set().union(*each)))
+
+
+def _dead_ends(grid: Grid) -> Ints:
+    """Return the branches that lead to nothing, and so carry nothing."""
+    ends, links = np.array([grid.branches.from_node, grid.branches.to_node]), grid.dc_links
+    used = np.r_[grid.loads.node, grid.units.node, links.from_node, links.to_node]
+    is_dead = np.zeros(ends.shape[1], bool)
+    while True:
+        degree = np.bincount(
+            np.r_[ends[:, ~is_dead].ravel(), used], minlength=len(grid.nodes.names)
+        )
+        if not (is_last := (degree[ends] == 1).any(axis=0) & ~is_dead).any():
+            return np.flatnonzero(is_dead)
+        is_dead |= is_last
 
 
 def _ways(

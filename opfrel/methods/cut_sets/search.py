@@ -5,14 +5,15 @@ A cut set here is a set of outages that loses more load than it does without any
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import chain, islice
+from itertools import islice
 
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
 from opfrel.methods.core.evaluator import StateEvaluator
 from opfrel.methods.cut_sets import areas
-from opfrel.methods.cut_sets.contingencies import Contingencies, Contingency, combinations
+from opfrel.methods.cut_sets.backups import backup_outages
+from opfrel.methods.cut_sets.contingencies import MAX_WAYS, Contingencies, Contingency, combinations
 from opfrel.methods.cut_sets.hours import BINS, HardHours
 from opfrel.model.states import States
 from opfrel.operation.core.base import MAX_CELLS
@@ -22,6 +23,8 @@ from opfrel.support.arrays import LOSS_MW, Floats, Ints, sum_by
 NEGLIGIBLE = 1e-6
 # The budget counts states. For so many of them there is one maximum flow, and one ranking of hours.
 _STATES_PER_FLOW, _STATES_PER_RANKING = 30, 60
+# A cut set counts as so many more, since its loss is dear to find and it is measured further.
+_LOSS_WORK = 4
 MAX_RANKINGS = 64  # among the cut sets that are kept
 MAX_CUT_SETS = 5000
 
@@ -61,9 +64,10 @@ def find_cut_sets(
     `intact_mw` is the intact grid's loss by step. Loss that `explained_mw` gives does not count.
     """
     search = _Search(evaluator, budget, intact_mw, explained_mw)
-    search.run(search.singles(), 0.5)
+    search.run(search.singles(), 0.4)
     search.least_risk_mw = NEGLIGIBLE * search.raw_risk_mw
-    search.run(search.area_outages(), 0.6)
+    search.run(search.area_outages(), 0.5)
+    search.run(search.backups(), 0.7)
     search.run(search.pairs(), 1.0)
     return search.cut_sets()
 
@@ -118,20 +122,27 @@ class _Search:
         self.parts = areas.Parts(found.part_mw, lowest_mw, found.part_chance)
         load_mw = evaluator.operation.most_demand_mw
         self.areas = areas.areas_of(self.system.grid, load_mw, self.parts, flows)
+        self.room = budget  # what is left of it
         self.tried: set[_Trial] = set()
         self.added_mw: dict[_Trial, float] = {}  # by cut set: what its last member adds
         self.raw_risk_mw = self.least_risk_mw = 0.0
 
     def run(self, candidates: Iterable[_Trial], share: float) -> None:
         """Try the first candidates, for a share of what is left of the budget."""
-        room, hardest, trials = share * (self.budget - len(self.tried)), self.hours.hardest, []
+        end, trials = (1 - share) * self.room, self._untried(candidates)
+        while self.room > end and (some := list(islice(trials, int(self.room - end) // 3 + 200))):
+            self.room -= len(some) + _LOSS_WORK * self._try(some)
+
+    def _untried(self, candidates: Iterable[_Trial]) -> Iterator[_Trial]:
         for events, ranking in candidates:
-            if len(trials) >= room:
-                break
             trial = events, self.hours.during(ranking, events)
-            if trial not in self.tried and hardest[trial[1]] >= 0:
+            if trial not in self.tried and self.hours.hardest[trial[1]] >= 0:
                 self.tried.add(trial)
-                trials.append(trial)
+                yield trial
+
+    def _try(self, trials: Sequence[_Trial]) -> int:
+        """Keep those of the trials that are cut sets, and return how many they are."""
+        hardest, known = self.hours.hardest, len(self.added_mw)
         first = self.system.events.first_outage
         shed_mw = self._shed_mw((events, hardest[k]) for events, k in trials)
         more_mw = shed_mw - self._shed_mw(((), hardest[k]) for _, k in trials)
@@ -154,6 +165,7 @@ class _Search:
             # A loss that needs no outage may last one hour, and its risk is not yet known.
             steps = self.system.calendar.steps
             self.raw_risk_mw += self.contingencies.probability(events) * more_mw[row] / steps**0.5
+        return len(self.added_mw) - known
 
     def _shed_mw(self, cases: Iterable[tuple[Contingency, int]]) -> Floats:
         rows = self.losses.rows(cases)
@@ -182,22 +194,28 @@ class _Search:
                     if loss_mw * found.probability(events) > self.least_risk_mw:
                         yield events, ranking
 
+    def backups(self) -> Iterator[_Trial]:
+        found, branches = self.contingencies, len(self.system.grid.branches.from_node)
+        sizes = self.parts.chance[:branches], self.parts.highest_mw[:branches]
+        candidates = [
+            events
+            for down in backup_outages(self.system.grid, *sizes, max(self.room, 0))
+            for events in islice(combinations([found.ways[branch] for branch in down]), MAX_WAYS)
+            if found.probability(events) * sizes[1][down].max() > self.least_risk_mw
+        ]
+        return ((events, ranking) for ranking in self.hours.general for events in candidates)
+
     def pairs(self) -> Iterator[_Trial]:
-        """Yield the pairs that split the grid, and then all pairs of as many outages as fit."""
-        found, room = self.contingencies, self.budget - len(self.tried)
-        splitting = chain.from_iterable(
-            combinations([found.ways.get(branch, []) for branch in pair])
-            for pair in areas.splitting_pairs(self.system.grid)
-        )
-        pairs = sorted(islice(splitting, 4 * room), key=found.probability, reverse=True)
-        most = int((2 * room) ** 0.5) + 1
+        """Yield all pairs of as many outages as fit, with those of units last."""
+        found = self.contingencies
+        most = int(max(2 * self.room, 0) ** 0.5) + 1
         chosen = np.argsort(found.is_of_units, kind="stable")[:most]
         a, b = (chosen[each] for each in np.triu_indices(len(chosen), 1))
         risk_mw = found.chances[a] * found.chances[b] * (found.size_mw[a] + found.size_mw[b])
         order = np.argsort(-risk_mw, kind="stable")
         order = order[areas.OVERLOAD_SHARE * risk_mw[order] > self.least_risk_mw]
         ends = zip(a[order].tolist(), b[order].tolist(), strict=True)
-        pairs += [tuple(sorted({*found.all[i], *found.all[j]})) for i, j in ends]
+        pairs = [tuple(sorted({*found.all[i], *found.all[j]})) for i, j in ends]
         pairs = [events for events in pairs if found.probability(events)]
         return ((events, ranking) for ranking in self.hours.general for events in pairs)
 
@@ -234,7 +252,7 @@ class _Search:
         """
         first, most = self.system.events.first_outage, np.array(most_mw)[:, None]
         loss_mw = most * 0.7 ** np.arange(BINS) * (steps >= 0)
-        row, place = (x[: self.budget // 4] for x in np.nonzero(steps >= 0))
+        row, place = (x[: self.budget // 8] for x in np.nonzero(steps >= 0))
         cases = [
             (members[k], step) for k, step in zip(row, steps[row, place].tolist(), strict=True)
         ]

@@ -12,7 +12,7 @@ MAX_ROUNDS = 8
 # error, for at most so many of crude sampling's batches.
 DIFFERENCE_COV = 0.03
 BATCHES_FOR_DIFFERENCES = 2
-MAX_SEARCH_STATES = 40_000
+MAX_SEARCH_STATES = 60_000
 MAX_INTACT_STATES = 200_000
 # Beside a crude or sequential run, a pilot may spend this share of the run's states, or else so
 # many states, as far as states × nodes and loads stay within so much work.
@@ -43,20 +43,22 @@ class PilotBudget:
 
 
 def _search_states(system: System) -> int:
-    return min(5000 + 3 * len(system.components), MAX_SEARCH_STATES)
+    return min(5000 + 7 * len(system.components), MAX_SEARCH_STATES)
 
 
-def _round_states(system: System, is_comparison: bool) -> int:
-    return int(np.clip(batch_size(system) // 8, 512, 2048)) * (2 if is_comparison else 1)
+def _round_states(system: System) -> int:
+    return int(np.clip(batch_size(system) // 8, 1024, 2048))
 
 
 def importance_budget(system: System, is_comparison: bool, cov: float | None) -> PilotBudget:
-    size, batch = _round_states(system, is_comparison), batch_size(system)
+    batch = batch_size(system)
+    # Differences need more samples, which only a small grid can afford.
+    size = max(_round_states(system), batch // 16 * is_comparison)
     return PilotBudget(
         _search_states(system),
         MAX_INTACT_STATES,
         size,
-        max(4 * size, 2 * batch),
+        max(6 * size, 2 * batch),
         cov,
         system.settings.samples or np.inf,
         BATCHES_FOR_DIFFERENCES * batch,

@@ -90,8 +90,8 @@ def cut_set_proposal(
         rankings = [
             tables.setdefault(x[space.own_steps[v]].tobytes(), len(tables)) for x in own.bins
         ]
-        for k, members in enumerate(own.outages):
-            for events in product(*(joint[event] for event in members)):
+        for k, outages in enumerate(own.outages):
+            for events in product(*(joint[event] for event in outages)):
                 key = tuple(sorted(events)), rankings[own.ranking[k]]
                 losses[key] = np.maximum(losses.get(key, 0.0), own.loss_mw[k])
                 entries.append((v, k, key))

@@ -32,7 +32,8 @@ class JointCurves:
     def _log_intact(self) -> Floats:
         """By step: ln of the chance that none is down, over that chance at the means."""
         terms = zip(self.users, self.down, self.mean, strict=True)
-        return sum(count * (np.log1p(-down) - np.log1p(-mean)) for count, down, mean in terms)
+        logs = (count * (np.log1p(-down) - np.log1p(-mean)) for count, down, mean in terms)
+        return sum(logs, np.zeros(1))
 
     def at(self, table: Floats, states: States, constant: float) -> Floats:
         """Look up each entry of `states.events` in a table by curve and step."""

@@ -1,6 +1,7 @@
 """The batches of an importance run, and when they stop."""
 
 from collections.abc import Hashable, Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -75,7 +76,7 @@ class ImportanceJob(Job):
         settings, largest = system.settings, batch_size(system)
         cov = target_cov(settings, settings.samples)
         wanted = settings.samples or pilot.eens_variance / (cov or 1) ** 2
-        size = min(largest, max(MIN_BATCH, 2 ** (int(wanted / 6) + 1).bit_length()))
+        size = min(largest, max(MIN_BATCH, 2 ** (int(wanted / 12) + 1).bit_length()))
         super().__init__(evaluators, pairs, size, settings.samples or size * MAX_BATCHES)
         self.observers, self.mixture, self.controls = observers, pilot.mixture, pilot.controls
 
@@ -124,7 +125,11 @@ def estimate(
     """Run the pilot, then batches from the mixture that it chose."""
     system = evaluators[0].system
     cov = target_cov(system.settings, system.settings.samples)
-    pilot = run_pilot(evaluators, pairs, importance_budget(system, bool(pairs), cov))
+    budget = importance_budget(system, bool(pairs), cov)
+    # Importance measures take the control to be independent of the hour's outage probabilities.
+    pilot = run_pilot(
+        evaluators, pairs, replace(budget, with_controls=not (observers and system.hourly))
+    )
     means: list[dict[Hashable, Floats]] = [{} for _ in evaluators]
     if pilot.controls:
         means = [x.means(each) for x, each in zip(pilot.controls, evaluators, strict=True)]

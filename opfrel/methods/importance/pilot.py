@@ -27,7 +27,7 @@ from opfrel.methods.importance.cross_entropy import (
 )
 from opfrel.methods.importance.initial_proposals import initial_proposals
 from opfrel.methods.importance.margin import margin_of
-from opfrel.methods.importance.proposals import Mixture, TiltedProposal, TrueDistribution
+from opfrel.methods.importance.proposals import Mixture, Proposal, TiltedProposal, TrueDistribution
 from opfrel.methods.importance.space import joint_space
 from opfrel.methods.importance.variance_targets import VarianceTargets, variance_targets
 from opfrel.model.states import States
@@ -68,23 +68,22 @@ class _Pilot:
         alike = [(v, ratings.index(x)) for v, x in enumerate(ratings) if ratings.index(x) < v]
         self.pairs = list(dict.fromkeys([*pairs, *alike])) if pairs else []
         self.intact = [IntactLoss.of(each, budget.intact_states) for each in evaluators]
-        plates: list[CopperPlateControl | None] = [None] * len(systems)
-        if budget.with_controls:
-            found = list(map(CopperPlateControl.of, evaluators, margins))
-            plates = found if all(found) else plates
-        intact = self.intact if budget.with_controls else plates
-        self.controls = list(map(ControlVariate, systems, plates, intact))  # type: ignore[arg-type]
-        self.cut_sets = [
-            find_cut_sets(
-                each, budget.search_states, own and own.total_mw, plate and plate.total_mw
-            )
-            for each, own, plate in zip(evaluators, self.intact, plates, strict=True)
-        ]
+        found = (
+            list(map(CopperPlateControl.of, evaluators, margins)) if budget.with_controls else []
+        )
+        plates = found if found and all(found) else [None] * len(systems)
+        self.controls, self.cut_sets = [], []
+        for evaluator, plate, intact in zip(evaluators, plates, self.intact, strict=True):
+            known = intact if budget.with_controls else None
+            self.controls.append(ControlVariate(evaluator.system, plate, known))
+            known_mw = intact.total_mw if intact else None, plate.total_mw if plate else None
+            self.cut_sets.append(find_cut_sets(evaluator, budget.search_states, *known_mw))
         self.states = sum(x.states for x in (*self.cut_sets, *self.intact) if x) // len(systems)
         self.reserve_mw = min(np.quantile(x.supply_mw - x.demand_mw, 0.02) for x in margins)
         self.fitter = CrossEntropyFitter(self.space)
         conditional = cut_set_proposal(self.space, self.cut_sets, self.pairs)
-        untilted = [TrueDistribution(self.space), *filter(None, [conditional])]
+        untilted: list[Proposal] = [TrueDistribution(self.space)]
+        untilted += [conditional] if conditional else []
         # Its shares are the samples expected from each proposal so far.
         self.drawn = Mixture(self.space, untilted, [], np.zeros(len(untilted)))
         self.initial = self.include([*self._initial_proposals(1.0), *self._area_proposals()])

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import compress
 from typing import Protocol
 
 import numpy as np
@@ -104,13 +105,14 @@ class Mixture:
     def with_shares(self, shares: Floats) -> "Mixture":
         """Return the same proposals in other shares, without those that get none."""
         first = len(self.untilted)
-        untilted = [self.untilted[k] for k in np.flatnonzero(shares[:first])]
-        tilted = [self.tilted[k] for k in np.flatnonzero(shares[first:])]
+        untilted = list(compress(self.untilted, shares))
+        tilted = list(compress(self.tilted, shares[first:]))
         return Mixture(self.space, untilted, tilted, shares[shares > 0])
 
     def draw(self, size: int, seed: int, batch: int) -> States:
         counts = np.random.default_rng([seed, batch, 1]).multinomial(size, self.shares).tolist()
-        parts = enumerate(zip((*self.untilted, *self.tilted), counts, strict=True))
+        proposals: list[Proposal | TiltedProposal] = [*self.untilted, *self.tilted]
+        parts = enumerate(zip(proposals, counts, strict=True))
         return States.joined([x.draw(n, seed, batch * _STREAMS + k) for k, (x, n) in parts if n])
 
     def ratios(self, states: States) -> Floats:

@@ -79,6 +79,8 @@ def variance_targets(
         np.minimum(weight, most * usual / np.maximum(moment, 1e-9)) / max(len(moment), 1)
         for moment, (_, (weight, most)) in zip(moments, parts, strict=True)
     ]
+    # The run ends with its least precise variant.
+    priority[0] *= np.maximum(moments[0] / usual, 0.3)
     differences = slice(len(mean_mw), len(mean_mw) + len(first))
     return VarianceTargets(
         np.hstack([x for x, _ in parts]), np.concatenate(priority), differences, controlled

@@ -22,6 +22,8 @@ from opfrel.support.arrays import Floats, sum_by
 _FEW_EPISODES = 5.0
 # A gap below this share of the standard error is left to it, since the gap is only a bound.
 _NEGLIGIBLE = 0.5
+# The relative error of a gap, which leaves out what further outages add to a cut set.
+_ROUGHNESS = 0.15
 
 
 class EpisodeCheck(Check):
@@ -37,7 +39,7 @@ class EpisodeCheck(Check):
             first, second = (self._of_few_episodes(running, v, key) for v in subject)
             gap = first - second
         error = running.mean_and_error(subject, key)[1]
-        return np.where(np.abs(gap) > _NEGLIGIBLE * error, gap, 0.0), 0 * error
+        return np.where(np.abs(gap) > _NEGLIGIBLE * error, gap, 0.0), _ROUGHNESS * np.abs(gap)
 
     def _of_few_episodes(self, running: RunningSums, variant: int, key: str) -> Floats:
         """Return a measure's mean over the largest episodes, of which few are to be expected."""

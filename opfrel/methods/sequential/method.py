@@ -150,7 +150,7 @@ def _allow_for_gaps(result: MethodResult, job: YearJob, check: Check, running: R
         else:
             first, estimates = subject[0], result.differences[subject]
             indices = result.index_differences[subject]
-        keys = [key for key in ("loss", "shed_mw", "load_loss") if key in estimates]
+        keys: list[str] = [key for key in ("loss", "shed_mw", "load_loss") if key in estimates]
         gaps = {key: check.gap(running, subject, key)[0] for key in keys}
         indices |= allowing_for_gaps(job.evaluators[first], indices, estimates, gaps)
 

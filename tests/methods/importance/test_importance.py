@@ -176,7 +176,7 @@ def test_variants_with_other_rates_parts_and_steps_share_one_sample():
 def test_observers_are_weighted_like_the_rest():
     def first_unit_down(evaluator, states, measures):
         rows = states.owners()[states.events == 0]
-        evaluator.operation._upper_bounds["down"] = np.ones(1)
+        evaluator.upper_bounds["down"] = 1.0
         return {"down": Measure(rows, np.ones((len(rows), 1)))}
 
     method_result = estimated(
