@@ -16,6 +16,7 @@ PARTS = {
     "scale": "benchmarks.scale:scale",
     "methods": "benchmarks.jobs:methods",
     "analysis": "benchmarks.jobs:analysis",
+    "real-grids": "benchmarks.real_grids:real_grids",
     "workers": "benchmarks.workers:workers",
     "loading": "benchmarks.loading:loading",
     "first-run": "benchmarks.first_run:first_run",
