@@ -14,12 +14,13 @@ import pandapower as pp
 import pandas as pd
 
 import opfrel
+from benchmarks.harness import alone, table
 from opfrel_networks import rbts_bus2, rts79
 
-RELSAD_YEARS = 3
+YEARS, RELSAD_YEARS = 5000, 2
 
 
-def feeder_system(buses, rating_ka=0.3):
+def feeder_system(buses):
     """Return substations with ten feeders of 50 buses each, tied in pairs at their far ends."""
     feeders = buses // 50
     stations, number = -(-feeders // 10), np.arange(feeders * 50)
@@ -33,7 +34,7 @@ def feeder_system(buses, rating_ka=0.3):
     last = end[49::50]
     pairs = np.array([(last[k], last[(k + 5) % feeders]) for k in range(feeders) if k % 10 >= 5]).T
     lines = pp.create_lines_from_parameters(
-        net, np.r_[start, pairs[0]], np.r_[end, pairs[1]], 0.3, 0.2, 0.1, 10.0, rating_ka
+        net, np.r_[start, pairs[0]], np.r_[end, pairs[1]], 0.3, 0.2, 0.1, 10.0, 0.3
     )
     net.line["failure_rate_per_year"], net.line["repair_time_h"] = 0.02, 5.0
     kinds = np.r_[np.where(is_first, "CB", "LBS"), ["LBS"] * pairs.shape[1]].tolist()
@@ -70,20 +71,23 @@ def bus2_rows():
     net = rbts_bus2()
     opfrel.assess(net, years=10)
     analytical_s = cpu_seconds(net)[0]
-    sequential_s, result = cpu_seconds(net, method="sequential", cov=0.01)
-    # Both simulate the same faults, so RELSAD needs as many years for the same error.
-    relsad_s = relsad_seconds_per_year() * result.years if find_spec("relsad") else np.nan
-    for name, seconds in (("Analytical", analytical_s), (f"{result.years:,} years", sequential_s)):
-        yield [name, f"{seconds:.3g}", f"{relsad_s:,.0f}", f"{relsad_s / seconds:,.0f}"]
+    seconds, result = cpu_seconds(net, years=YEARS)
+    # Both simulate the same faults, so both need this many years for EENS to 1 %.
+    needed = YEARS * (100 * result.eens_mwh.stderr / result.eens_mwh.value) ** 2
+    relsad_s = relsad_seconds_per_year() * needed if find_spec("relsad") else np.nan
+    jobs = {"Analytical": analytical_s, f"{needed:,.0f} years": seconds * needed / YEARS}
+    return [
+        [name, f"{s:.3g}", f"{relsad_s:,.0f}", f"{relsad_s / s:,.0f}"] for name, s in jobs.items()
+    ]
 
 
 def growth_rows():
     opfrel.assess(feeder_system(1000), restoration=True)
-    for buses in (1000, 10_000):
-        seconds, result = cpu_seconds(feeder_system(buses), restoration=True)
-        yield [f"{buses:,}", f"{seconds:.2f}", f"{result.saidi_h.value:.3f}"]
+    found = {x: cpu_seconds(feeder_system(x), restoration=True) for x in (1000, 10_000)}
+    return [[f"{x:,}", f"{s:.2f}", f"{run.saidi_h.value:.3f}"] for x, (s, run) in found.items()]
 
 
-if __name__ == "__main__":
-    for row in (*bus2_rows(), *growth_rows()):
-        print(row)
+def feeders():
+    title = f"RBTS Bus 2 to 1 %, scaled from {YEARS:,} years of opfrel and {RELSAD_YEARS} of RELSAD"
+    table(title, ["Method", "Seconds", "RELSAD, s", "Ratio"], alone(bus2_rows))
+    table("Feeder systems, analytical", ["Buses", "Seconds", "SAIDI, h"], alone(growth_rows))
