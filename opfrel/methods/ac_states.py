@@ -50,7 +50,7 @@ def check_states(evaluators: Sequence[StateEvaluator], pairs: Pairs) -> MethodRe
     system = evaluators[0].system
     asked = system.settings.ac_samples
     count = asked or int(np.clip(_WORK // len(system.grid.nodes.names), MIN_STATES, MAX_STATES))
-    listings = [] if asked else [x for each in evaluators if (x := _listing(each, 2 * count))]
+    listings = [] if asked else list(filter(None, (_listing(x, 2 * count) for x in evaluators)))
     if len(listings) < len(evaluators):
         return _sampled(evaluators, pairs, count)
     variants = [_listed(each, *x) for each, x in zip(evaluators, listings, strict=True)]

@@ -30,8 +30,8 @@ def read_ac(
     """Return the AC data of `grid`. In `as_read`, no series or factor has changed a load yet."""
     import_extra("lightsim2grid", "ac", "option ac-check")
     for table in _NOT_MODELLED:
-        if live := Rows(case, table, findings).elements():
-            cause = f"the AC check does not model {listed(live)}."
+        if elements := Rows(case, table, findings).elements():
+            cause = f"the AC check does not model {listed(elements)}."
             remedy = "Put a gen with max_p_mw = 0 in its place, or leave out --ac-check."
             findings.refuse(case.place(table), cause, remedy)
     bus_nodes = read_buses(case, down, Findings())
@@ -86,9 +86,9 @@ def _sources(rows: Rows, grid: Grid, node: Ints, **given: Floats | Bools) -> Rea
         for positions in (units, links)
     )
     zeros = np.zeros(len(rows))
-    idle = dict.fromkeys(("fixed_mvar", "min_mvar", "max_mvar"), zeros)
+    idle: dict[str, np.ndarray] = dict.fromkeys(("fixed_mvar", "min_mvar", "max_mvar"), zeros)
     idle |= {"set_pu": zeros + np.nan, "is_slack": zeros > 0}
-    return ReactiveSources(node, unit, link, **idle | given)  # type: ignore[arg-type]
+    return ReactiveSources(node, unit, link, **idle | given)
 
 
 def _reactive_range(rows: Rows, side: str = "") -> tuple[Floats, Floats]:

@@ -52,7 +52,7 @@ def branch_admittances(
     reactance = branches.reactance_rad_per_mw
     # What has no table of its own below is a switch.
     none = np.zeros(len(reactance), complex)
-    found = _pi((_SWITCH_R_PER_X + 1j) * reactance, none, none, none + 1)
+    found = _pi(none + (_SWITCH_R_PER_X + 1j) * reactance, none, none, none + 1)
     rated_pu = np.ones((len(reactance), 2))
 
     lines = Rows(case, "line", findings)

@@ -17,6 +17,8 @@ MARKERS = {"bus": "o", "terminal": "o", "switch": "s", "server": "D"}
 MAX_SMALL, MAX_MEDIUM = 40, 300
 # Above this many nodes, a vector file holds the drawing as a picture.
 MAX_VECTORS = 500
+# A colour scale reaches down to this share of its top.
+SCALE_RANGE = 1e-4
 _WORST_NAMED = 8
 _LONGEST_NAME = 22
 
@@ -35,7 +37,9 @@ class Drawing:
 def _scale(values: Floats) -> Normalize:
     most = values.max(initial=0.0) or 1.0
     least = values[values > 0].min(initial=most)
-    return LogNorm(max(least, most / 1e4), most) if most > 100 * least else Normalize(0, most)
+    return (
+        LogNorm(max(least, SCALE_RANGE * most), most) if most > 100 * least else Normalize(0, most)
+    )
 
 
 def _shades(values: Floats, scale: Normalize) -> Floats:

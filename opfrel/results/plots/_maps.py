@@ -7,10 +7,9 @@ from matplotlib.lines import Line2D
 from opfrel.results.core.record import Answer, RunRecord
 from opfrel.results.core.rows import ROUNDING, Row
 from opfrel.results.plots import _style as style
-from opfrel.results.plots._drawing import MARKERS, MAX_MEDIUM, Drawing, drawn
+from opfrel.results.plots._drawing import MARKERS, MAX_MEDIUM, SCALE_RANGE, Drawing, drawn
 from opfrel.results.plots._layout import has_places, place
 from opfrel.results.show.labels import label
-from opfrel.results.show.line_tables import MIN_LIMITING
 from opfrel.results.show.variants import variant_names
 from opfrel.support.arrays import Ints
 
@@ -56,7 +55,7 @@ def _grid(title: str, run: RunRecord) -> Drawing:
 def _limiting(run: RunRecord, edges: Ints) -> dict[int, tuple[str, float]]:
     """Return the hours of each branch that limits, under the names of all that limit beside it."""
     rows = [row for row in run.sections.get("lines", ()) if "limiting_h" in row]
-    least_h = MIN_LIMITING * max((row["limiting_h"].value for row in rows), default=0.0)
+    least_h = SCALE_RANGE * max((row["limiting_h"].value for row in rows), default=0.0)
     corridors: dict[frozenset[int], list[Row]] = {}
     for row in (row for row in rows if row["limiting_h"].value > least_h):
         corridors.setdefault(frozenset(edges[row["branch"]]), []).append(row)

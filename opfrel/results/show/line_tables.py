@@ -5,8 +5,8 @@ from opfrel.results.show.labels import RATINGS
 from opfrel.results.show.text_table import TextTable, text_table, top_note
 from opfrel.results.show.variants import Named
 
-# A branch is not shown as limiting below this share of the hours of the one that limits most.
-MIN_LIMITING = 1e-4
+# A branch is not listed as limiting below this share of the hours of the one that limits most.
+_MIN_LIMITING = 5e-3
 _FIGURES = {
     "static_mw": "Static (MW)",
     "min_mw": "Lowest (MW)",
@@ -25,7 +25,7 @@ def limiting_table(named: Named, max_rows: int) -> TextTable:
                 key = row["element_type"], row["index"], row["name"]
                 by_branch.setdefault(key, {}).setdefault(head, row["limiting_h"])
     most_h = {key: max(map(float, hours.values())) for key, hours in by_branch.items()}
-    least_h = MIN_LIMITING * max(most_h.values(), default=0.0)
+    least_h = _MIN_LIMITING * max(most_h.values(), default=0.0)
     order = sorted((key for key in most_h if most_h[key] > least_h), key=lambda key: -most_h[key])
     rows = [
         {"Branch": key[2], **{head: by_branch[key].get(head) for head, _ in named}}

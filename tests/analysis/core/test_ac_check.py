@@ -83,6 +83,11 @@ def test_a_sample_has_its_error_and_no_other_index_changes(options):
     assert any("sample of 1,000 states" in text for text in checked.assumptions)
 
 
+def test_two_workers_give_the_same_index():
+    one, two = (opfrel.assess(weak_pair(), ac_samples=1000, workers=k) for k in (1, 2))
+    assert one.ac_violation_h == two.ac_violation_h
+
+
 def test_a_comparison_has_the_paired_difference():
     net = weak_pair(60, 10, 62)
     net["series_ratings"] = pd.DataFrame({"L1": [70.0], "L2": [70.0]})
