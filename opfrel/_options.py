@@ -7,7 +7,7 @@ variants may differ in it. A test holds these to `Settings`. None always stands 
 import inspect
 import textwrap
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, Literal, Protocol, TypedDict, TypeVar, get_args
+from typing import Any, Literal, Protocol, TypeAlias, TypedDict, TypeVar, get_args
 
 from networkx import Graph
 from pandapower import pandapowerNet
@@ -23,10 +23,10 @@ class PypsaNetwork(Protocol):
     def export_to_netcdf(self, *arguments: Any, **keywords: Any) -> Any: ...
 
 
-CaseLike = File | pandapowerNet | PypsaNetwork
+CaseLike: TypeAlias = File | pandapowerNet | PypsaNetwork
 # A mapping gives the weather of each site. An xarray Dataset is one too.
-WeatherLike = File | DataFrame | Mapping[Any, Any]
-CyberLike = str | Graph
+WeatherLike: TypeAlias = File | DataFrame | Mapping[Any, Any]
+CyberLike: TypeAlias = str | Graph
 Fallback = Literal["str", "static", "seasonal", "aar"]
 Ratings = Literal[Fallback, "dtr", "dlr"]
 RatingStandard = Literal["ieee738", "cigre601"]

@@ -55,7 +55,7 @@ class AcFlow:
         """Return each node's voltage: 0 in an island with no power, NaN in one with no solution."""
         voltage = np.zeros(self._network.nodes, complex)
         for island in self._islands(closed.tobytes()):
-            own = Injections(*(each[island.nodes] for each in state))
+            own = Injections._make(each[island.nodes] for each in state)
             if not np.isnan(own.set_pu).all():
                 voltage[island.nodes] = _solved(island, own)
             elif own.has_load.any():
@@ -75,7 +75,9 @@ class AcFlow:
         ac = csc_matrix((np.r_[self._branch_mva[closed].T.ravel(), self._shunt_mva], cells), shape)
         dc = csc_matrix((np.r_[b, -b, -b, b, 0 * own], cells), shape)
         pushed_mw = b * net.shift_rad[closed]
-        shift_mw = np.bincount(np.r_[start, end], np.r_[pushed_mw, -pushed_mw], net.nodes)
+        shift_mw = np.bincount(np.r_[start, end], np.r_[pushed_mw, -pushed_mw], net.nodes).astype(
+            float
+        )
         count, part = connected_components(abs(ac), directed=False)
         islands = []
         for nodes in (np.flatnonzero(part == k) for k in range(count)):

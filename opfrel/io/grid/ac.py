@@ -12,7 +12,7 @@ from opfrel.io.grid.injections import shunt_power
 from opfrel.io.net.rows import Rows
 from opfrel.model.ac import AcData, ReactiveSources
 from opfrel.model.grid import Grid
-from opfrel.support.arrays import Bools, Floats, Ints
+from opfrel.support.arrays import Floats, Ints
 from opfrel.support.errors import listed
 from opfrel.support.extras import import_extra
 
@@ -75,7 +75,7 @@ def _voltage_limits(buses: Rows) -> tuple[Floats, Floats]:
     return min_pu, max_pu
 
 
-def _sources(rows: Rows, grid: Grid, node: Ints, **given: Floats | Bools) -> ReactiveSources:
+def _sources(rows: Rows, grid: Grid, node: Ints, **given: np.ndarray) -> ReactiveSources:
     """Return the rows as sources that give nothing, but for what is `given`."""
     units, links = (
         {element: k for k, element in enumerate(table.elements)}

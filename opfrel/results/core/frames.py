@@ -46,7 +46,7 @@ def summary_rows(answer: Answer) -> list[Row]:
         return [{"name": name, **asdict(index)} for name, index in indices.items()]
     varied = dict.fromkeys(name for run in answer.all_runs for name in run.variant)
     rows = []
-    for run in answer:
+    for run in answer.all_runs:
         options = {name: run.variant.get(name, run.settings.get(name)) for name in varied}
         paired = {"difference": run.difference, "difference_from_str": run.difference_from_str}
         row = options | {"ratings": run.ratings, "cyber": run.cyber} | run.indices
