@@ -10,7 +10,7 @@ import pandas as pd
 
 from opfrel.failures.adverse_weather import AdverseWeather, two_state_factors
 from opfrel.io.core.case import Case, Findings
-from opfrel.io.net.columns import elements, frame
+from opfrel.io.net.columns import Lookup, elements, frame
 from opfrel.io.net.geo import NetMap, read_map
 from opfrel.io.net.references import References
 from opfrel.io.series.columns import dated_frame
@@ -61,16 +61,23 @@ def factors_from_weather(
     by_heading = defaultdict(list)
     for element, heading in headings.items():
         by_heading[heading].append(element)
-    columns = {}
+    columns, lookup = {}, Lookup(case.net, GRID_TABLES)
     for heading, members in by_heading.items():
         if all(np.array_equal(found[x], found[members[0]]) for x in members):
             columns[heading] = found[members[0]]
         else:
-            columns |= {f"{x.element_type}.#{x.index}": found[x] for x in members}
+            columns |= {_heading(x, lookup): found[x] for x in members}
     (clock,) = clocks
     if clock.utc_offset_min is None:
         clock = replace(clock, utc_offset_min=sources.timeline.utc_offset_min)
     return dated_frame(columns, clock)
+
+
+def _heading(element: Element, lookup: Lookup) -> str:
+    named = f"{element.element_type}.{element.name}"
+    return (
+        named if lookup.matches(named) == [element] else f"{element.element_type}.#{element.index}"
+    )
 
 
 def _headings(case: Case, names: Sequence[str], findings: Findings) -> dict[Element, str]:

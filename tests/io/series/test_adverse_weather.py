@@ -41,6 +41,7 @@ def test_each_line_follows_its_own_site():
     weather = {"L1": WEATHER, "L2": WEATHER.assign(wind_speed=3.0)}
     net = calm_net()
     made = opfrel.failure_factor(net, weather=weather, wind_above_m_per_s=20, share=0.55)
+    assert list(made) == ["line.L1", "line.L2"]
     net["series_failure_factor"] = made
     system = built(net)
     factors = system.failure_factors
