@@ -112,6 +112,8 @@ def _screen_batch(
                 learn(safe, slot, step, verdict == SERVED)
             if verdict == SERVED:
                 break
+        if verdict == UNKNOWN:  # another start seldom meets the same trouble, and HiGHS is dear
+            verdict = certify_from(s, d.pooled, d.goals, False, basis[:0])
         if cut or verdict != SERVED:
             found.rows[count] = row
             for j in range(found.shed_mw.shape[1]):

@@ -6,16 +6,19 @@ from opfrel_solvers.screening.arrays import Screen
 from opfrel_solvers.screening.redispatch import redispatch
 from opfrel_solvers.screening.simplex import (
     FEASIBLE,
+    MIN_PIVOT,
     MOVES,
     ROWS,
     SLACK_MW,
-    ZERO,
     find_gains,
     follow,
     move,
     reach,
     set_costs,
 )
+
+# Each step of the fraction is this much longer, so that none is lost to rounding.
+_ROUNDING = 1e-15
 
 
 @kernel
@@ -44,7 +47,7 @@ def _mark_tied(s: Screen, limits: Limits, goals: Goals) -> int:
             find_gains(t, p, 1.0)
             pinned = True
             for j in range(n + t.sizes[ROWS]):
-                pinned &= (t.upper[j] == t.lower[j]) | (abs(t.gains[j]) <= ZERO)
+                pinned &= (t.upper[j] == t.lower[j]) | (abs(t.gains[j]) <= MIN_PIVOT)
             w.is_tied[t.basic[p]] = not pinned
             count -= pinned
     return count
@@ -70,7 +73,7 @@ def _fraction_needed(s: Screen, limits: Limits, p: int) -> float:
     below = t.value[basic] < t.lower[basic]
     missing = t.lower[basic] - t.value[basic] if below else t.value[basic] - t.upper[basic]
     for j in range(size):
-        counts = abs(t.gains[j]) > ZERO
+        counts = abs(t.gains[j]) > MIN_PIVOT
         t.prices[j] = t.gains[j] if counts else 0.0
         missing -= reach(t, j) if counts else 0.0
     t.prices[basic] = -1.0 if below else 1.0
@@ -116,7 +119,7 @@ def spread(s: Screen, limits: Limits, goals: Goals) -> bool:
         _cap_fraction(s, limits, fraction)
         status = redispatch(s, limits)
         if status >= 0:
-            fraction += _fraction_needed(s, limits, status)
+            fraction += _fraction_needed(s, limits, status) + _ROUNDING
         elif status == FEASIBLE and fraction > 0.0:
             tied, fraction = tied - _settle(s, limits), 0.0
         else:

@@ -17,7 +17,9 @@ FEASIBLE, STALLED = -1, -2
 # Positions in `Simplex.sizes`. MOVED is set whenever a value changes.
 MOVES, ROWS, PIVOTS_LEFT, MOVED = range(4)
 SLACK_MW = 1e-8
-ZERO = 1e-10
+# A smaller entry of the tableau counts as zero: to pivot on it would leave a singular basis.
+MIN_PIVOT = 1e-8
+_NO_COST = 1e-10
 _DRIFT_MW = 1e-7
 _NOISE = 1e-14
 _BLOCK = 16
@@ -170,7 +172,7 @@ def set_costs(t: Simplex, costs: Floats) -> None:
     _zero_basic(t, t.reduced)
     for j in range(n + rows):
         reduced = t.reduced[j]
-        if abs(reduced) > ZERO:
+        if abs(reduced) > _NO_COST:
             move(t, j, t.lower[j] if reduced > 0.0 else t.upper[j])
     follow(t)
 
@@ -206,7 +208,7 @@ def _choose_entering(t: Simplex, missing: float) -> int:
     for j in range(size):
         # The small constant makes the largest pivot win among ties.
         ratio = (abs(t.reduced[j]) + 1e-14) / abs(t.gains[j])
-        t.ratio[j] = ratio if (abs(t.gains[j]) > ZERO) & (reach(t, j) != 0.0) else _NEVER
+        t.ratio[j] = ratio if (abs(t.gains[j]) > MIN_PIVOT) & (reach(t, j) != 0.0) else _NEVER
     blocks = size // _BLOCK + 1
     for j in range(size, blocks * _BLOCK):
         t.ratio[j] = _NEVER
