@@ -1,5 +1,6 @@
 """All the weather of a case, and which of it each line and unit is in."""
 
+from collections import Counter
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field
 
@@ -15,7 +16,8 @@ from opfrel.weather.maps import WeatherMap, distance_km
 from opfrel.weather.sites import Weather
 
 DEFAULT_SITE = "default"
-MAX_BLOCK_STEPS = 2_500_000  # places × steps that are in memory at once
+# Of places × steps: so many are read at once, and so many more are kept for later elements.
+MAX_READ_STEPS, MAX_KEPT_STEPS = 1_000_000, 3_000_000
 FAR_KM = 100.0  # weather from farther away than this gets a warning
 
 
@@ -117,17 +119,24 @@ def _on_map(
     quantities: Collection[str],
     findings: Findings,
 ) -> Iterator[tuple[Element, list[Weather]]]:
-    """Read the places in blocks. Neighbours come together, so that few places are read twice."""
-    limit = MAX_BLOCK_STEPS // weather.outlines[0].clock.rows
+    """Read the places in blocks. Neighbours come in turn, so that few places are read twice."""
+    steps = weather.outlines[0].clock.rows
     waiting = sorted(places, key=lambda element: -np.median(places[element]))
+    distinct = {element: np.unique(own).tolist() for element, own in places.items()}
+    uses = Counter(place for own in distinct.values() for place in own)
+    kept: dict[int, Weather] = {}
     while waiting:
         users: dict[int, str] = {}
         block: list[Element] = []
-        while waiting and (not block or len(users) < limit):
+        while waiting and len(users) * steps < MAX_READ_STEPS:
             block.append(element := waiting.pop())
-            users = dict.fromkeys(places[element].tolist(), str(element)) | users
-        found, warnings = weather.read(users, quantities)
-        findings.warnings += warnings
+            users |= {place: str(element) for place in distinct[element] if place not in kept}
+        if users:
+            found, warnings = weather.read(users, quantities)
+            kept |= found
+            findings.warnings += warnings
         for element in block:
-            yield element, [found[place] for place in places[element].tolist()]
-        del found
+            yield element, [kept[place] for place in places[element].tolist()]
+            uses.subtract(distinct[element])
+        wanted = [place for place in kept if uses[place]][::-1][: MAX_KEPT_STEPS // steps]
+        kept = {place: kept[place] for place in reversed(wanted)}

@@ -112,7 +112,8 @@ def stated_unit(table: Table, heading: str, units: Mapping[str, Hashable]) -> st
 
     A statement that names the column wins over one that names none. `units` has the size of each.
     """
-    own, general = [], []
+    own: list[str] = []
+    general: list[str] = []
     for text in _statements(table):
         if _mentions(text, heading):
             found = _units_in(text, units)

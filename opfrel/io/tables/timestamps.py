@@ -70,7 +70,8 @@ def _from_columns(
     table: Table, whole: list[str], parts: dict[str, str]
 ) -> tuple[Stamps, list[str]]:
     """Return the times, and the headings that gave them, with that of the clock first."""
-    days, clocks = {}, {}
+    days: dict[str, Stamps] = {}
+    clocks: dict[str, Stamps] = {}
     for heading in whole:
         stamps = _from_column(table, heading)
         if stamps.dated and stamps.has_clock:
@@ -78,8 +79,8 @@ def _from_columns(
         (days if stamps.dated else clocks)[heading] = stamps
     if not clocks and "hour" in parts:
         clocks[parts["hour"]] = _clock_of_parts(table, parts)
-    if not days and (heading := parts.get("day") or parts.get("day_of_year") or parts.get("month")):
-        days[heading] = _days_of_parts(table, parts)
+    if not days and (part := parts.get("day") or parts.get("day_of_year") or parts.get("month")):
+        days[part] = _days_of_parts(table, parts)
     found = [next(iter(each.items())) for each in (clocks, days) if each]
     if not found:
         remedy = "Add columns month, day and hour, or one column time."

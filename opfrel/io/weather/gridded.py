@@ -98,7 +98,7 @@ class GriddedWeather:
         for row, (cell, (longitude, latitude)) in enumerate(
             zip(users, points.tolist(), strict=True)
         ):
-            own = {quantity: rows[row] for quantity, rows in values.items()}
+            own = {quantity: rows[row].copy() for quantity, rows in values.items()}
             site = Site(latitude, longitude, altitudes_m[row])
             found[cell] = replace(self.outlines[0], values=own, site=site)
         return found, findings.warnings

@@ -94,7 +94,8 @@ def test_blocks_of_cells_give_the_same_ratings(monkeypatch):
     for line, north in enumerate((51.0, 51.5)):
         net.line.at[line, "geo"] = f'{{"coordinates": [[-0.5, {north}], [0.2, 51.3]]}}'
     whole = system_of(net, ratings="dtr", weather=era5(FIELDS))
-    monkeypatch.setattr(case_weather, "MAX_BLOCK_STEPS", 48)
+    monkeypatch.setattr(case_weather, "MAX_READ_STEPS", 48)
+    monkeypatch.setattr(case_weather, "MAX_KEPT_STEPS", 96)
     parts = system_of(net, ratings="dtr", weather=era5(FIELDS))
     assert all((limits_of(whole, k) == limits_of(parts, k)).all() for k in range(3))
 
