@@ -72,7 +72,7 @@ class Settings(BaseModel):
         False,
         description="Allow each branch its emergency_factor while a branch is on forced outage.",
     )
-    weather: Any = Field(None, description="Weather file: EPW, TMY3 or CSV.")
+    weather: Any = Field(None, description="Weather: EPW, CSV, NetCDF, or a folder of stations.")
     crs: Annotated[str | None, BeforeValidator(_code)] = Field(
         None, description="Coordinate system of `geo`, as EPSG:25832. It marks `geo` as a map."
     )

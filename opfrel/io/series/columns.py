@@ -9,9 +9,9 @@ from opfrel.io.core.case import Findings
 from opfrel.io.net.columns import Lookup
 from opfrel.io.series.downloads import plain_tables
 from opfrel.io.series.headings import TO_MW, element_in, name_and_unit, with_indices
-from opfrel.io.tables.cells import REMARKS, Table, key_of, split_unit
+from opfrel.io.tables.cells import FACT_KEYS, REMARKS, Table, key_of, split_unit
 from opfrel.io.tables.clock import read_clock
-from opfrel.io.tables.notes import FACT_KEYS, stated_unit, unit_key
+from opfrel.io.tables.notes import stated_unit, unit_key
 from opfrel.io.tables.time_columns import time_headings, time_role
 from opfrel.io.tables.zones import utc_name
 from opfrel.model.grid import Element
@@ -40,7 +40,7 @@ class Series:
         """Return the series as a net carries it."""
         columns = dict(self.by_heading)
         for element, values in self.mw.items():
-            plain = lookup.matches(element.name) == [element] and element.name != FACTOR
+            plain = element_in(element.name, lookup) == element and element.name != FACTOR
             columns[element.name if plain else f"{element.element_type}.#{element.index}"] = values
         return dated_frame(columns, self.clock)
 

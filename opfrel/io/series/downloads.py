@@ -35,7 +35,7 @@ _EXTRAS = re.compile(
     r".*(forecast|day_ahead|interchange|net_generation|actual_aggregated|actual_consumption).*"
     r"|.*_generation_mwh|demand_mw.*|dst_?flag|repeated_hour_flag|type|.*_name|parent|.*code"
     r"|update_?time.*|coast|east|far_west|fwest|north|north_c|ncent|south|southern|south_c|scent"
-    r"|west|houston|df|ng.*|ti|(imputed|adjusted)_\w+|" + "|".join((*_TOTALS, *_LABELS))
+    r"|west|houston|df|ng(_\w+)?|ti|(imputed|adjusted)_\w+|" + "|".join((*_TOTALS, *_LABELS))
 )
 _NAME_IN_HEADING = (
     r"(?P<name>.+?)\s+- Actual Aggregated \[(?P<unit>\w+)\]",

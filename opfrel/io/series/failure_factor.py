@@ -8,9 +8,8 @@ from opfrel.io.core.case import Case, Findings
 from opfrel.io.net.columns import Lookup
 from opfrel.io.net.references import CYBER_PARTS, ELEMENT_TYPES, References
 from opfrel.io.series.columns import Series, complete_numbers
-from opfrel.io.tables.cells import REMARKS, Table, key_of
+from opfrel.io.tables.cells import FACT_KEYS, REMARKS, Table, key_of
 from opfrel.io.tables.clock import read_clock
-from opfrel.io.tables.notes import FACT_KEYS
 from opfrel.io.tables.time_columns import time_headings
 from opfrel.model.components import Component
 from opfrel.model.grid import GRID_TABLES, Element

@@ -29,7 +29,6 @@ SERIES_TABLES = {
     "ratings": ("line",),
     "failure_factor": (),
 }
-_LINE_QUANTITIES = ("temp_air", "wind_speed", "wind_direction", "ghi")
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +59,7 @@ class Sources:
         self,
         case: Case,
         places: Mapping[Element, Floats | None],
-        quantities: Collection[str] = _LINE_QUANTITIES,
+        quantities: Collection[str],
     ) -> Iterator[tuple[Element, list[Weather]]]:
         """Yield each element that has weather, with the weather at each of its points.
 

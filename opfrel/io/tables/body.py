@@ -19,6 +19,7 @@ _UNITS = re.compile(
     r"|k?wh?/m\^?[2²])[)\]]?",
     re.I,
 )
+_SUMS = frozenset({"total", "sum", "summe", "average", "mean", "max", "maximum", "min", "minimum"})
 # Units that only repeat the ending of one of our columns.
 _REPEATED = {
     "_h": ("h", "hr", "hrs", "hours"),
@@ -27,16 +28,14 @@ _REPEATED = {
 
 
 def legend_length(last_rows: Rows) -> int:
-    """Return how many of the last rows of a table of numbers are a legend or a credit below it."""
+    """Return how many of the last rows of a series are its sums, a legend or a credit."""
     count = words = 0
     for row in reversed(last_rows):
         cells = [cell for cell in row if cell]
-        if any(
-            number_of(cell, ".") is not None or re.search(r"^\S*\d[-:/.]\d", cell)
-            for cell in cells[:1]
-        ):
-            break
-        if any(re.fullmatch(r"[-+]?[\d.,]+", cell) for cell in cells[1:]):
+        has_time = cells and re.match(r"\S*\d[-:/.]\d", cells[0])
+        has_number = any(number_of(cell, ".") is not None for cell in cells)
+        is_sum = len(cells) > 1 and key_of(cells[0]) in _SUMS
+        if not is_sum and (has_time or has_number):
             break
         count += 1
         words += len(" ".join(cells).split())

@@ -4,11 +4,13 @@ import re
 import unicodedata
 from collections.abc import Collection, Hashable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from opfrel.io.tables.dates import date_and_clock, read_date
 from opfrel.support.arrays import Bools, Floats, Ints
 from opfrel.support.errors import refusal
 
@@ -19,6 +21,8 @@ EMPTY_WORDS = frozenset(
 REMARKS = frozenset(
     {"comment", "comments", "note", "notes", "remark", "remarks", "source", "description"}
 )
+# Columns that state one fact in every row.
+FACT_KEYS = frozenset({"unit", "units", "value_units", "time_zone", "timezone", "tz"})
 _GROUPING = re.compile(r"(?<=\d)[\s'’](?=\d{3}(?!\d))")
 # "1,234" and "1.234" can be read two ways. Every other number with a mark shows what it means.
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}%?")
@@ -48,6 +52,17 @@ class Table:
     @property
     def headings(self) -> list[str]:
         return list(self.cells.columns)
+
+    @cached_property
+    def keys(self) -> dict[str, str]:
+        """Each heading as it is compared, without its unit."""
+        return {heading: key_of(split_unit(heading)[0]) for heading in self.headings}
+
+    @cached_property
+    def statements(self) -> tuple[str, ...]:
+        """The notes, and the columns that state one fact in every row."""
+        facts = {h: self.cells[h].dropna().unique() for h in self.keys if self.keys[h] in FACT_KEYS}
+        return (*self.notes, *(f"{h}: {'/'.join(map(str, x[:3]))}" for h, x in facts.items()))
 
     def take(self, positions: Ints | Bools) -> "Table":
         return replace(self, cells=self.cells.iloc[positions])
@@ -111,10 +126,29 @@ def table_of(frame: pd.DataFrame, name: str) -> Table:
         cells.index = pd.to_datetime(cells.index, unit="ms", utc=zoned, errors="coerce")
     if isinstance(cells.index, pd.PeriodIndex):
         cells = cells.to_timestamp()
-    if isinstance(cells.index, pd.DatetimeIndex):
-        rest = [heading for heading in cells.columns if key_of(heading) != "time"]
-        cells = cells[rest].rename_axis("time").reset_index()
+    label = text_of(cells.index.name)
+    if isinstance(cells.index, pd.MultiIndex):
+        cells = cells.reset_index([n for n in cells.index.names if n and n not in cells])
+        cells = cells.set_axis(list(map(text_of, cells.columns)), axis=1)
+    elif isinstance(cells.index, pd.DatetimeIndex) or _starts_with_date(cells.index):
+        rest = [
+            heading for heading in cells.columns if key_of(heading) not in ("time", key_of(label))
+        ]
+        # The index's name may state a zone, or that times end their steps.
+        heading = (
+            f"time ({re.sub(r'[][()]', '', label)})"
+            if key_of(label) not in ("", "time")
+            else "time"
+        )
+        cells = cells[rest].rename_axis(heading).reset_index()
+    elif key_of(label) == "month" and label not in cells:
+        cells = cells.reset_index()
     return Table(name, cells, row_word="index")
+
+
+def _starts_with_date(index: pd.Index) -> bool:
+    is_text = len(index) > 0 and index.dtype == object
+    return is_text and not np.isnan(read_date(date_and_clock(text_of(index[0]))[0])).all()
 
 
 def checked_headings(headings: list[str], name: str) -> list[str]:

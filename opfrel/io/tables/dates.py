@@ -30,7 +30,7 @@ _EPOCH = date(1970, 1, 1).toordinal()
 def date_and_clock(text: str) -> tuple[str, str]:
     if 15 < len(text) < 26 and text[4] == "-" and text[10] in "T " and text[13] == ":":
         return text[:10], text[11:].upper()  # the usual spelling, found quickly
-    text = text[:80].upper().partition(" - ")[0]  # an interval stands for its start
+    text = re.split(" [-–—] ", text[:80].upper())[0]  # an interval stands for its start
     if compact := COMPACT.fullmatch(text):
         return compact[1], f"{compact[2]}:{compact[3] or '00'}{compact[4] or ''}"
     match = _CLOCK_START.search(text)

@@ -1,9 +1,9 @@
 """What a file says around its table: the time zone, the ends of steps, units and other facts."""
 
 import re
-from collections.abc import Collection, Hashable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Hashable, Mapping, Sequence
 
-from opfrel.io.tables.cells import Table, key_of, number_of, split_unit
+from opfrel.io.tables.cells import FACT_KEYS, Table, key_of, number_of
 from opfrel.io.tables.time_columns import time_role
 from opfrel.io.tables.zones import Zone, zone_in
 from opfrel.support.errors import refusal
@@ -16,8 +16,6 @@ _ENDING = re.compile(
     r"_(hours?|intervals?|periods?)_?ending_|_ends?_of_(the_|each_)?(hour|interval|period|step)"
 )
 _NUMBER = r"([-+−]?\d+(?:[.,]\d+)?)"
-# Columns that state one fact in every row.
-FACT_KEYS = frozenset({"unit", "units", "value_units", "time_zone", "timezone", "tz"})
 
 
 def phrases(rows: Sequence[Sequence[str]]) -> tuple[str, ...]:
@@ -40,17 +38,6 @@ def _are_names_and_values(names: Sequence[str], values: Sequence[str]) -> bool:
     return numbered == [False, True]
 
 
-def _statements(table: Table) -> Iterator[str]:
-    yield from table.notes
-    for heading in table.headings:
-        if key_of(heading) in FACT_KEYS:
-            yield f"{heading}: {'/'.join(map(str, table.cells[heading].dropna().unique()[:3]))}"
-
-
-def _mentions(text: str, heading: str) -> bool:
-    return f"_{key_of(split_unit(heading)[0])}_" in f"_{key_of(text)}_"
-
-
 def stated_number(table: Table, names: str) -> tuple[float, str] | None:
     """Return the first number that follows one of the `names`, a pattern, and the text after it."""
     pattern = re.compile(rf"(?<![a-z])(?:{names})(?: ?\([^)]*\))?[\s\"':=]+{_NUMBER}(.*)", re.I)
@@ -61,7 +48,7 @@ def stated_number(table: Table, names: str) -> tuple[float, str] | None:
 def _zones(table: Table, local: bool) -> list[Zone]:
     """Return the zones that are stated for the site, or else those stated for the table."""
     offsets, named = [], []
-    for text in _statements(table):
+    for text in table.statements:
         key, _, value = text.partition(":")
         if ("_local_" in f"_{key_of(text)}_") != local:
             continue
@@ -114,14 +101,16 @@ def stated_unit(table: Table, heading: str, units: Mapping[str, Hashable]) -> st
     """
     own: list[str] = []
     general: list[str] = []
-    for text in _statements(table):
-        if _mentions(text, heading):
+    for text in table.statements:
+        words = f"_{key_of(text)}_"
+        if f"_{table.keys[heading]}_" in words:
             found = _units_in(text, units)
             # A unit that we do not know must not pass for our own.
             own += found or re.findall(r"\(([^()]*/[^()]*)\)$", text)
         elif found := [u for u in _units_in(text, units) if len(u) > 1]:
-            others = (h for h in table.headings if key_of(h) not in FACT_KEYS and not time_role(h))
-            general += [] if any(_mentions(text, other) for other in others) else found
+            named = (h for h, key in table.keys.items() if f"_{key}_" in words)
+            is_general = all(table.keys[h] in FACT_KEYS or time_role(h) for h in named)
+            general += found if is_general else []
     stated = list({units.get(unit_key(u), u): u for u in reversed(own or general)}.values())
     if len(stated) > 1:
         cause = f"the lines around the table give both {stated[0]} and {stated[1]}."

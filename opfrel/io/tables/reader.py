@@ -30,6 +30,8 @@ _HEAD_LINES = 60  # the headings must stand among these
 _SEPARATORS = (",", ";", "\t", "|")
 _AMERICAN_TIME = re.compile(r"\d/\d{4} [\d:]+ ?[AP]\.?M", re.I)
 _DOTTED_DATE = re.compile(r"\d\d?\.\d\d?\.\d\d")
+# Open-Meteo puts the daily values that were asked for in a second table, below the hourly one.
+_DAILY_TABLE = re.compile(r"\n\ntime,.*\n\d{4}-\d\d-\d\d,[^:\n]*\n")
 _LINE = re.compile(r"[^\n]*\n|[^\n]+")
 
 
@@ -99,6 +101,8 @@ def parse_csv(text: str, name: str, known: Collection[str], numeric: bool = Fals
 
 def _split_legend(text: str, separator: str) -> tuple[str, Rows]:
     """Return the lines of values, and the rows of a legend below them."""
+    if (days := _DAILY_TABLE.search(text)) and ":" in text[:20]:
+        text = text[: days.start()]
     lines = text.rsplit("\n", _HEAD_LINES)
     last = lines[1:] if len(lines) > _HEAD_LINES else lines
     rows = [

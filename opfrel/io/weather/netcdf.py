@@ -1,5 +1,6 @@
 """NetCDF files: one, a folder of them, or the zip archive in which ERA5 is delivered."""
 
+import os
 import shutil
 import tempfile
 import weakref
@@ -33,7 +34,7 @@ def recognises(path: Path) -> bool:
     start = first_bytes(path)
     if start:
         return start.startswith(_SIGNATURES) or bool(_members(path)) or path.suffix in _SUFFIXES
-    return bool(files_in(path))
+    return os.path.isdir(path) and bool(files_in(path))  # noqa: PTH112 (for a name too long)
 
 
 def read(path: Path, site: Site, findings: Findings) -> GriddedWeather | Weather:

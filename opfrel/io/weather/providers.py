@@ -10,8 +10,9 @@ from dataclasses import replace
 import numpy as np
 
 from opfrel.io.core.case import Findings
-from opfrel.io.tables.cells import Table, key_of, split_unit
+from opfrel.io.tables.cells import Table, split_unit
 from opfrel.io.tables.notes import stated_number, stated_unit, stated_zone
+from opfrel.io.tables.timestamps import read_stamps
 from opfrel.io.weather.quantities import QUANTITIES
 from opfrel.weather.sites import wind_of
 
@@ -23,7 +24,7 @@ def _says(table: Table, pattern: str) -> re.Match[str] | None:
 
 
 def _by_key(table: Table) -> dict[str, str]:
-    return {key_of(split_unit(heading)[0]): heading for heading in table.headings}
+    return {key: heading for heading, key in table.keys.items()}
 
 
 def _in_zone(table: Table, zone: str) -> Table:
@@ -56,17 +57,26 @@ def _open_meteo(table: Table, findings: Findings) -> Table:
 def _meteostat(table: Table, findings: Findings) -> Table:
     """Wind is in km/h. The bulk files, which name each value's source, are in UTC."""
     keys = _by_key(table)
-    if "wspd" not in table.headings:
+    wind = keys.get("wspd")
+    if wind is None or split_unit(wind)[1]:
         return table
     if not keys.keys() & {"temp", "wdir", "dwpt", "rhum", "prcp", "wpgt", "pres", "tsun", "coco"}:
-        if not stated_unit(table, "wspd", QUANTITIES["wind_speed"].units):
+        if not stated_unit(table, wind, QUANTITIES["wind_speed"].units):
             findings.warn(
                 f"wspd in {table.name} is taken to be in m/s. If it comes from Meteostat, head it "
                 '"wspd (km/h)".'
             )
         return table
-    table = _in_unit(table, "wspd", "wind_speed", "km/h")
-    return _in_zone(table, "UTC") if "wspd_source" in keys else table
+    table = _in_unit(table, wind, "wind_speed", "km/h")
+    if "wspd_source" in keys:
+        return _in_zone(table, "UTC")
+    stamps = read_stamps(table) if len(table.cells) else None
+    if stamps and stamps.offset_min is None and not stamps.zone:
+        findings.warn(
+            f"{table.name} states no time zone, so it is taken as local time. Meteostat's API "
+            'gives UTC unless it is asked for a zone. For UTC, head the times "time (UTC)".'
+        )
+    return table
 
 
 def _nasa_power(table: Table, findings: Findings) -> Table:

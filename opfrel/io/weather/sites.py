@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from opfrel.io.tables.cells import Table, key_of, split_unit
+from opfrel.io.tables.cells import Table
 from opfrel.io.tables.notes import local_zone, stated_number
 from opfrel.model.time import Clock
 from opfrel.support.errors import refusal
@@ -59,4 +59,4 @@ def stated_site(table: Table, clock: Clock) -> Site:
 def site_heading(table: Table, name: str) -> str | None:
     """Return the column that holds a field of the site."""
     words = _SITE_WORDS[name].split("|")
-    return next((h for h in table.headings if key_of(split_unit(h)[0]) in words), None)
+    return next((heading for heading, key in table.keys.items() if key in words), None)

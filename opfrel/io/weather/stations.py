@@ -18,7 +18,7 @@ from opfrel.weather.sites import Site
 
 _NAMES = ("station", "site", "name", "station_id", "location_id", "location", "id")
 _FILES = ("file", "path", "weather")
-_SUFFIXES = (".epw", ".csv", ".xlsx", ".tsv", ".gz", ".json")
+_SUFFIXES = (".epw", ".csv", ".xlsx", ".tsv", ".gz")
 
 
 def files_by_site(folder: Path) -> dict[str, Path]:

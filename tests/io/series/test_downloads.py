@@ -167,7 +167,7 @@ def test_generation_by_type_and_from_renewables_ninja(tmp_path):
         ["time,Town_kW", "00:00,5000", "00:15,7000"],
         ["time,Town,unit", "00:00,5000,kW", "00:15,7000,kW"],
         ["time,Town", ",kWh", "00:00,1250", "00:15,1750"],
-        ["Peak: 7000 kW", "time,Town", "00:00,5", "00:15,7", "", "Source: the utility"],
+        ["Peak: 7000 kW", "time,Town", "00:00,5", "00:15,7", "Total,12", "", "Source: the utility"],
     ],
 )
 def test_a_unit_counts_wherever_it_is_stated(tmp_path, lines):

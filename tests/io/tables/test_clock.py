@@ -127,3 +127,15 @@ def test_any_times_give_a_clock_or_our_error(headings, cells):
     with suppress(InputError):
         clock = clock_of(**dict.fromkeys(headings, cells))
         assert clock.rows == len(cells) and clock.step_min > 0
+
+
+def test_times_in_an_index_are_never_dropped():
+    later = DAYS + pd.Timedelta(hours=12)
+    expected = Clock(72, 60, datetime(2023, 1, 1, 12))
+    for index, clock in (
+        (pd.Index(later.strftime("%Y-%m-%d %H:%M")), expected),
+        (pd.MultiIndex.from_arrays([["A"] * 72, later], names=["station", "time"]), expected),
+        (later.rename("Hour ending (UTC)"), Clock(72, 60, datetime(2023, 1, 1, 11), 0)),
+    ):
+        table = table_of(pd.DataFrame({"Town": 1.0}, index), "the load")
+        assert read_clock(table, Findings())[0] == clock

@@ -77,7 +77,12 @@ FILES = {
         "time,windspeed_10m (mp/h)\n",
         *(ISO, -4, MPH),
     ),
-    "Meteostat": download("time,temp,wspd\n", "{t:%Y-%m-%d %H:%M:%S},5,{v}", -5, KMH),
+    "Open-Meteo, with daily values": download(
+        OPEN_METEO + "36.1,-79.95,273.0,0,GMT,GMT\n\ntime,wind_speed_10m (m/s)\n",
+        ISO,
+        foot="\ntime,temperature_2m_max (°C),sunshine_duration (s)\n2023-01-10,8.5,100\n",
+    ),
+    "Meteostat": download("Time,TEMP,WSPD\n", "{t:%Y-%m-%d %H:%M:%S},5,{v}", -5, KMH),
     "Meteostat, bulk": download(
         "year,month,day,hour,temp,wspd,wspd_source\n", "{t:%Y,%m,%d,%H},5,{v},metar", 0, KMH
     ),
