@@ -44,7 +44,7 @@ def _times(calendar: Calendar, steps: int) -> pd.Index:
         if calendar.step_h == 1:
             return pd.RangeIndex(steps, name="hour")
         return pd.Index(np.arange(steps) * calendar.step_h, name="time")
-    year, step = np.divmod(np.arange(steps), calendar.steps_per_year)
+    year = np.arange(steps) // calendar.steps_per_year
     starts = [pd.Timestamp(calendar.start) + pd.DateOffset(years=k) for k in range(year[-1] + 1)]
-    minutes = pd.to_timedelta(np.round(step * calendar.step_h * 60), "min")
+    minutes = pd.to_timedelta(calendar.into_year_min(np.arange(steps)), "min")
     return pd.DatetimeIndex(pd.DatetimeIndex(starts)[year] + minutes, name="time")

@@ -48,6 +48,7 @@ class Calendar:
     step_h: float = 1.0
     start: datetime = NEW_YEAR
     weights: Floats | None = None
+    after_leap_days: tuple[int, ...] = ()  # the steps before which a 29 February is left out
 
     @property
     def steps_per_year(self) -> int:
@@ -62,10 +63,19 @@ class Calendar:
         """The share of all time that each step stands for."""
         return np.full(self.steps, 1 / self.steps) if self.weights is None else self.weights
 
+    def into_year_min(self, steps: Ints) -> Ints:
+        """Return how far each step's date and time are from those at which its year starts."""
+        year, step = np.divmod(steps, self.steps_per_year)
+        minutes = np.round(step * self.step_h * 60).astype(np.int64)
+        for after in self.after_leap_days:
+            minutes += np.where(
+                (year == after // self.steps_per_year) & (steps >= after), DAY_MIN, 0
+            )
+        return minutes
+
     def month_and_hour(self, steps: Ints) -> tuple[Ints, Ints]:
         """Return the month (0 to 11) and the hour of the day (0 to 23) of each step."""
-        minutes = np.round(steps % self.steps_per_year * self.step_h * 60).astype("timedelta64[m]")
-        times = np.datetime64(self.start, "m") + minutes
+        times = np.datetime64(self.start, "m") + self.into_year_min(steps % self.steps_per_year)
         months = times.astype("datetime64[M]").astype(np.int64)
         return months % 12, times.astype("datetime64[h]").astype(np.int64) % 24
 

@@ -101,7 +101,9 @@ def align(
         rows[name] = found + first_rows[name]
         _state_fit(name, clock, years[name], year_h, count, by_date, noted)
         fitted[name] = noted.assumptions
-    calendar = Calendar(steps, year_h, step_min / 60, start)
+    leap_rows = clocks[lead].after_leap_days if years[lead] else ()
+    after_leap_days = tuple(int((rows[lead] == row).argmax()) for row in leap_rows)
+    calendar = Calendar(steps, year_h, step_min / 60, start, after_leap_days=after_leap_days)
     return Timeline(calendar, rows, fitted, zone if site_offset_min is None else site_offset_min)
 
 

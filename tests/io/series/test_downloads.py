@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import opfrel
 from opfrel.io.build import build_system, settings_for
 from opfrel.io.check import summary
 from opfrel.io.core.case import Findings
@@ -241,6 +242,16 @@ def test_dated_years_meet_on_the_same_date_and_hour(load, other):
     # Only around 29 February may a day stand in for another.
     elsewhere = here[(here.month != there.month) | (here.day != there.day)]
     assert set(elsewhere.month * 100 + elsewhere.day) <= {228, 229, 301}
+
+
+def test_a_load_without_its_leap_day_keeps_its_dates():
+    times = pd.date_range("2020", periods=8784, freq="h")
+    kept = times[(times.month != 2) | (times.day != 29)]
+    load, ratings = {"time": kept, "Town": kept.dayofyear}, {"time": times, "L1": times.dayofyear}
+    net = two_buses(load=load, ratings=ratings)
+    table = opfrel.line_ratings(net, ratings="dtr")
+    assert table.index.equals(kept) and table["L1"].to_numpy() == pytest.approx(kept.dayofyear)
+    assert (system_of(net).calendar.month_and_hour(np.arange(8760))[0] + 1 == kept.month).all()
 
 
 def test_a_download_with_days_to_spare_is_cut_to_the_load():
