@@ -56,11 +56,11 @@ def cutout_data(cells, sun=True, shear=0.0):
     return xr.Dataset(variables, axes, {"module": "era5", "prepared_features": []})
 
 
-def routes(count, cells, bend_deg=0.0, heading_step_deg=1.0):
+def routes(count, cells, bend_deg=0.0):
     """Return routes of ten spans of 8 km, as longitude and latitude by line and point."""
     rng = np.random.default_rng(1)
     start = rng.uniform(1, (cells - 1) * CELL_DEG - 1, (count, 1, 2)) + np.array([WEST, SOUTH])
-    heading_deg = rng.integers(0, 360 / heading_step_deg, (count, 1)) * heading_step_deg
+    heading_deg = rng.integers(0, 360, (count, 1))
     heading = np.radians(heading_deg + rng.uniform(-bend_deg, bend_deg, (count, 10)))
     east = np.sin(heading) / np.cos(np.radians(start[:, :, 1]))
     steps = 8 / KM_PER_DEGREE * np.stack([east, np.cos(heading)], axis=-1)
@@ -71,11 +71,11 @@ def net_of(lines):
     """Return a net whose lines have these routes, a static rating of 1 MW and no cap."""
     net, count = pp.create_empty_network(), len(lines)
     pp.create_buses(
-        net, 2 * count, 3**-0.5, geodata=list(map(tuple, lines[:, [0, -1]].reshape(-1, 2)))
+        net, 2 * count, 3**-0.5, geodata=[tuple(x[end]) for x in lines for end in (0, -1)]
     )
     starts = 2 * np.arange(count)
     pp.create_lines_from_parameters(net, starts, starts + 1, 80.0, 0.0, 0.4, 0.0, 1.0)
-    net.line["geo"] = [json.dumps({"type": "LineString", "coordinates": x}) for x in lines.tolist()]
+    net.line["geo"] = [json.dumps({"type": "LineString", "coordinates": x.tolist()}) for x in lines]
     net.line["dtr_max_factor"] = np.inf
     return net
 
@@ -92,7 +92,7 @@ def by_atlite(lines, path):
 
     shapes = [LineString(points) for points in lines]
     options = {"dask_kwargs": {"scheduler": "synchronous"}, **DRAKE}
-    # In memory it is many times faster than in atlite's default chunks.
+    # In memory it is faster than in atlite's default chunks.
     cutout = atlite.Cutout(path, chunks={})
     cutout.data.load()
     amperes = cutout.line_rating(shapes, OHM_PER_M, **options)
