@@ -51,9 +51,8 @@ def plain_tables(table: Table, lookup: Lookup, is_load: bool, findings: Findings
         return [_per_unit(table)]
     names = {h: n for h in table.headings if (n := _element_heading(h, lookup))}
     table = replace(table, cells=table.cells.rename(columns=names))
-    times = time_headings(table.without(names.values()))
-    others = [h for h in table.headings if h not in times and h not in names.values()]
-    keys = {key_of(heading): heading for heading in others}
+    unnamed = table.without(names.values())
+    keys = {key_of(h): h for h in unnamed.without(time_headings(unnamed)).headings}
     label = next((keys[key] for key in _LABELS if key in keys), None)
     value = _first(table, keys, (_TOTALS if is_load else ()) + (_VALUES if label else ()))
     if value and not names:

@@ -68,7 +68,8 @@ class Table:
         return replace(self, cells=self.cells.iloc[positions])
 
     def without(self, headings: Collection[str]) -> "Table":
-        return replace(self, cells=self.cells[[h for h in self.headings if h not in headings]])
+        unwanted = self.cells.columns.isin(list(headings))
+        return replace(self, cells=self.cells.loc[:, ~unwanted]) if unwanted.any() else self
 
     def noting(self, *notes: str) -> "Table":
         return replace(self, notes=(*self.notes, *notes))

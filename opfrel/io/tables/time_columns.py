@@ -67,6 +67,8 @@ def is_local(heading: str) -> bool:
 
 
 def _is_date(cell: object) -> bool:
+    if isinstance(cell, float) and not cell > 1e7:  # too short for 20240131
+        return False
     day, clock = date_and_clock(text_of(cell))
     return not (np.isnan(read_date(day)).all() or np.isnan(read_time_of_day(clock)[0]))
 
