@@ -11,7 +11,7 @@ from opfrel.io.series.generation import vary_generation
 from opfrel.io.series.line_ratings import RatingOptions, rate_lines
 from opfrel.io.series.profiles import Shapes
 from opfrel.io.series.sources import Sources, read_sources
-from opfrel.io.series.weather_sources import forget_own_weather
+from opfrel.io.series.weather_sources import forget_own_weather, said_once
 from opfrel.model.grid import Grid
 from opfrel.model.hourly import FailureFactors
 from opfrel.model.settings import Settings
@@ -70,6 +70,7 @@ def _state_use(sources: Sources, has_own_weather: bool, findings: Findings) -> N
     weather_used = any(each.name in sources.used for each in sources.weather.outlines)
     if not (has_own_weather and weather_used):
         forget_own_weather(findings)
-    for name, texts in sources.timeline.fitted.items():
-        if name in sources.used:
-            findings.assumptions += texts
+    fitted = sources.timeline.fitted
+    findings.assumptions += said_once(
+        {name: fitted[name] for name in fitted if name in sources.used}
+    )

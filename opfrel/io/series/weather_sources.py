@@ -1,7 +1,7 @@
 """Finds and reads a case's weather: from an option, a study file or the net itself."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -17,7 +17,7 @@ from opfrel.io.weather.gridded import is_dataset
 from opfrel.io.weather.sites import site_of
 from opfrel.io.weather.stations import files_by_site, is_station_list, listed_stations
 from opfrel.model.grid import UNIT_TABLES
-from opfrel.support.errors import InputError, closest, refusal
+from opfrel.support.errors import InputError, closest, listed, refusal
 from opfrel.support.inputs import note_inputs
 from opfrel.weather.maps import Stations, WeatherMap
 from opfrel.weather.sites import UNKNOWN_SITE, Site, Weather
@@ -116,15 +116,17 @@ def read_case_weather(case: Case, given: Any, findings: Findings) -> CaseWeather
     sites = _stated(case, "sites") if given is None or _ENTRY not in case.net else {}
     by_site: dict[str, Weather] = {}
     maps: list[WeatherMap] = []
-    located = []
+    located, assumed = [], {}
     for name, (source, own) in sources.items():
         try:
             if own == UNKNOWN_SITE and isinstance(sites, Mapping) and sites.get(name):
                 own = site_of(sites[name], f"{case.source}, site")
-            weather = _read(case, name, source, own, site, findings)
+            weather, noted = _read(case, name, source, own, site)
         except InputError as error:
             findings.problems += error.problems
             continue
+        findings.warnings += noted.warnings
+        assumed[weather.name] = noted.assumptions
         if not isinstance(weather, Weather):
             maps.append(weather)
             continue
@@ -132,6 +134,7 @@ def read_case_weather(case: Case, given: Any, findings: Findings) -> CaseWeather
         point = (weather.site.latitude, weather.site.longitude)
         is_own = own.latitude is not None or point != (site.latitude, site.longitude)
         located += [name] if None not in point and is_own and name != DEFAULT_SITE else []
+    findings.assumptions += said_once(assumed)
     by_site = _distinct(by_site)
     if not maps and _has_stations(case, by_site, located, findings):
         stations = list(dict.fromkeys(by_site[name] for name in located))
@@ -145,8 +148,8 @@ def read_case_weather(case: Case, given: Any, findings: Findings) -> CaseWeather
 
 
 def _read(
-    case: Case, name: str, source: Any, own: Site, site: Site, findings: Findings
-) -> Weather | WeatherMap:
+    case: Case, name: str, source: Any, own: Site, site: Site
+) -> tuple[Weather | WeatherMap, Findings]:
     """Read one source, once for all the variants of a case unless it is a DataFrame."""
     words = "the weather" if name == DEFAULT_SITE else f"the weather of {name}"
     if name == DEFAULT_SITE and source is case.net.get(_ENTRY):
@@ -161,9 +164,17 @@ def _read(
         ):  # the user's word on a station's place wins over the file's
             weather = replace(weather, site=own.over(weather.site))
         case.cache[key] = weather, noted, source  # while the source is kept, so is its id
-    weather, noted, _ = case.cache[key]
-    findings.extend(noted)
-    return weather
+    return case.cache[key][:2]
+
+
+def said_once(texts: Mapping[str, Sequence[str]]) -> list[str]:
+    """Return the statements about each named source, with one for all that differ only in name."""
+    names: dict[tuple[str, str], list[str]] = {}
+    for name, own in texts.items():
+        for text in own:
+            before, found, after = text.partition(name)
+            names.setdefault((before, after), []).extend([name] if found else [])
+    return [before + listed(each) + after for (before, after), each in names.items()]
 
 
 def _distinct(by_site: Mapping[str, Weather]) -> dict[str, Weather]:

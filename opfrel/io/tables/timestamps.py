@@ -114,9 +114,9 @@ def _unreadable(table: Table, heading: str, position: int) -> InputError:
     return refusal(table.place(position, heading), cause, "Write it like 2024-01-31 13:00.")
 
 
-def _finite(table: Table, heading: str) -> Floats:
+def _finite(table: Table, heading: str, limit: float = 1e6) -> Floats:
     values, _ = table.parsed(heading)
-    bad = ~(np.abs(values) < 1e15)
+    bad = ~(np.abs(values) < limit)
     if bad.any():
         raise _unreadable(table, heading, int(bad.argmax()))
     return values
@@ -186,9 +186,9 @@ def _from_datetimes(table: Table, heading: str) -> Stamps:
 
 def _from_numbers(table: Table, heading: str) -> Stamps:
     """Read a count of hours, a spreadsheet's day numbers, or Unix seconds or milliseconds."""
-    values = _finite(table, heading)
+    values = _finite(table, heading, 1e15)
     if values[0] < 10_000:
-        return Stamps((np.round(values * 60).astype(np.int64),), dated=False)
+        return Stamps((np.round(_finite(table, heading) * 60).astype(np.int64),), dated=False)
     if values[0] < 100_000:
         minutes, offsets = (values - _EXCEL_EPOCH_DAYS) * DAY_MIN, None
     else:

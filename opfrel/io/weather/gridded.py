@@ -94,6 +94,8 @@ class GriddedWeather:
             self._close()
         for quantity, rows in values.items():
             self._mend(quantity, rows, list(users.values()), points, findings)
+        if "ghi" in quantities and (lacking := self.outlines[0].lacking.get("ghi")):
+            findings.warn(f"There is no sunlight in {self.name}, for want of {lacking}.")
         found = {}
         for row, (cell, (longitude, latitude)) in enumerate(
             zip(users, points.tolist(), strict=True)

@@ -91,6 +91,7 @@ def test_a_leap_year_may_leave_out_29_february():
         (DAYS.insert(1, pd.Timestamp("2023-01-01 00:20")), "one step length"),
         (["2023-01-01 00:00", "2023-02-30 00:00"], 'index 1, time: "2023-02-30 00:00" is not'),
         (["2023-01-01 00:00", None], "the time is missing"),
+        ([0, 1, 10**11], 'index 2, time: "100000000000" is not'),
     ],
 )
 def test_broken_times_are_named(times, message):

@@ -157,6 +157,11 @@ def test_a_short_gap_is_bridged_and_one_elsewhere_does_not_matter(worst_span):
     assert rating(with_gap(20, longitude=-0.5)) == pytest.approx(worst_span, rel=1e-4)
 
 
+def test_missing_sunlight_is_named():
+    system = system_of(mapped_net(), ratings="dtr", weather=era5(FIELDS).drop_vars("ssrd"))
+    assert says(system, "for want of the variable ssrd")
+
+
 def test_what_has_no_place_or_lies_outside_is_named():
     net = mapped_net(end=(9, 51))
     net.sgen["resource"] = "pv"
@@ -177,6 +182,7 @@ def test_stations_in_python_a_study_file_a_list_and_a_folder(tmp_path, worst_spa
         rows += f"{name},51.25,{east}\n"
     system = study_system(tmp_path, toml, net=mapped_net(), ratings="dtr")
     assert limits_of(system)[:48] == pytest.approx(worst_span, rel=1e-4)
+    assert says(system, "The 48 hours of west.csv and east.csv are a typical period")
     (folder / "sites.csv").write_text(rows)
     for source in (folder, folder / "sites.csv"):
         assert rating(source) == pytest.approx(worst_span, rel=1e-4)
