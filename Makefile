@@ -7,6 +7,7 @@ VARIANTS := --ratings str,seasonal,aar,dtr --cyber bus,ring,star
 demo: .venv/installed
 	@mkdir -p out
 	$(BIN)/opfrel compare rbts-growth $(VARIANTS) --out out/report.html
+	$(BIN)/opfrel compare rbts --cyber none,bus,ring,star --on-loss control
 	$(BIN)/opfrel compare microgrid4 --ratings str,dtr --cyber bus,ring,star
 	@echo "The report of the first comparison is out/report.html"
 

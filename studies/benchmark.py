@@ -18,6 +18,7 @@ PARTS = {
     "analysis": "benchmarks.jobs:analysis",
     "real-grids": "benchmarks.real_grids:real_grids",
     "workers": "benchmarks.workers:workers",
+    "security": "benchmarks.security:security",
     "loading": "benchmarks.loading:loading",
     "line-ratings": "benchmarks.line_ratings:line_ratings",
     "first-run": "benchmarks.first_run:first_run",

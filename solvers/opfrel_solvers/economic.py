@@ -87,9 +87,14 @@ class EconomicLp(CurtailmentLp):
         super().load(limits)
         self.lp.lower[self.columns["output"]] = np.minimum(self._minimum_mw, limits.unit_mw)
         self.lp.upper[self._straight] = (self.curves.end_mw - self.curves.start_mw)[~self._curved]
+        self._free_chords()
         self._scarce[:] = False
         if self._security:
             self._security.load(limits.closed, self._emergency_mw)
+
+    def _free_chords(self) -> None:
+        """Let goals before cost narrow the outputs themselves, since the chords will move."""
+        self.lp.lower[self._chords], self.lp.upper[self._chords] = -np.inf, np.inf
 
     def minimise(self, costs: Floats, retry: bool = True) -> None:
         super().minimise(costs, retry)
@@ -168,6 +173,7 @@ class EconomicLp(CurtailmentLp):
             if (lp.values[allowed] - lp.lower[allowed] <= NOTHING_MW).all():
                 lp.upper[allowed] = lp.lower[allowed]
                 return found
+            self._free_chords()
             self.settle(allowed, 1.0)
             self._mark_scarce()
             lp.cost[:] = 0.0
@@ -190,7 +196,7 @@ class EconomicLp(CurtailmentLp):
         for _ in range(MAX_ROUNDS):
             cuts = np.clip(centre_mw[:, None] + step_mw[:, None] * _CUTS, 0.0, top_mw[:, None])
             ends = np.column_stack((0 * top_mw, cuts, top_mw))
-            lp.upper[self._chords] = np.diff(ends)
+            lp.lower[self._chords], lp.upper[self._chords] = 0.0, np.diff(ends)
             slopes = price[:, None] + curvature[:, None] * (ends[:, 1:] + ends[:, :-1])
             lp.cost[self._chords] = slopes / scale
             output_mw = self._solve()[self.columns["output"][self._curved_units]]

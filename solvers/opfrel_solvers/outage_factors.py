@@ -23,6 +23,8 @@ from opfrel_solvers.problem import (
     references,
 )
 
+# An overload up to this is the solver's noise.
+OVERLOAD_NOISE_MW = 1e-5
 _CACHED_FACTORS = 2**23
 
 

@@ -11,11 +11,8 @@ import numpy as np
 import pyomo.environ as pyo
 
 from opfrel_solvers.compiled import CompiledModel
-from opfrel_solvers.outage_factors import OutageFactors
+from opfrel_solvers.outage_factors import OVERLOAD_NOISE_MW, OutageFactors
 from opfrel_solvers.problem import Bools, Floats
-
-# An overload up to this is the solver's noise.
-OVERLOAD_MW = 1e-5
 
 
 def add_allowed_flows(block: pyo.Block) -> None:
@@ -57,14 +54,14 @@ class ContingencyLimits:
         """Return by how much each branch is over its rating after its worst outage."""
         worst_mw = self._factors.worst_flows(self._closed, self._lp.values[self._flow])[0]
         over_mw = abs(worst_mw) - self._rating_mw
-        return np.where(over_mw > OVERLOAD_MW, over_mw, 0.0)
+        return np.where(over_mw > OVERLOAD_NOISE_MW, over_mw, 0.0)
 
     def _add_violated(self, values: Floats) -> bool:
         """Add the limit that each branch violates most. Return whether there was any."""
         worst_mw, lost = self._factors.worst_flows(self._closed, values[self._flow])
         over_mw = abs(worst_mw) - np.maximum(values[self.allowed], self._rating_mw)
         size, limits = self._factors.branches, []
-        for m in np.flatnonzero((over_mw > OVERLOAD_MW / 10) & (lost >= 0)).tolist():
+        for m in np.flatnonzero((over_mw > OVERLOAD_NOISE_MW / 10) & (lost >= 0)).tolist():
             first, k, sign = m - m % size, int(lost[m]), 1 if worst_mw[m] > 0 else -1
             if (m, k, sign) not in self._added:
                 self._added.add((m, k, sign))

@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from opfrel.model.components import Change, Component, Target, two_state
 from opfrel.model.cyber import NewLink
-from opfrel.model.grid import Element
+from opfrel.model.grid import Cost, Element, Units
 from opfrel.model.system import System
 from opfrel.model.time import Profile
 from opfrel.model.variants import keep_changes, with_settings
@@ -100,11 +101,23 @@ def with_more_load(system: System, added_mw: float) -> System:
     return replace(system, grid=replace(system.grid, loads=loads))
 
 
+def _dearest(units: Units) -> Cost:
+    """Return a price that no unit's marginal cost is above."""
+    prices = [0.0]
+    for cost, mw in zip(units.costs, np.minimum(units.capacity.peak_mw(), 1e6), strict=True):
+        if cost:
+            prices.append(cost.c1_per_mwh + 2 * max(cost.c2_per_mw2h, 0.0) * mw)
+            prices += [(b[1] - a[1]) / (b[0] - a[0]) for a, b in pairwise(cost.points)]
+    return Cost(c1_per_mwh=max(prices))
+
+
 def with_firm_capacity(system: System, total_mw: float) -> System:
     """Add units that never fail at the loads, in proportion to their peaks."""
     units, loads = system.grid.units, system.grid.loads
     peak_mw = loads.demand.peak_mw() * ~loads.is_shunt
     capacity, zeros = units.capacity, np.zeros(len(peak_mw))
+    # For nothing, they would displace the units that hold their output, and be no reserve.
+    cost = _dearest(units) if system.events.touches(Target.HOLD).any() else None
     units = replace(
         units,
         elements=(*units.elements, *(replace(x, element_type="firm") for x in loads.elements)),
@@ -116,7 +129,7 @@ def with_firm_capacity(system: System, total_mw: float) -> System:
         ),
         min_mw=np.r_[units.min_mw, zeros],
         ramp_mw_per_h=np.r_[units.ramp_mw_per_h, zeros + np.inf],
-        costs=(*units.costs, *[None] * len(zeros)),
+        costs=(*units.costs, *[cost] * len(zeros)),
         renewable=np.r_[units.renewable, zeros > 0],
     )
     return replace(system, grid=replace(system.grid, units=units))

@@ -106,7 +106,8 @@ class Enumeration:
         if self._observers:
             return operation.step_kind.max() + 1.0
         effort = operation.effort()
-        return (self._probed_effort() or effort) if effort > _WORTH_PROBING else effort
+        worth_probing = operation.skips_steps and effort > _WORTH_PROBING
+        return (self._probed_effort() or effort) if worth_probing else effort
 
     def _probed_effort(self) -> float:
         """Try some states: where limits seldom bind, most hours cost nothing.

@@ -96,6 +96,8 @@ class Operation(ABC):
     uses_ratings = False
     # Whether it has a model of the cyber effect hold.
     holds_units = False
+    # Whether `over_time` may spend far less than `effort` says, so that trying it pays.
+    skips_steps = True
     # Whether units that share a node, a capacity and their outages can stand in for one another.
     pools_units = False
     # The names of the causes with which `simulate` labels its losses, if it does.

@@ -16,6 +16,7 @@ from opfrel.support.arrays import Floats, Ints
 class Wrapper(Operation):
     """A safe state measures something too, so the inner operation's shortcuts over time are off."""
 
+    skips_steps = False
     # Roughly how many evaluations of curtailment `measure_more` spends on a state.
     state_effort = 1.0
 

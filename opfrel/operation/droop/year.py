@@ -4,9 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from opfrel.operation.core.battery import (
-    set_energy,
-)
+from opfrel.operation.core.battery import set_energy
 from opfrel.operation.core.limits import Batch
 from opfrel.operation.droop.island import (
     Controllers,

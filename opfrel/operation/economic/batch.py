@@ -9,13 +9,13 @@ from opfrel.operation.economic.step import StepArrays, accept, offer, read_state
 from opfrel.support.arrays import Bools, Floats, Ints
 from opfrel_solvers.jit import entry, kernel
 from opfrel_solvers.merit import add_cheapest, cost_and_spill, piece_mw
-from opfrel_solvers.outage_factors import find_worst
+from opfrel_solvers.outage_factors import OVERLOAD_NOISE_MW
 from opfrel_solvers.parts import find_parts
 from opfrel_solvers.problem import Goals, Matrix
 from opfrel_solvers.screening.arrays import Screen
-from opfrel_solvers.screening.certificate import OPTIMAL, certify_optimal
 from opfrel_solvers.screening.flows import set_topology
 from opfrel_solvers.screening.overloads import find_excess
+from opfrel_solvers.screening.secure import Contingencies, certify_secure, overload_mw
 
 _BALANCED_MW = 1e-7
 # The columns of `Dispatches.totals`.
@@ -52,8 +52,6 @@ class MeritArrays(NamedTuple):
     part: Ints  # by node
     free_mw: Floats  # by unit
     output_mw: Floats  # by unit
-    worst_mw: Floats  # by branch
-    lost: Ints  # by branch
 
 
 @entry
@@ -109,22 +107,15 @@ def _merit_order(d: StepArrays, m: MeritArrays) -> bool:
 
 
 @kernel
-def _carries(s: Screen, d: StepArrays, m: MeritArrays, factors: Matrix) -> bool:
-    """Return whether the network carries the merit order, and after an outage if there are LODF."""
+def _carries(s: Screen, d: StepArrays, m: MeritArrays, c: Contingencies) -> bool:
+    """Return whether the network carries the merit order, and securely if that is asked for."""
     curves, level_mw = d.merit.curves, s.work.level_mw
     if np.sum(d.limits.link_mw) > 0.0 or not set_topology(s.net, s.top, d.limits.closed):
         return False
     level_mw[:] = 0.0
     for k in range(len(curves.unit)):
         level_mw[k] = piece_mw(curves, k, m.output_mw[curves.unit[k]])
-    if find_excess(s, d.offers, level_mw):
-        return False
-    secure = True
-    if len(factors):
-        find_worst(factors, s.work.flow_mw, m.worst_mw, m.lost)
-        for k in range(len(factors)):
-            secure &= abs(m.worst_mw[k]) <= d.emergency_mw[k] + _BALANCED_MW
-    return secure
+    return not find_excess(s, d.offers, level_mw) and overload_mw(s, c, _BALANCED_MW) == 0.0
 
 
 @entry
@@ -149,23 +140,24 @@ def screen_rows(
     d: StepArrays,
     m: MeritArrays,
     goals: Goals,
-    factors: Matrix,
+    c: Contingencies,
     settled: Settled,
     rows: Ints,
     found: Dispatches,
 ) -> None:
     """Record each of the states that can be certified. With no goals, try the merit order alone."""
-    links = found.transfer_mw.shape[1]
+    first_link = len(d.offers.unit_mw) + len(d.offers.demand_mw)
     for row in rows:
         lay_out(d, settled, row)
         offer(d)
         is_linear = len(goals.costs) > 0 and settled.held_row[row] < 0
-        if _merit_order(d, m) and _carries(s, d, m, factors):
+        if _merit_order(d, m) and _carries(s, d, m, c):
             for u in range(len(d.output_mw)):
                 d.output_mw[u] = m.output_mw[u]
             record(d, m, found, row, True)
-        elif is_linear and certify_optimal(s, d.offers, goals, False) == OPTIMAL:
+        elif is_linear and certify_secure(s, c, d.limits.link_mw, goals):
             accept(d, s.work.level_mw)
             record(d, m, found, row, False)
-            for k in range(links):
-                found.transfer_mw[row, k] = s.work.level_mw[len(s.work.level_mw) - links + k]
+            found.totals[row, OVERLOAD_MW] = overload_mw(s, c, OVERLOAD_NOISE_MW)
+            for k in range(found.transfer_mw.shape[1]):
+                found.transfer_mw[row, k] = s.work.level_mw[first_link + k]

@@ -11,8 +11,10 @@ from opfrel.operation.economic.measures import CostMeasures
 
 class Costed(Wrapper):
     def __init__(self, inner: Operation) -> None:
-        # Where security binds, a state needs HiGHS.
-        self.state_effort = 10.0 if inner.system.settings.security == "none" else 300.0
+        self.state_effort = 10.0
+        if inner.system.settings.security != "none":  # with a quadratic, most states need HiGHS
+            is_curved = any(x and x.c2_per_mw2h > 0 for x in inner.system.grid.units.costs)
+            self.state_effort = 1000.0 if is_curved else 50.0
         super().__init__(inner)
         self._dispatcher = Dispatcher(self, outputs=False)
         self._costs = CostMeasures(self.system, self._dispatcher.limits, self.most_demand_mw.sum())

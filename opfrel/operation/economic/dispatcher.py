@@ -1,5 +1,7 @@
 """The cheapest dispatch of many states whose curtailment is known, secure if that is asked for."""
 
+from functools import cached_property
+
 import numpy as np
 
 from opfrel.model.components import Target
@@ -13,6 +15,8 @@ from opfrel.operation.economic.batch import Dispatches, MeritArrays, Settled
 from opfrel.operation.economic.step import StepProblem, outage_factors
 from opfrel.support.arrays import Floats, Ints
 from opfrel_solvers.problem import Goals, SolverError
+from opfrel_solvers.screening.arrays import Screen
+from opfrel_solvers.screening.secure import Contingencies, new_secure_screen
 
 # Where only a state's cost is kept, that is exact long before the outputs are.
 _GAP_SHARE = 1e-9
@@ -28,10 +32,16 @@ class Dispatcher:
         self._factors = outage_factors(system)
         self.step = StepProblem(system, self.limits, _GAP_SHARE * (not outputs), self._factors)
         operation.solvers.append(self.step.solvers)
-        self._goals = _linear_goals(self.step, outputs)
-        if self._factors or self.step.curves.curvature.any():  # beyond what the screen can do
-            self._goals = self._goals._replace(costs=self._goals.costs[:0])
         network, units = self.step.network, len(system.grid.units.node)
+        arrays, guarded = self.step.arrays, len(network.from_node) * bool(self._factors)
+        self._goals = _linear_goals(self.step, guarded, outputs)
+        self._contingencies = Contingencies(
+            np.zeros((0, 0)),
+            arrays.emergency_mw,
+            np.zeros(guarded),
+            np.zeros(guarded, np.int64),
+            arrays.offers._replace(link_mw=np.zeros(len(network.link_from) + guarded)),
+        )
         start = np.append(network.from_node, network.link_from)
         self._merit = MeritArrays(
             start,
@@ -41,8 +51,6 @@ class Dispatcher:
             np.zeros(len(start), bool),
             np.zeros(network.nodes, np.int64),
             *np.zeros((2, units)),
-            np.zeros(len(network.from_node)),
-            np.zeros(len(network.from_node), np.int64),
         )
         self._marks = np.random.default_rng(0).integers(2**62, size=len(system.events))
         self._is_topology = system.events.touches(Target.BRANCH) & bool(self._factors)
@@ -68,17 +76,22 @@ class Dispatcher:
         np.bitwise_xor.at(keys, states.owners(), (self._marks * counted)[states.events])
         return keys
 
+    @cached_property
+    def _screen(self) -> Screen | None:
+        screen = self.step.solvers.screen
+        return new_secure_screen(self.step.network) if screen and self._factors else screen
+
     def _by_screen(self, states: States, settled: Settled, rows: Ints, found: Dispatches) -> None:
-        if (screen := self.step.solvers.screen) is None:
+        if (screen := self._screen) is None:
             return
-        arrays, factors = self.step.arrays, np.zeros((0, 0))
+        arrays, studied = self.step.arrays, self._contingencies
         if self._factors:
             batch.lay_out(arrays, settled, rows[0])
             try:
-                factors = self._factors.of(arrays.limits.closed)
+                studied = studied._replace(factors=self._factors.of(arrays.limits.closed))
             except SolverError as error:
                 raise unsolved(self.step.system, states.events_of(rows[0]), error) from error
-        batch.screen_rows(screen, arrays, self._merit, self._goals, factors, settled, rows, found)
+        batch.screen_rows(screen, arrays, self._merit, self._goals, studied, settled, rows, found)
 
     def _by_lp(self, states: States, settled: Settled, rows: Ints, found: Dispatches) -> None:
         same, plain = rows, self.step.system.settings.plain
@@ -115,17 +128,20 @@ def _settled(states: States, outcome: Outcome) -> Settled:
     return Settled(Batch.of(states), *losses, *by_state(held.rows, held.values), store_mw)
 
 
-def _linear_goals(step: StepProblem, in_order: bool) -> Goals:
-    """Return all the goals as rows for the screen, which takes no account of curvature."""
-    curves, width = step.offer_curves, step.goals.costs.shape[1]
+def _linear_goals(step: StepProblem, overloads: int, in_order: bool) -> Goals:
+    """Return the goals as rows for the screen, after a blend of them; none if a cost is curved."""
+    curves, goals = step.offer_curves, step.goals
     offers, loads = len(curves.unit), len(step.arrays.shed_mw)
-    by_offer = [curves.price_per_mwh / (abs(curves.price_per_mwh).max(initial=0.0) or 1.0)]
-    if curves.renewable.any():
-        by_offer.append(-1.0 * curves.renewable)
-    if in_order:
-        by_offer.append(step.order)
+    width = goals.costs.shape[1] + len(step.network.link_from) + overloads
     # The load that is left can all be served, so one row stands for all goals of curtailment.
-    rows = [np.pad(np.ones(loads), (offers, width - offers - loads))]
-    rows += [*step.goals.costs[step.goals.even_after :]]
-    rows += [np.pad(row, (0, width - offers)) for row in by_offer]
-    return Goals(np.array(rows), step.goals.even, 0)
+    rows = [np.repeat([0.0, 1.0], [offers, loads]), *goals.costs[goals.even_after :]]
+    if overloads:
+        rows.append(np.repeat([0.0, 1.0], [width - overloads, overloads]))
+    rows.append(curves.price_per_mwh / (abs(curves.price_per_mwh).max(initial=0.0) or 1.0))
+    if curves.renewable.any():
+        rows.append(-1.0 * curves.renewable)
+    if in_order:
+        rows.append(step.order)
+    costs = np.array([np.pad(row, (0, width - len(row))) for row in rows])
+    costs = np.vstack((100.0 ** (2 - np.arange(len(costs))) @ costs, costs))
+    return Goals(costs[:0] if curves.curvature.any() else costs, goals.even, 0)

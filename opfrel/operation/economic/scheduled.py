@@ -9,9 +9,7 @@ from opfrel.model.measures import Measure
 from opfrel.model.states import States
 from opfrel.model.system import System
 from opfrel.operation.core.base import Outcome, Years
-from opfrel.operation.core.battery import (
-    set_energy,
-)
+from opfrel.operation.core.battery import set_energy
 from opfrel.operation.core.limits import Batch
 from opfrel.operation.economic.planning import DAY_H, plan_energy
 from opfrel.operation.economic.step import StepArrays, StepProblem, accept, offer, read_state
@@ -56,7 +54,7 @@ def _finish(d: StepArrays, year: ScheduledYears, row: int, first: int) -> None:
 def _run(
     s: Screen, d: StepArrays, goals: Goals, year: ScheduledYears, start: int, first: int, end: int
 ) -> int:
-    """Go on from `start`. Return the first row that the screen cannot certify_optimal, or `end`."""
+    """Go on from `start`. Return the first row that the screen cannot certify, or `end`."""
     for row in range(start, end):
         _begin(d, year, row)
         offer(d)

@@ -32,7 +32,7 @@ _HOLDING = (
 class HoldingOpf(Opf):
     """States with no held unit are the OPF's. The others are not convex, and take no shortcut."""
 
-    least_curtailment = pools_units = False
+    least_curtailment = pools_units = skips_steps = False
     holds_units = True
 
     def __init__(self, system: System) -> None:
@@ -96,7 +96,6 @@ class HoldingOpf(Opf):
 
     def _solve(self, events: Ints, goals: Goals) -> Floats:
         limits, screen = self._problem.pooled, self._solvers.screen
-        self.solved += 20  # about what a node of the search is worth
         if screen is not None and problem.by_screen(screen, limits, goals):
             return screen.work.level_mw[: goals.costs.shape[1]].copy()
         with self._solvers.highs(events) as lp:

@@ -58,7 +58,7 @@ class Screen(NamedTuple):
     lp: Simplex
 
 
-def new_screen(network: Network) -> Screen:
+def new_screen(network: Network, more_rows: int = 0) -> Screen:
     units, nodes, branches = len(network.unit_node), network.nodes, len(network.from_node)
     items = units + len(network.load_node) + len(network.link_from)
     moves, capped = items + units, len(network.capped_nodes)
@@ -76,7 +76,7 @@ def new_screen(network: Network) -> Screen:
         network.min_flow_mw,
         network.max_flow_mw,
     )
-    rows = min(MAX_ROWS, nodes + branches + 16 * capped)
+    rows = min(MAX_ROWS, nodes + branches + 16 * capped + more_rows)
     work = Work(
         start_mw=np.zeros(items),
         level_mw=np.zeros(items),

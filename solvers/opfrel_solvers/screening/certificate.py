@@ -28,7 +28,7 @@ _BLEND = -1
 
 
 @kernel
-def _price(s: Screen, goals: Goals, rank: int) -> None:
+def set_goal(s: Screen, goals: Goals, rank: int) -> None:
     """Set the costs of one goal, or for _BLEND a blend of all that also favours small moves."""
     w, weight = s.work, 1.0
     clear(w.by_item, len(w.by_item))
@@ -68,7 +68,7 @@ def certify_from(
         restore_basis(s, limits, basis)
     ranks, units = len(goals.costs), len(limits.unit_mw)
     for rank in range(_BLEND, ranks):
-        _price(s, goals, rank)
+        set_goal(s, goals, rank)
         if redispatch(s, limits) != FEASIBLE:
             return UNKNOWN
         if rank == _BLEND:

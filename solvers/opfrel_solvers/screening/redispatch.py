@@ -29,7 +29,7 @@ _MIN_CRASH_PIVOT = 1e-6
 
 
 @kernel
-def _write_row(s: Screen, limit: int, scale: float, capped_node: int) -> None:
+def write_row(s: Screen, limit: int, scale: float, capped_node: int) -> None:
     """Write the next row from `weights`, plus what enters `capped_node` on the spot."""
     w, sites, t = s.work, s.sites, s.lp
     units, loads = len(sites.unit_node), len(sites.load_node)
@@ -73,7 +73,7 @@ def open_lp(s: Screen, limits: Limits) -> bool:
                 return False
             for node in range(len(w.weights)):
                 w.weights[node] = s.top.island[node] == i
-            _write_row(s, -1, 1.0, -1)
+            write_row(s, -1, 1.0, -1)
             spare_mw = w.supply_mw[i] - w.demand_mw[i]
             add_row(t, spare_mw if spare_mw < 0.0 else 0.0, 0.0, 0.0)
     return True
@@ -91,7 +91,7 @@ def _add_limit(s: Screen, limits: Limits, limit: int) -> bool:
         most = limits.branch_mw[limit] if limits.branch_mw[limit] < far_mw else far_mw
         lower, upper = s.sites.min_flow_mw[limit], s.sites.max_flow_mw[limit]
         angle_factors(net, s.top, limit, w.weights)
-        _write_row(s, limit, net.susceptance[limit], -1)
+        write_row(s, limit, net.susceptance[limit], -1)
         add_row(s.lp, value, lower if lower > -most else -most, upper if upper < most else most)
         return True
     node = s.sites.capped_nodes[limit - branches] + 0
@@ -102,7 +102,7 @@ def _add_limit(s: Screen, limits: Limits, limit: int) -> bool:
             angle_factors(net, s.top, k, w.by_node)
             scale = net.susceptance[k] if forward else -net.susceptance[k]
             add_scaled(w.weights, scale, w.by_node, len(w.weights))
-    _write_row(s, limit, 1.0, node)
+    write_row(s, limit, 1.0, node)
     add_row(s.lp, value, -far_mw, limits.capacity_mw[limit - branches])
     return True
 

@@ -79,6 +79,15 @@ def test_a_schedule_counts_its_insecure_hours(ramp):
     assert (day.hours.insecure.tolist(), day.insecure_h) == ([False, False, True, False], 1)
 
 
+def test_an_insecure_state_with_quadratic_costs_overloads_least_and_then_costs_least():
+    # The lines still carry 130 MW. Marginal costs of 0.2 P and 0.6 P share that as 97.5 to 32.5.
+    net = double_circuit(230)
+    net.poly_cost["cp2_eur_per_mw2"] = 0.1
+    pp.create_poly_cost(net, pp.create_gen(net, 0, 0, max_p_mw=200), "gen", 0, cp2_eur_per_mw2=0.3)
+    state = opfrel.dispatch(net, security="n-1")
+    assert state.units.output_mw.tolist() == approx([97.5, 100, 32.5], abs=1e-3)
+
+
 def test_a_schedule_uses_a_store_to_stay_secure():
     net = add_store(double_circuit([50, 230]), 30, 30, 0, bus=1)
     day = opfrel.schedule(net, hours=2, security="n-1")
@@ -130,6 +139,19 @@ def test_the_cost_of_security_is_a_difference_between_two_priced_runs():
     _, secure = opfrel.compare(net, security=["none", "n-1"])
     assert secure.difference["operating_cost_per_year"].value == approx(50 * 30 * 8760)
     assert "insecure_h" not in secure.difference
+
+
+def test_the_cost_on_rbts_is_that_of_pypsa():
+    pytest.importorskip("pypsa")
+    from benchmarks.security import pypsa_secure_dispatch, rbts_at_peak
+
+    net = rbts_at_peak()
+    net.load["p_mw"] *= 0.85
+    net.line.loc[net.line.name.isin(["L2", "L7"]), "max_i_ka"] *= 0.6
+    cost_per_h, shed_mw = pypsa_secure_dispatch(net, [0])
+    secure = opfrel.dispatch(net, security="n-1")
+    assert (secure.cost_per_h, secure.curtailment_mw) == approx((cost_per_h[0], shed_mw[0]))
+    assert secure.cost_per_h > opfrel.dispatch(net).cost_per_h + 1
 
 
 def dispatched(system, states):

@@ -156,6 +156,12 @@ def test_the_ranking_values_a_branch_at_the_same_set_points():
     assert by_name(ranking.eens_by_cause, "eens_mwh")["cyber"] == approx(0.02 * 30 * 8760)
 
 
+def test_firm_capacity_is_kept_as_a_reserve():
+    # It must replace the base unit's 60 MW. Were it run first, the peak unit would be held at less.
+    found = opfrel.plan(base_and_peak(), lole_standard=1)
+    assert found.firm_capacity_mw.value == approx(60, abs=0.5)
+
+
 def test_a_search_that_is_cut_short_says_how_far_off_it_may_be(monkeypatch):
     # The line carries 60 MW. The units of 35 and 25 MW fill it, but the larger one is tried first.
     units = [(0, 40, 0), (0, 35, 0), (0, 25, 0)]
