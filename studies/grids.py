@@ -48,6 +48,19 @@ def stressed(name):
     return net
 
 
+def rated_by_own_flows(net, headroom):
+    """Return a net from `stressed`, rated at a multiple of its own flows at peak load.
+
+    The source's flows are far from these where much of its load or output is negative.
+    """
+    net.gen["p_mw"], net.gen["slack"] = net.gen.max_p_mw / 1.2, net.gen.index == 0
+    pp.rundcpp(net, numba=False)
+    flow_mw = net.res_line.p_from_mw.abs()
+    rating_mw = headroom * np.maximum(flow_mw, np.percentile(flow_mw, 75))
+    net.line["max_i_ka"] = rating_mw / KV / np.sqrt(3)
+    return net
+
+
 def rts79_with_stores():
     """Return RTS-79 with three stores of 100 MW and 400 MWh."""
     net = rts79()

@@ -17,7 +17,7 @@ from opfrel.support.errors import InputError, OpfrelError
 from opfrel.support.printable import printable
 
 FAILED, REFUSED, INTERRUPTED = 1, 2, 130
-_COMPILING = "Compiling for this machine: a few seconds, and only once."
+_COMPILING = "Compiling for this machine: about ten seconds, and only once."
 
 
 def console() -> Console:

@@ -1,11 +1,10 @@
 """A grid of about 10,000 buses with a year of load, and ten weather years on TX-123BT."""
 
 import time
-from functools import partial
 
 import numpy as np
 import pandas as pd
-from grids import stressed
+from grids import rated_by_own_flows, stressed
 from tx123 import tx123
 
 import opfrel
@@ -13,6 +12,10 @@ from benchmarks.harness import TX123, alone, has_tx123, peak_mb, table
 from benchmarks.sampling import HEADINGS, sampling_row
 
 SAMPLES_A_YEAR = 10**5
+
+
+def large_grid():
+    return rated_by_own_flows(stressed("case9241pegase"), headroom=3.0)
 
 
 def with_years(net, years):
@@ -38,7 +41,7 @@ def years_row(years):
 
 
 def scale():
-    row = ("9241 buses, hourly load", partial(stressed, "case9241pegase"), {}, 10**4, 1)
+    row = ("9241 buses, hourly load", large_grid, {}, 3000, 1)
     table("Crude sampling of a large grid", HEADINGS, [alone(sampling_row, *row)])
     if has_tx123():
         headings = ["Years", "Default run, s", f"{SAMPLES_A_YEAR:,} states a year, s", "Peak MB"]

@@ -25,6 +25,7 @@ from opfrel_solvers.screening.certificate import (
     certify_from,
     limit_prices,
 )
+from opfrel_solvers.screening.simplex import ROWS
 from opfrel_solvers.vectors import clear, total
 
 # A shorter sojourn costs as much to test as to run.
@@ -112,7 +113,8 @@ def _screen_batch(
                 learn(safe, slot, step, verdict == SERVED)
             if verdict == SERVED:
                 break
-        if verdict == UNKNOWN:  # another start seldom meets the same trouble, and HiGHS is dear
+        # Another start seldom meets the same rounding trouble, but it would need as many rows.
+        if verdict == UNKNOWN and s.lp.sizes[ROWS] < len(s.lp.basic):
             verdict = certify_from(s, d.pooled, d.goals, False, basis[:0])
         if cut or verdict != SERVED:
             found.rows[count] = row
