@@ -79,3 +79,8 @@ def test_the_worked_examples_of_the_architecture_extend_the_tool(tmp_path, monke
     (tmp_path / "grid.edges").write_text("from,to,mw\n0,1,50\n1,2,20\n")
     limits = opfrel.line_ratings(tmp_path / "grid.edges", ratings="str")
     assert limits.iloc[0].tolist() == pytest.approx([50, 20])
+
+
+def test_storms_raise_the_loss_of_rbts(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert run_page("docs/storms.md")["result"].eens_mwh.lower > 132.7

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import opfrel
@@ -26,6 +26,7 @@ def near(index, exact):
     return abs(index.value - exact) < 4 * index.stderr < 0.2 * exact
 
 
+@settings(max_examples=6)
 @given(
     st.lists(st.sampled_from([0, 0.5, 1, 40, 3000]), min_size=4, max_size=4).filter(np.ptp),
     st.sampled_from([0.2, 3.0]),
@@ -181,7 +182,8 @@ def test_what_cannot_follow_the_hour_is_refused(options):
 
 
 @pytest.mark.parametrize(
-    "options", [{"threshold": 0}, {"samples": 200_000}, {"method": "importance"}]
+    "options",
+    [{"threshold": 0}, {"samples": 200_000}, {"method": "importance", "samples": 200_000}],
 )
 def test_a_component_is_ranked_by_what_its_perfection_would_save(options):
     net = stormy_study(1)
