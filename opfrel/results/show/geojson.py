@@ -18,7 +18,7 @@ _BY_BRANCH = ("lines", "branch_values")
 
 def as_geojson(answer: Answer) -> str:
     """Return a feature for each bus and branch that has coordinates, once for each run."""
-    features = []
+    features: list[dict[str, Any]] = []
     for run in answer.all_runs:
         options = {"ratings": run.ratings, "cyber": run.cyber, **run.variant}
         for shape, points, row in _features(run):
