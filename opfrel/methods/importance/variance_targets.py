@@ -59,7 +59,9 @@ def variance_targets(
     mean_mw, loss = weights @ shed_mw, 1.0 * (shed_mw > 0)
     left_mw = (weights @ np.abs(shed_mw - control_mw)).sum()
     controlled = bool(left_mw <= (1 - MIN_EXPLAINED) * mean_mw.sum())
-    rest_mw = _beyond_noise(shed_mw - controlled * control_mw)
+    if not controlled:
+        control_mw = np.zeros_like(control_mw)
+    rest_mw = _beyond_noise(shed_mw - control_mw)
     first, second = np.array(pairs, np.int64).reshape(-1, 2).T
     change_mw = _beyond_noise(shed_mw[:, first] - shed_mw[:, second])
     rest_of_change_mw = _beyond_noise(rest_mw[:, first] - rest_mw[:, second])
@@ -69,7 +71,7 @@ def variance_targets(
     parts = [
         (_over(rest_mw, mean_mw), _EENS),
         (_over(rest_of_change_mw, weights @ np.abs(change_mw)), _DIFFERENCES),
-        (_over(loss - controlled * (control_mw > 0), weights @ loss), _LOLP),
+        (_over(loss - (control_mw > 0), weights @ loss), _LOLP),
         (_over(shed_mw, mean_mw), _UNCONTROLLED),
         (_over(buses, weights @ buses), _BUSES),
     ]
