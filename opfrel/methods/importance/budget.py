@@ -17,6 +17,9 @@ MAX_INTACT_STATES = 200_000
 # Beside a crude or sequential run, a pilot may spend this share of the run's states, or else so
 # many states, as far as states × nodes and loads stay within so much work.
 _CHECK_SHARE, _CHECK_STATES, _CHECK_WORK = 0.03, 5000, 1e6
+# Among so many components, neither search nor pilot meets every cause. Most states are then drawn
+# as they occur. Few of those lose load, so they still take under half of the work.
+_MANY_COMPONENTS, _LARGE_TRUE_SHARE = 1500, 0.85
 
 
 @dataclass(frozen=True)
@@ -32,7 +35,9 @@ class PilotBudget:
     samples: float = np.inf
     difference_states: int = 0
     with_controls: bool = False
-    cut_set_share: float = 0.15  # the least share of the cut sets in the mixture
+    # The least share of the true distribution, and that of the cut sets in the rest of the mixture.
+    true_share: float = 0.15
+    cut_set_share: float = 0.18
 
     def run_states(self, eens_variance: float, difference_variance: float) -> float:
         """Return about how many states the run takes, given the relative variances of one."""
@@ -54,6 +59,8 @@ def importance_budget(system: System, is_comparison: bool, cov: float | None) ->
     batch = batch_size(system)
     # Differences need more samples, which only a small grid can afford.
     size = max(_round_states(system), batch // 16 * is_comparison)
+    is_large = len(system.components) > _MANY_COMPONENTS
+    size *= 4 if is_large else 1
     return PilotBudget(
         _search_states(system),
         MAX_INTACT_STATES,
@@ -63,6 +70,7 @@ def importance_budget(system: System, is_comparison: bool, cov: float | None) ->
         system.settings.samples or np.inf,
         BATCHES_FOR_DIFFERENCES * batch,
         with_controls=True,
+        true_share=_LARGE_TRUE_SHARE if is_large else PilotBudget.true_share,
     )
 
 
@@ -73,5 +81,5 @@ def check_budget(system: System, run_states: float) -> PilotBudget:
     rounds = int(np.clip(states / 4, 128, 1024))
     search = int(min(states / 2, _search_states(system))) + 1
     return PilotBudget(
-        search, min(2 * states, MAX_INTACT_STATES), rounds, 2 * rounds, cut_set_share=0.45
+        search, min(2 * states, MAX_INTACT_STATES), rounds, 2 * rounds, cut_set_share=0.55
     )

@@ -73,7 +73,9 @@ class ImportanceJob(Job):
         pilot: PilotResult,
     ) -> None:
         system = evaluators[0].system
-        settings, largest = system.settings, batch_size(system)
+        settings = system.settings
+        # Only losses take much memory, and the true distribution has few.
+        largest = min(batch_size(system) * (4 if pilot.mixture.shares[0] > 0.8 else 1), 2**16)
         cov = target_cov(settings, settings.samples)
         wanted = settings.samples or pilot.eens_variance / (cov or 1) ** 2
         size = min(largest, max(MIN_BATCH, 2 ** (int(wanted / 12) + 1).bit_length()))

@@ -33,8 +33,8 @@ from opfrel.methods.importance.variance_targets import VarianceTargets, variance
 from opfrel.model.states import States
 from opfrel.support.arrays import Floats, Ints
 
-# The least shares of the true distribution, the initial proposals and the latest fits.
-_TRUE, _INITIAL, _FITTED = 0.15, 0.12, 0.08
+# Of what the true distribution leaves, the least for the initial proposals and the latest fits.
+_INITIAL, _FITTED = 0.14, 0.1
 _FEW_LOSSES = 20
 # A state that loses load takes about this many times the work of one that does not.
 _LOSS_WORK = 10
@@ -62,7 +62,7 @@ class _Pilot:
         self.evaluators = evaluators = [each.curtailment_only() for each in evaluators]
         systems, margins = [x.system for x in evaluators], list(map(margin_of, evaluators))
         self.space, self.seed = joint_space(systems, margins), systems[0].settings.seed
-        self._cut_set_share = budget.cut_set_share
+        self._budget = budget
         # A reader also compares each variant with the first that has the same ratings.
         ratings = [system.settings.ratings for system in systems]
         alike = [(v, ratings.index(x)) for v, x in enumerate(ratings) if ratings.index(x) < v]
@@ -113,10 +113,10 @@ class _Pilot:
 
     def least_shares(self) -> Floats:
         least = np.zeros(len(self.drawn.shares))
-        least[0], least[1 : len(self.drawn.untilted)] = _TRUE, self._cut_set_share
+        least[1 : len(self.drawn.untilted)] = self._budget.cut_set_share
         least[self.initial] = _INITIAL / len(self.initial)
         least[self.fitted] = _FITTED / max(len(self.fitted), 1)
-        return least
+        return np.r_[self._budget.true_share, (1 - self._budget.true_share) * least[1:]]
 
     def favouring(self, proposals: Ints) -> Floats:
         """Return the least shares, with all the rest for some proposals."""
