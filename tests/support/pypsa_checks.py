@@ -7,7 +7,7 @@ from support.plain_nets import flows_mw
 
 def unserved_mwh(network, shedding):
     """Optimise the network, and return the energy of the generators that stand for lost load."""
-    assert network.optimize(log_to_console=False) == ("ok", "optimal")
+    assert network.optimize(log_to_console=False, progress=False) == ("ok", "optimal")
     shed_mw = network.generators_t.p[shedding] * network.generators.sign[shedding]
     return shed_mw.sum(axis=1) @ network.snapshot_weightings.generators
 

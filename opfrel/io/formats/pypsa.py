@@ -124,4 +124,14 @@ def _timeline(network: Any, findings: Findings) -> tuple[Ints, Clock]:
         steps, step_min = np.diff(ends, prepend=0), 60
         findings.assume("The snapshots share a year by their weights, to the nearest hour.")
     start = times[0].tz_localize(None).to_pydatetime() if is_dated else None
-    return np.repeat(np.arange(len(steps)), steps), Clock(int(steps.sum()), step_min, start)
+    rows = np.repeat(np.arange(len(steps)), steps)
+    # A period that does not divide 8760 hours may divide a year of another length, as a week does.
+    period_h = len(rows) * step_min / 60
+    count = round(HOURS_PER_YEAR / period_h)
+    year_h = count * period_h
+    if count > 1 and year_h % 1 == 0 and 0 < abs(year_h - HOURS_PER_YEAR) <= 24:
+        rows = np.tile(rows, count)
+        findings.assume(
+            f"The {period_h:g} hours of the snapshots are repeated {count} times a year."
+        )
+    return rows, Clock(len(rows), step_min, start)

@@ -25,6 +25,7 @@ from opfrel.support.errors import listed, refusal
 from opfrel.support.extras import import_extra, library_reading
 
 _CODE = re.compile(r"1-\w+-\w+-[\w.]*-[012]-(no_)?sw")
+_NOISE = 1e-4  # measured wind power dips this far below zero
 _NAME = "SimBench's profiles"
 
 
@@ -79,6 +80,7 @@ def with_profiles(case: Case) -> Case:
         if columns:
             case.net[f"series_{kind}"] = dated_frame(columns, _clock(shapes, case.source))
             case.origins[f"series_{kind}",] = f"{_NAME} of {key}"
+    _allow_charging(case, tables.get("storage", pd.DataFrame()))
     scheduled = [
         element
         for table in ("gen", "sgen", "storage")
@@ -108,8 +110,21 @@ def _series(
         case, table, "scaling", unchecked, 1
     )
     factors = {x: parsed(shapes[x + suffix])[0] for x in set(names) if x + suffix in shapes}
+    for each in factors.values():
+        each[(each < 0) & (each > -_NOISE)] = 0.0
     rows = zip(frame(case.net, table).index, names, base_mw, strict=True)
     return {f"{table}.#{index}": mw * factors[x] for index, x, mw in rows if x in factors}
+
+
+def _allow_charging(case: Case, shapes: pd.DataFrame) -> None:
+    """SimBench gives its stores a max_p_mw of 0, though their schedules charge them."""
+    p_mw, most_mw = (numbers(case, "storage", name, Findings()) for name in ("p_mw", "max_p_mw"))
+    names = texts(case.net, "storage", "profile")
+    ranges = {x: np.percentile(parsed(shapes[x])[0], [0, 100]) for x in set(names) if x in shapes}
+    charge_mw = np.array([max(mw * ranges.get(x, np.zeros(1))) for x, mw in zip(names, p_mw, strict=True)])
+    if (raised := (most_mw == 0) & (charge_mw > 0)).any():
+        case.net.storage.loc[raised, "max_p_mw"] = charge_mw[raised]
+        case.findings.assume("A store with a max_p_mw of 0 may charge as fast as its profile does.")
 
 
 def _clock(shapes: pd.DataFrame, source: str) -> Clock:

@@ -21,12 +21,23 @@ def files(*suffixes):
     return [pytest.param(x, id=x.name) for x in found if x.suffix.lower() in suffixes]
 
 
+def example(path):
+    """Give 100 MW to a line that has none. PyPSA would keep it, and opfrel would leave it out."""
+    pypsa = pytest.importorskip("pypsa")
+    with pypsa.option_context("general.allow_network_requests", False):
+        network = pypsa.Network(path)
+    network.lines["s_nom"] = network.lines.s_nom.replace(0, 100)
+    return network
+
+
 @pytest.mark.parametrize("path", files(".raw", ".zip", ".nc"))
 def test_flows_equal_the_librarys_own(path):
-    case = read_case(path)
+    is_pypsa = path.suffix == ".nc"
+    if is_pypsa:
+        network = example(path)
+    case = read_case(network if is_pypsa else path)
     grid = build_system(case, settings_for(case, {})).grid
-    if path.suffix == ".nc":
-        network = pytest.importorskip("pypsa").Network(path)
+    if is_pypsa:
         difference_mw = pypsa_checks.largest_difference_mw(network, grid)
     else:
         network = pytest.importorskip("pypowsybl.network").load(path)
@@ -38,7 +49,7 @@ def test_flows_equal_the_librarys_own(path):
 @pytest.mark.parametrize("path", files(".nc"))
 def test_unserved_energy_equals_pypsas(path):
     """With fixed capacities, no stores, and half as much load again."""
-    network = pytest.importorskip("pypsa").Network(path)
+    network = example(path)
     for name in ("StorageUnit", "Store", "GlobalConstraint"):
         network.remove(name, network.c[name].static.index)
     for name, size in (("Generator", "p_nom"), ("Link", "p_nom"), ("Line", "s_nom")):
@@ -52,6 +63,6 @@ def test_unserved_energy_equals_pypsas(path):
     network.generators_t.p_max_pu = network.generators_t.p_max_pu.join(demand_mw)
     theirs = pypsa_checks.unserved_mwh(network, shedding)
     hours = network.snapshot_weightings.generators.sum()
-    ours = opfrel.assess(network).eens_mwh.value * hours / 8760
+    ours = opfrel.assess(network).edns_mw.value * hours
     print(f"\n{path.name}: PyPSA {theirs:.3f} MWh, opfrel {ours:.3f} MWh in {hours:g} h")
     assert ours == pytest.approx(theirs, rel=1e-6, abs=1e-6)

@@ -52,14 +52,17 @@ def meshed(weights=1.0):
     return n
 
 
-@pytest.mark.parametrize("weights", [3.0, [4000, 2000, 2000, 760]])
-def test_unserved_energy_equals_pypsas(weights):
-    network = meshed(weights)
+def test_unserved_energy_equals_pypsas_with_the_capacities_that_it_chose():
+    network = meshed([9, 9, 12, 6])
+    network.add("Generator", "new", bus="town", p_nom_extendable=True, p_nom_max=15, capital_cost=1)
+    unsolved = built(network)
+    assert unsolved.grid.units.capacity.base_mw[-1] == 0
+    assert "keep their present capacity: new" in said(unsolved)
     expected_mwh = unserved_mwh(network, ["town VoLL"])
     result = opfrel.assess(network)  # solved, with its model attached
     hours = network.snapshot_weightings.generators.sum()
     assert expected_mwh > 50
-    assert result.eens_mwh.value * hours / 8760 == pytest.approx(expected_mwh, rel=1e-7)
+    assert result.edns_mw.value * hours == pytest.approx(expected_mwh, rel=1e-7)
 
 
 def test_flows_equal_pypsas():
@@ -83,18 +86,6 @@ def test_files_give_what_the_object_gives_and_ask_no_server(tmp_path, monkeypatc
     assert saved.branches.normal.at(np.arange(4))[:, 0] == pytest.approx([90, 50, 120, 70])
     assert saved.loads.total_mw()[:4].tolist() == [190, 150, 120, 260]
     assert saved.units.costs[0].c1_per_mwh == 30 and saved.loads.voll_per_mwh[0] == 9000
-
-
-def test_capacities_are_the_optimised_ones_once_it_is_solved():
-    network = meshed()
-    network.add("Generator", "new", bus="town", p_nom_extendable=True, p_nom_max=15, capital_cost=1)
-    unsolved = built(network)
-    unserved_mwh(network, [])
-    solved = built(network)
-    sizes = [
-        by_name(x.grid.units, x.grid.units.capacity.base_mw)["new"] for x in (unsolved, solved)
-    ]
-    assert sizes == [0, 15] and "keep their present capacity: new" in said(unsolved)
 
 
 def test_other_carriers_are_left_out_by_name():

@@ -35,6 +35,13 @@ def test_profiles_are_used_in_a_net_and_in_its_file(tmp_path):
     assert any('within their limits: gen "G1"' in text for text in result.assumptions)
 
 
+def test_a_store_may_charge_as_fast_as_its_profile():
+    net = with_profiles()
+    pp.create_storage(net, 2, -8, 16, min_p_mw=-8, max_p_mw=0, profile="home")
+    net.profiles["storage"] = pd.DataFrame({"home": [-0.5, 0, 0, 1]})
+    assert built(net).grid.stores.charge_mw.tolist() == [4] and net.storage.max_p_mw[0] == 0
+
+
 def test_a_series_of_the_nets_own_comes_first_and_a_missing_profile_is_refused():
     net = with_profiles()
     net["series_load"] = pd.DataFrame({"factor": [0.25]})
