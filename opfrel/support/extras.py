@@ -36,18 +36,16 @@ def library_reading(place: str, kind: str, remedy: str) -> Iterator[None]:
 
 
 @contextmanager
-def logged(library: str) -> Iterator[list[str]]:
+def logged(library: str) -> Iterator[list[logging.LogRecord]]:
     """Yield a list that gathers the warnings which a library logs, in place of the terminal."""
-    messages: list[str] = []
-    handler, logger = BufferingHandler(0), logging.getLogger(library)
-    handler.addFilter(lambda record: messages.append(record.getMessage()))
+    handler, logger = BufferingHandler(10**6), logging.getLogger(library)
     before = logger.level, logger.propagate, logging.root.manager.disable
     logger.setLevel(logging.WARNING)
     logger.propagate = False
     logger.addHandler(handler)
     logging.disable(logging.NOTSET)
     try:
-        yield messages
+        yield handler.buffer
     finally:
         logger.removeHandler(handler)
         logger.setLevel(before[0])

@@ -78,14 +78,16 @@ def _net(fields: dict[str, Any], source: str, findings: Findings) -> pandapowerN
     base = _numbers(fields, "baseMVA", source)
     if base.size != 1 or not 0 < base.item() < np.inf:
         raise refusal(source, "mpc.baseMVA is not a positive number.", _REMEDY)
-    bus, gen, branch, dcline, *dc_grid = (_table(fields, name, source) for name in _COLUMNS)
+    tables = (_table(fields, name, source) for name in _COLUMNS)
+    bus, gen, branch, dcline, dc_bus, converter, cable = tables
     bus["name"] = _texts(fields, "bus_name", len(bus)) or bus.index.astype(str)
     bus["label"] = bus.index.astype(str)
     branch["name"] = [f"L{row + 1}" for row in branch.index]
     dcline["name"] = [f"DC{row + 1}" for row in dcline.index]
     dcline["loss_percent"] = 100 * dcline.pop("loss_share")
-    if len(dc_grid[0]):
-        bus, branch, dcline = _with_dc_grid((bus, branch, dcline), *dc_grid, findings)
+    if len(dc_bus):
+        ac_grid = bus, branch, dcline
+        bus, branch, dcline = _with_dc_grid(ac_grid, dc_bus, converter, cable, findings)
     bus["vn_kv"] = bus.vn_kv.where(bus.vn_kv > 0, 1.0)  # per-unit cases leave it at zero
     bus["in_service"] = bus.type != _ISOLATED
     kept = ["name", "vn_kv", "in_service", "zone", "max_vm_pu", "min_vm_pu"]

@@ -68,7 +68,8 @@ def _load(raw: RawCase, source: str, findings: Findings) -> Any:
         try:
             return library.load_from_string("case.raw", raw.text())
         except Exception:
-            if not (faults := "\n".join(log).partition("errors ...\n")[2].partition("\nPSS/E")[0]):
+            said = "\n".join(record.getMessage() for record in log)
+            if not (faults := said.partition("errors ...\n")[2].partition("\nPSS/E")[0]):
                 raise
     raise refusal(
         source, f"its data are not valid: {listed(faults.splitlines())}.", "Correct them."

@@ -39,7 +39,7 @@ def read(source: Any) -> Case:
         _check_one_period(network, place)
         add_components(grid := Conversion(network, place, findings))
         if series := {kind: columns for kind, columns in grid.series.items() if columns}:
-            rows, clock = _timeline(network, findings)
+            rows, clock = _timeline(network, "load" in series, findings)
     case = case_of(grid.net, source.stem if is_path else network.name or "network", place, findings)
     for kind, columns in series.items():
         case.net[f"series_{kind}"] = dated_frame({k: v[rows] for k, v in columns.items()}, clock)
@@ -94,7 +94,7 @@ def _check_one_period(network: Any, place: str) -> None:
         raise refusal(place, f"the network has {len(periods)} investment periods.", remedy)
 
 
-def _timeline(network: Any, findings: Findings) -> tuple[Ints, Clock]:
+def _timeline(network: Any, sets_year: bool, findings: Findings) -> tuple[Ints, Clock]:
     """Return the snapshot in force at each step. Each lasts for as many hours as it weighs."""
     weights = network.snapshot_weightings
     energy = weights.objective if (weights.generators == 1).all() else weights.generators
@@ -125,11 +125,11 @@ def _timeline(network: Any, findings: Findings) -> tuple[Ints, Clock]:
         findings.assume("The snapshots share a year by their weights, to the nearest hour.")
     start = times[0].tz_localize(None).to_pydatetime() if is_dated else None
     rows = np.repeat(np.arange(len(steps)), steps)
-    # A period that does not divide 8760 hours may divide a year of another length, as a week does.
+    # A load series sets the year's length, so a period such as a week can fill it exactly.
     period_h = len(rows) * step_min / 60
     count = round(HOURS_PER_YEAR / period_h)
     year_h = count * period_h
-    if count > 1 and year_h % 1 == 0 and 0 < abs(year_h - HOURS_PER_YEAR) <= 24:
+    if sets_year and count > 1 and year_h % 1 == 0 and 0 < abs(year_h - HOURS_PER_YEAR) <= 24:
         rows = np.tile(rows, count)
         findings.assume(
             f"The {period_h:g} hours of the snapshots are repeated {count} times a year."

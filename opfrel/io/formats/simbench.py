@@ -71,7 +71,8 @@ def with_profiles(case: Case) -> Case:
             if key in tables:
                 case.findings.assume(f"The net's series_{kind} is used in place of {_NAME}.")
             continue
-        shapes, columns = tables.get(key, pd.DataFrame()), {}
+        shapes = tables.get(key, pd.DataFrame())
+        columns: dict[str, Floats] = {}
         if len(shapes) * sum(len(frame(case.net, table)) for table in users) > MAX_VALUES:
             cause = f"its profiles would make more than {MAX_VALUES:,} values."
             raise refusal(case.source, cause, "Study one voltage level, or average to hours.")
@@ -121,7 +122,9 @@ def _allow_charging(case: Case, shapes: pd.DataFrame) -> None:
     p_mw, most_mw = (numbers(case, "storage", name, Findings()) for name in ("p_mw", "max_p_mw"))
     names = texts(case.net, "storage", "profile")
     ranges = {x: np.percentile(parsed(shapes[x])[0], [0, 100]) for x in set(names) if x in shapes}
-    charge_mw = np.array([max(mw * ranges.get(x, np.zeros(1))) for x, mw in zip(names, p_mw, strict=True)])
+    charge_mw = np.array(
+        [max(mw * ranges.get(x, np.zeros(1))) for x, mw in zip(names, p_mw, strict=True)]
+    )
     if (raised := (most_mw == 0) & (charge_mw > 0)).any():
         case.net.storage.loc[raised, "max_p_mw"] = charge_mw[raised]
         case.findings.assume("A store with a max_p_mw of 0 may charge as fast as its profile does.")

@@ -1,6 +1,7 @@
 """Units, loads and stores. What supplies power is a unit and what draws it a load, in any table."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -228,7 +229,11 @@ def _units(case: Case, groups: list[Injections], bus_nodes: BusNodes, findings: 
         for g in groups
     ]
     described = [text for g in groups for text in _descriptions(g.rows)[g.is_unit]]
-    _state_resources(elements, described, findings)
+    # A series of its own says more than a unit's description.
+    given = joined([_has_series(g.rows)[g.is_unit] for g in groups], bool)
+    _state_resources(
+        zip(compress(elements, ~given), compress(described, ~given), strict=True), findings
+    )
     return Units(
         elements,
         bus_nodes.node[joined([g.bus[g.is_unit] for g in groups], np.int64)],
@@ -240,9 +245,9 @@ def _units(case: Case, groups: list[Injections], bus_nodes: BusNodes, findings: 
     )
 
 
-def _state_resources(units: tuple[Element, ...], described: list[str], findings: Findings) -> None:
+def _state_resources(described: Iterable[tuple[Element, str]], findings: Findings) -> None:
     by_text: dict[str, list[Element]] = {}
-    for unit, text in zip(units, described, strict=True):
+    for unit, text in described:
         if unit.element_type != "storage":
             by_text.setdefault(text, []).append(unit)
     for text, named in by_text.items():

@@ -15,6 +15,7 @@ from opfrel.io.net.columns import frame, parsed
 from opfrel.ratings.routes import KM_PER_DEGREE, Coordinates, coordinates_of, could_be_degrees
 from opfrel.support.arrays import Floats
 from opfrel.support.errors import refusal
+from opfrel.support.extras import import_extra
 
 # So many lines are enough to tell a map from a drawing.
 _SAMPLED_LINES = 200
@@ -160,15 +161,10 @@ def read_map(
 def _projection(crs: str) -> Callable[[Floats], Floats]:
     if crs.casefold() in _WGS84:
         return np.asarray
+    pyproj = import_extra("pyproj", "weather", "option crs")
     try:
-        from pyproj import Transformer
-        from pyproj.exceptions import ProjError
-    except ImportError:
-        cause = "projected coordinates need pyproj, which is not installed."
-        raise refusal("option crs", cause, 'Run pip install "opfrel[weather]".') from None
-    try:
-        transformer = Transformer.from_crs(crs, "EPSG:4326", always_xy=True)
-    except ProjError:
+        transformer = pyproj.Transformer.from_crs(crs, "EPSG:4326", always_xy=True)
+    except pyproj.exceptions.ProjError:
         cause = f'"{crs[:60]}" is not a known coordinate system.'
         raise refusal("option crs", cause, "Give its EPSG code, as in EPSG:25832.") from None
     return lambda points: np.column_stack(transformer.transform(*points.T))

@@ -10,9 +10,9 @@ from opfrel.io.net.columns import texts
 
 # The usual words, SimBench's and PyPSA's, and the prime mover codes of EIA-860.
 _WORDS = {
-    "wind": r"(.*\b)?(on|off)?wind(farm|park|power|turbine)?(\b.*)?|(on|off)shore|wp|wtg?|ws|w[1-4]"
-    r"|wea|wka",
-    "pv": r"(.*\b)?((rt)?pv|photovolta\w+|solar(farm|park)?)(\b.*)?|sun",
+    "wind": r"(.*\b)?(on|off)?wind(farm|park|power|turbine)?(\b.*)?|(on|off)shore"
+    r"|wp\d*|wtg?|ws|w[1-4]|wea|wka",
+    "pv": r"(.*\b)?((rt)?pv\d*|photovolta\w+|solar(farm|park)?)(\b.*)?|sun",
     "hydro": r"(.*\b)?hydro(power|electric)?(\b.*)?|run.of.(the.)?river|ror|water|hy",
 }
 RENEWABLES = tuple(_WORDS)

@@ -15,7 +15,7 @@ from opfrel.model.grid import Element, Grid, Loads, Units
 from opfrel.support.arrays import Floats
 from opfrel.support.errors import listed, refusal
 
-Rows = TypeVar("Rows", Loads, Units)
+GridTable = TypeVar("GridTable", Loads, Units)
 
 
 def vary_demand(
@@ -105,7 +105,7 @@ def _part(shapes: Shapes, signed_mw: Floats) -> tuple[float, int | None]:
     return peak_mw, shapes.add(np.maximum(signed_mw, 0) / peak_mw) if peak_mw > 0 else None
 
 
-def _extended(table: Rows, count: int, **added: Any) -> Rows:
+def _extended(table: GridTable, count: int, **added: Any) -> GridTable:
     """Return a table of the grid with `count` more rows. A plain value stands for all of them."""
     if not count:
         return table

@@ -19,7 +19,7 @@ _QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99, 0.999)
 # Parts that have no memory by nature. Any other without rates lacks a repair time.
 _MESSAGES = ("delay", "header", "payload")
 
-Rows = list[dict[str, Any]]
+Records = list[dict[str, Any]]
 
 
 def describe(
@@ -46,7 +46,7 @@ def describe(
     variant.warnings += _warnings(evaluator, totals)
 
 
-def _quantile_rows(energy_mwh: Floats, most_mwh: float) -> Rows:
+def _quantile_rows(energy_mwh: Floats, most_mwh: float) -> Records:
     """Return quantiles with the intervals that order statistics give for any distribution."""
     count, rows = len(energy_mwh), []
     ranked = np.concatenate(([0.0], np.sort(energy_mwh), [max(most_mwh, energy_mwh.max())]))
@@ -61,7 +61,7 @@ def _quantile_rows(energy_mwh: Floats, most_mwh: float) -> Rows:
     return rows
 
 
-def _year_rows(totals: Floats) -> Rows:
+def _year_rows(totals: Floats) -> Records:
     return [
         {
             "year": year + 1,
@@ -74,7 +74,7 @@ def _year_rows(totals: Floats) -> Rows:
     ]
 
 
-def _event_rows(evaluator: StateEvaluator, events: np.ndarray) -> Rows:
+def _event_rows(evaluator: StateEvaluator, events: np.ndarray) -> Records:
     labels, causes, rows = evaluator.system.event_labels(), evaluator.operation.causes, []
     for year, start_h, hours, mwh, peak_mw, cut_short, cause, count, outages in events.tolist():
         named = [labels[event] for event in sorted(outages[:count])]

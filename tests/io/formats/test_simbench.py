@@ -1,5 +1,10 @@
 """SimBench's profiles, against a hand calculation and against simbench's own."""
 
+import os
+from copy import copy
+from pathlib import Path
+from shutil import copytree
+
 import numpy as np
 import pandapower as pp
 import pandas as pd
@@ -52,20 +57,28 @@ def test_a_series_of_the_nets_own_comes_first_and_a_missing_profile_is_refused()
 
 
 @pytest.mark.filterwarnings("ignore")
-def test_a_code_gives_simbenchs_own_year_and_flows():
+@pytest.mark.parametrize("source", ["folder", "1-MV-rural--0-sw"])
+def test_series_and_flows_are_simbenchs_own(tmp_path, source):
     simbench = pytest.importorskip("simbench")
     assert "no net with this code" in refused("1-MV-lunar--0-sw")
-    case = read_case("1-MV-rural--0-sw")
-    system = build_system(case, settings_for(case, {}))
-    grid, steps = system.grid, np.arange(0, 35136, 97)
-    assert (system.calendar.steps, system.calendar.step_h) == (35136, 0.25)
-    theirs = simbench.get_absolute_values(case.net, profiles_instead_of_study_cases=True)
+    if source == "folder":
+        source = copytree(Path(simbench.sb_dir, "test/converter/test_network"), tmp_path / "net")
+        loads = source / "Load.csv"  # it names a profile that the folder lacks
+        loads.write_text(loads.read_text().replace("G0_1", "G0_0"))
+    elif "OPFREL_FORMAT_FILES" not in os.environ:
+        pytest.skip("simbench reads 100 MB for any code")
+    case = read_case(source)
+    grid = build_system(case, settings_for(case, {})).grid
+    steps = np.arange(len(case.net.profiles["load"]))
     for table, part, profile in (
         ("load", grid.loads, grid.loads.demand),
         ("sgen", grid.units, grid.units.capacity),
     ):
-        own = [k for k, each in enumerate(part.elements) if each.element_type == table]
-        expected = theirs[table, "p_mw"].iloc[steps][[part.elements[k].index for k in own]]
-        np.testing.assert_allclose(profile.at(steps)[:, own], expected.clip(lower=0), atol=1e-9)
+        net = copy(case.net)
+        net[table] = net[table].dropna(subset="profile")
+        theirs = simbench.get_absolute_profiles_from_relative_profiles(net, table, "p_mw")
+        keys = [(each.element_type, each.index) for each in part.elements]
+        ours = profile.at(steps)[:, [keys.index((table, index)) for index in theirs]]
+        np.testing.assert_allclose(ours, theirs.clip(lower=0), atol=1e-9)
     peak = build_system(case, settings_for(case, {"load": "peak"}))
     assert_flows_match(case.net, peak.grid)
