@@ -69,16 +69,17 @@ def test_series_and_flows_are_simbenchs_own(tmp_path, source):
         pytest.skip("simbench reads 100 MB for any code")
     case = read_case(source)
     grid = build_system(case, settings_for(case, {})).grid
-    steps = np.arange(len(case.net.profiles["load"]))
-    for table, part, profile in (
-        ("load", grid.loads, grid.loads.demand),
-        ("sgen", grid.units, grid.units.capacity),
+    for table, kind, part, profile in (
+        ("load", "load", grid.loads, grid.loads.demand),
+        ("sgen", "renewables", grid.units, grid.units.capacity),
     ):
-        net = copy(case.net)
-        net[table] = net[table].dropna(subset="profile")
-        theirs = simbench.get_absolute_profiles_from_relative_profiles(net, table, "p_mw")
+        net, shapes = copy(case.net), case.net.profiles[kind]
+        names = net[table].profile
+        net[table] = net[table][names.notna() & ~names.isin(net.profiles["powerplants"].columns)]
+        theirs = simbench.get_absolute_profiles_from_relative_profiles(net, table, "p_mw", shapes)
         keys = [(each.element_type, each.index) for each in part.elements]
-        ours = profile.at(steps)[:, [keys.index((table, index)) for index in theirs]]
+        ours = profile.at(np.arange(len(shapes)))[:, [keys.index((table, k)) for k in theirs]]
+        assert ours.size
         np.testing.assert_allclose(ours, theirs.clip(lower=0), atol=1e-9)
     peak = build_system(case, settings_for(case, {"load": "peak"}))
     assert_flows_match(case.net, peak.grid)
