@@ -57,7 +57,7 @@ class Chains(NamedTuple):
 class Moves(NamedTuple):
     """When a component takes which level. Component −1 only ends a sojourn."""
 
-    count: Ints  # [how many there are], even if that is more than there is room for
+    size: Ints  # [how many there are], even if that is more than there is room for
     time: Floats
     component: Ints
     level: Ints
@@ -71,8 +71,8 @@ class Sojourns(NamedTuple):
 
 @kernel
 def _add(moves: Moves, time: float, component: int, level: int) -> None:
-    k = moves.count[0]
-    moves.count[0] = k + 1
+    k = moves.size[0]
+    moves.size[0] = k + 1
     if k < len(moves.time):
         moves.time[k], moves.component[k], moves.level[k] = time, component, level
 
@@ -234,15 +234,16 @@ def draw_sojourns(
     In a sojourn no component moves and no edge is passed. Each year opens with one from −1 to 0,
     which tells what went before it. Unless times are `exact`, a move waits for the next step.
     """
-    edges, parts = np.array([-1, 0, steps, *edges], np.int64), []
+    edges = np.array([-1, 0, steps, *edges], np.int64)
+    parts: list[tuple[Floats, Ints, Ints]] = []
     move_room, event_room, events_before = _FIRST_ROOM, _FIRST_ROOM, 0
     while len(parts) < len(years):
         moves = Moves(np.zeros(1, np.int64), np.empty(move_room), *_ints(2, move_room))
         _draw_moves(chains, seed, years[len(parts)], steps, step_h, edges, moves)
-        if moves.count[0] > move_room:
-            move_room = 2 * moves.count[0]
+        if moves.size[0] > move_room:
+            move_room = 2 * moves.size[0]
             continue
-        time = moves.time[: moves.count[0]]
+        time = moves.time[: moves.size[0]]
         order = np.argsort(time, kind="stable")
         if not exact:
             np.ceil(time, out=time)

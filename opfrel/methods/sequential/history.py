@@ -90,11 +90,11 @@ class YearSampler:
             rows[self._filter.safe_throughout(sojourns, rows)] = 1
         elif calendar.steps == 1 and not operation.has_past:
             rows[~is_initial] = 1
-        arrays = (
+        first, starts, events = (
             np.require(x, np.int64, ["C", "W"]) for x in (first, sojourns.starts, sojourns.events)
         )
         new_steps, starts, events, hours = cut_sojourns(
-            *arrays, begin, end, rows, int(calendar.steps > 1)
+            first, starts, events, begin, end, rows, int(calendar.steps > 1)
         )
         hours *= step_h
         sojourn_rows, shares = offsets(rows), (end - begin) * ~is_initial / steps

@@ -54,8 +54,8 @@ def compensation(shed_mw: Floats, alone_mw: Floats) -> tuple[Floats, Floats]:
 def trade(power_mw: Floats, demand_mw: Floats, rule: str) -> tuple[Floats, Floats]:
     """Return what separate owners shed and their net purchases (the paper's Algorithm 2)."""
     shed_mw, bought_mw = np.zeros(demand_mw.shape), np.zeros(power_mw.shape)
-    given = (np.require(each, float, ["C", "W"]) for each in (power_mw, demand_mw))
-    _trade(*given, RULES.index(rule), shed_mw, bought_mw)
+    power, demand = (np.require(each, float, ["C", "W"]) for each in (power_mw, demand_mw))
+    _trade(power, demand, RULES.index(rule), shed_mw, bought_mw)
     return shed_mw, bought_mw
 
 

@@ -193,7 +193,8 @@ class Curtailer:
         """They depend on the system alone, so a state's last digits owe nothing to the others."""
         if (screen := self.solvers.screen) is None:
             return _COLD
-        steps, basis, bases = self.system.calendar.steps, screen.work.basis, []
+        steps, basis = self.system.calendar.steps, screen.work.basis
+        bases: list[Ints] = []
         by_demand = np.argsort(-safe_states.relative_total(self.profiles.demand, steps))
         step_class = np.full(steps, -1)
         for members in np.array_split(by_demand, min(steps, _DEMAND_CLASSES)):
@@ -229,7 +230,7 @@ class Curtailer:
             turn, count = _screen_batch(
                 screen, state, safe, warm, profiles, batch, order, turn, found
             )
-            parts.append(Found(*(each[:count] for each in found)))
+            parts.append(Found._make(each[:count] for each in found))
         found = Found(*map(np.concatenate, zip(*parts, strict=True)))
         rising = np.argsort(found.rows) if len(order) else slice(None)
-        return Found(*(each[rising] for each in found))
+        return Found._make(each[rising] for each in found)
