@@ -19,6 +19,7 @@ PARTS = {
     "real-grids": "benchmarks.real_grids:real_grids",
     "workers": "benchmarks.workers:workers",
     "security": "benchmarks.security:security",
+    "feeders": "benchmarks.feeders:feeders",
     "loading": "benchmarks.loading:loading",
     "line-ratings": "benchmarks.line_ratings:line_ratings",
     "first-run": "benchmarks.first_run:first_run",

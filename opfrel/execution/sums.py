@@ -4,7 +4,7 @@ from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.special import gammaincinv
+from scipy.special import gammaincinv, stdtrit
 
 from opfrel.model.estimates import Z_95, Estimate
 from opfrel.model.measures import Measure, Measures
@@ -51,11 +51,12 @@ class RunningSums:
         mean, error = self.mean_and_error(subject, key)
         unseen = upper_bound * (1 - 0.05 ** (1 / self.samples))
         # With no spread, the interval is what samples of a kind not yet seen could change.
-        half = np.where(error > 0, Z_95 * error, unseen)
+        spread = error * stdtrit(max(self.samples - 1, 1), 0.975) / Z_95  # Student's t
+        half = np.where(error > 0, Z_95 * spread, unseen)
         lower, upper = mean - half, mean + half
         if isinstance(subject, int):
-            few = (mean > 0) & (mean**2 < _FEW * error**2)
-            count = (mean[few] / error[few]) ** 2
+            few = (mean > 0) & (mean**2 < _FEW * spread**2)
+            count = (mean[few] / spread[few]) ** 2
             lower[few] = gammaincinv(count, 0.025) / count * mean[few]
             upper[few] = gammaincinv(count + 1, 0.975) / count * mean[few]
             lower, upper = np.maximum(lower, 0.0), np.minimum(upper, np.maximum(upper_bound, mean))
