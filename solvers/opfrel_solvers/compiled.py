@@ -28,6 +28,10 @@ class CompiledModel:
     Set `lower`, `upper` and `cost` by column, then `solve`. Each solve starts from the last basis.
     """
 
+    _added: csr_array
+    tight: Bools  # by added row: whether it is held at equality
+    _sent_tight: Bools
+
     def __init__(self, model: pyo.ConcreteModel) -> None:
         variables = list(model.component_data_objects(pyo.Var))
         # The compiler gives no column to a variable that nothing uses.
@@ -89,7 +93,6 @@ class CompiledModel:
     def forget(self) -> None:
         """Drop the basis and what was added, so that the next solve owes nothing to the last."""
         self._added = csr_array((0, len(self.cost)))
-        # By added row: whether it is held at equality.
         self.tight = self._sent_tight = np.zeros(0, bool)
         self.highs.passModel(self._as_lp())
 

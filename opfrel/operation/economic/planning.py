@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -39,7 +40,8 @@ class Horizon:
     def joined(cls, parts: Sequence["Horizon"]) -> "Horizon":
         """Return horizons that were solved one by one as a single one."""
         limits, found, *rest = zip(*(vars(part).values() for part in parts), strict=True)
-        fields = (np.hstack(each) for each in zip(*(vars(x).values() for x in found), strict=True))
+        by_field = zip(*(vars(x).values() for x in found), strict=True)
+        fields: list[Any] = [np.hstack(each) for each in by_field]
         return cls(joined(limits), PricedDispatch(*fields), *map(np.concatenate, rest))
 
 
@@ -99,15 +101,15 @@ class Planner:
             cut_mw.append(cut)
         idle = steps[-1]._replace(unit_mw=0 * steps[-1].unit_mw, demand_mw=0 * steps[-1].demand_mw)
         limits = joined(steps + [idle] * (self.steps - len(steps)))
-        lp, emergency_mw = self.lp, emergency_mw.ravel()
+        lp, ratings_mw = self.lp, emergency_mw.ravel()
         usable = limits._replace(unit_mw=np.fmin(limits.unit_mw, held_mw))
         minimum_mw = np.fmax(minimum_mw, held_mw)
         found, energy_mwh = lp.schedule(
-            usable, emergency_mw, start_mwh, stores.start_mwh, minimum_mw, self._order
+            usable, ratings_mw, start_mwh, stores.start_mwh, minimum_mw, self._order
         )
         prices = island_prices(lp.network, lp.curves, usable, found, lp.coupled)
         found = replace(found, price_per_mwh=prices)
-        return Horizon(limits, found, np.array(cut_mw), energy_mwh, emergency_mw)
+        return Horizon(limits, found, np.array(cut_mw), energy_mwh, ratings_mw)
 
 
 def foreseen(system: System, steps: Ints, scheduled_only: bool = False) -> States:

@@ -91,7 +91,8 @@ class MicrogridMeasures:
         first = np.unique(group[row, zone], return_index=True)[1]
         row, zone = row[first], zone[first]
         members = group[row] == group[row, zone][:, None]
-        sample, kind = distinct_rows(np.packbits(members, axis=1)) if len(row) else (row, row)
+        packed: np.ndarray = np.packbits(members, axis=1)
+        sample, kind = distinct_rows(packed) if len(row) else (row, row)
         for k, at in enumerate(sample.tolist()):
             found = rows[np.sort(row[kind == k])]
             key = ("joint", tuple(np.flatnonzero(members[at]).tolist()))
