@@ -21,6 +21,8 @@ from opfrel.support.stopwatch import now_s
 
 _PEAK_STEPS = 24
 
+_PROBABILITIES = ("loss", "bus_loss", "load_loss")
+
 
 @dataclass(frozen=True, eq=False)
 class Runs:
@@ -117,6 +119,7 @@ def _result(
     evaluator: StateEvaluator, method: str, variant: VariantEstimates, seconds: float, partial: bool
 ) -> Result:
     system, operation, estimates = evaluator.system, evaluator.operation, variant.estimates
+    estimates |= {key: estimates[key].at_most(1.0) for key in _PROBABILITIES if key in estimates}
     indices, sections = operation.indices(estimates), operation.sections(estimates)
     sections = {"buses": []} | element_rows(system, estimates) | sections | variant.sections
     if "cyber_nodes" not in sections:

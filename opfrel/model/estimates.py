@@ -83,6 +83,10 @@ class Estimate:
         upper = np.where(gap > 0, np.maximum(self.upper, truth + half), self.upper)
         return Estimate(self.value, np.hypot(self.stderr, gap), lower, upper)
 
+    def at_most(self, most: float) -> "Estimate":
+        value, lower, upper = np.minimum((self.value, self.lower, self.upper), most)
+        return Estimate(value, self.stderr, lower, upper)
+
     def __getitem__(self, column: int) -> Index:
         parts = (self.value, self.stderr, self.lower, self.upper)
         return Index(*(float(part[column]) for part in parts))
