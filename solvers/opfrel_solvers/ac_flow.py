@@ -23,7 +23,7 @@ _TOLERANCE_MVA, _ROUNDING = 1e-8, 1e-14
 _AT_LIMIT_MVAR = 1e-6
 
 
-class Injections(NamedTuple):
+class AcInjections(NamedTuple):
     """One state, by node."""
 
     power_mva: Complexes  # what enters the grid, without the reactive power of voltage control
@@ -51,11 +51,11 @@ class AcFlow:
         self._network, self._branch_mva, self._shunt_mva = network, branch_mva, shunt_mva
         self._islands = lru_cache(_TOPOLOGIES)(self._split)
 
-    def voltages(self, closed: Bools, state: Injections) -> Complexes:
+    def voltages(self, closed: Bools, state: AcInjections) -> Complexes:
         """Return each node's voltage: 0 in an island with no power, NaN in one with no solution."""
         voltage = np.zeros(self._network.nodes, complex)
         for island in self._islands(closed.tobytes()):
-            own = Injections._make(each[island.nodes] for each in state)
+            own = AcInjections._make(each[island.nodes] for each in state)
             if not np.isnan(own.set_pu).all():
                 voltage[island.nodes] = _solved(island, own)
             elif own.has_load.any():
@@ -88,7 +88,7 @@ class AcFlow:
         return islands
 
 
-def _solved(island: _Island, state: Injections) -> Complexes | float:
+def _solved(island: _Island, state: AcInjections) -> Complexes | float:
     """Solve, and again after each time that nodes reach a reactive limit and are held at it."""
     power_mva, holds = state.power_mva, ~np.isnan(state.set_pu)
     slack = np.array([np.argmax(np.where(holds, state.slack_rank, -np.inf))])

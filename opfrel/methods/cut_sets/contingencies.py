@@ -26,7 +26,7 @@ MAX_COMBINATIONS = 100  # of the ways in which several parts fail
 _LESSER_LOSS = 0.1
 
 
-class Contingencies:
+class ContingencyList:
     """The single events and the cyber cut sets that change the grid, by falling risk.
 
     The parts that carry supply are numbered: branches, then units, then DC links.

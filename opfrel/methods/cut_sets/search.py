@@ -13,7 +13,12 @@ from scipy.sparse import csr_array, vstack
 from opfrel.methods.core.evaluator import StateEvaluator
 from opfrel.methods.cut_sets import areas
 from opfrel.methods.cut_sets.backups import backup_outages
-from opfrel.methods.cut_sets.contingencies import MAX_WAYS, Contingencies, Contingency, combinations
+from opfrel.methods.cut_sets.contingencies import (
+    MAX_WAYS,
+    Contingency,
+    ContingencyList,
+    combinations,
+)
 from opfrel.methods.cut_sets.hours import BINS, HardHours
 from opfrel.model.states import States
 from opfrel.operation.core.base import MAX_CELLS
@@ -116,7 +121,7 @@ class _Search:
     ) -> None:
         self.system, self.budget = evaluator.system, budget
         flows = budget // _STATES_PER_FLOW + 1
-        self.contingencies = found = Contingencies(evaluator, flows)
+        self.contingencies = found = ContingencyList(evaluator, flows)
         self.hours, self.losses = HardHours(evaluator, intact_mw), _Losses(evaluator, explained_mw)
         lowest_mw = found.part_mw * self.hours.lowest_share
         self.parts = areas.Parts(found.part_mw, lowest_mw, found.part_chance)

@@ -12,7 +12,13 @@ from opfrel.methods.core.base import VariantEstimates
 from opfrel.methods.core.evaluator import StateEvaluator
 from opfrel.methods.failure_modes import effects
 from opfrel.methods.failure_modes.background import Background
-from opfrel.methods.failure_modes.effects import NO_FAULT, Effect, FailureMode, Outcome, Period
+from opfrel.methods.failure_modes.effects import (
+    NO_FAULT,
+    FailureMode,
+    FaultEffect,
+    PeriodEffects,
+    WeightedEffect,
+)
 from opfrel.methods.failure_modes.overlap import with_overlap_bounds
 from opfrel.model.components import Target
 from opfrel.operation.feeders.operation import FeederOperation
@@ -42,7 +48,7 @@ class FailureModes:
             self.modes[FailureMode(condition, repair_time_h(component))][c] = down / up
         self.background = cache(lambda: Background.of(system, set(faults)))
         self.periods = [
-            Period(evaluator, self.operation, steps, self.background)
+            PeriodEffects(evaluator, self.operation, steps, self.background)
             for steps in evaluator.period_steps()
         ]
         self._width = self.periods[0].width
@@ -70,11 +76,11 @@ class FailureModes:
         return 1.0 if mode is NO_FAULT else sum(self.modes[mode].values())
 
     def outcomes(
-        self, mode: FailureMode, period: Period, manual: frozenset[int] = frozenset()
-    ) -> list[Outcome]:
+        self, mode: FailureMode, period: PeriodEffects, manual: frozenset[int] = frozenset()
+    ) -> list[WeightedEffect]:
         """Return the effects of a fault, where the switches in `manual` have no remote control."""
 
-        def varies(effect: Effect) -> bool:
+        def varies(effect: FaultEffect) -> bool:
             if self._losses_vary or (effect.used_flows and self._flows_vary):
                 return True
             return not self._may_be_manual.isdisjoint(effect.remote - manual)
@@ -82,7 +88,7 @@ class FailureModes:
         most = max(_MIN_CLASSES, _MAX_CLASSES // (1 if mode is NO_FAULT else len(self.modes)))
         return list(period.outcomes(mode, manual, varies, most))
 
-    def totals(self, mode: FailureMode, effect: Effect) -> Floats:
+    def totals(self, mode: FailureMode, effect: FaultEffect) -> Floats:
         """Return what an effect would add to each of `TOTALS`, were it its fault's only one."""
         row, load = np.divmod(np.concatenate(effect.cells), self._width)
         values, shares = np.concatenate(effect.values), self._customer_shares[load]
@@ -123,7 +129,7 @@ class FailureModes:
         return with_overlap_bounds(self.operation, self._sums, down_times, left_out, states)
 
 
-def _mean_effect(outcomes: list[Outcome]) -> tuple[Ints, Floats, Floats]:
+def _mean_effect(outcomes: list[WeightedEffect]) -> tuple[Ints, Floats, Floats]:
     """Return the cells of the effects, their mean, and its standard error."""
     cells = [np.concatenate(each.effect.cells) for each in outcomes]
     distinct, column = np.unique(np.concatenate(cells), return_inverse=True)

@@ -30,7 +30,7 @@ NO_FAULT = FailureMode(Condition(), 1.0)
 
 
 @dataclass(eq=False)
-class Effect:
+class FaultEffect:
     """Means while the fault lasts, less those without it, as the cells of a sparse table."""
 
     width: int
@@ -44,16 +44,16 @@ class Effect:
         self.values.append(np.zeros(len(columns)) + values)
 
 
-class Outcome(NamedTuple):
+class WeightedEffect(NamedTuple):
     """An effect, and the background patterns in which it is the fault's."""
 
-    effect: Effect
+    effect: FaultEffect
     patterns: Ints
     weight: float
     square: float  # the sum of the squares of the weights that were drawn by chance
 
 
-class Period:
+class PeriodEffects:
     """The steps that share their planned outages."""
 
     def __init__(
@@ -86,15 +86,19 @@ class Period:
         return Patterns(self._operation, states, background)
 
     def outcomes(
-        self, mode: FailureMode, manual: frozenset[int], varies: Callable[[Effect], bool], most: int
-    ) -> Iterator[Outcome]:
+        self,
+        mode: FailureMode,
+        manual: frozenset[int],
+        varies: Callable[[FaultEffect], bool],
+        most: int,
+    ) -> Iterator[WeightedEffect]:
         """Yield the fault's effect in each class of backgrounds that it can tell apart.
 
         After `most` classes, the likeliest first, a few random patterns stand for the others.
         """
         effect = self._effect(mode, self._planned, manual)
         if not varies(effect):
-            yield Outcome(effect, _FIRST[:0], 1.0, 0.0)
+            yield WeightedEffect(effect, _FIRST[:0], 1.0, 0.0)
             return
         patterns = self.patterns
         waiting = np.argsort(-patterns.weights, kind="stable")
@@ -103,7 +107,7 @@ class Period:
             effect = self._effect(mode, condition, manual)
             same = patterns.like(waiting[0], waiting, effect.remote - manual, effect.used_flows)
             found, waiting = waiting[same], waiting[~same]
-            yield Outcome(
+            yield WeightedEffect(
                 effect, found, patterns.weights[found].sum(), patterns.squares[found].sum()
             )
             if not len(waiting):
@@ -113,7 +117,9 @@ class Period:
         random = np.random.default_rng([self._evaluator.system.settings.seed, len(waiting)])
         for pattern in random.choice(waiting, _RESAMPLED, p=weights / weights.sum()):
             effect = self._effect(mode, patterns.conditions[pattern], manual)
-            yield Outcome(effect, waiting, share, share**2 + patterns.squares[waiting].mean())
+            yield WeightedEffect(
+                effect, waiting, share, share**2 + patterns.squares[waiting].mean()
+            )
 
     def _without_fault(self, condition: Condition) -> tuple[Restoration, Ints, Floats]:
         operation = self._operation
@@ -121,8 +127,10 @@ class Period:
         loading = self._loading(condition.changes)
         return restoration, *operation.shed(condition, restoration, loading, _ALL_STEPS)
 
-    def _effect(self, mode: FailureMode, background: Condition, manual: frozenset[int]) -> Effect:
-        operation, effect, age_h = self._operation, Effect(self.width), 0.0
+    def _effect(
+        self, mode: FailureMode, background: Condition, manual: frozenset[int]
+    ) -> FaultEffect:
+        operation, effect, age_h = self._operation, FaultEffect(self.width), 0.0
         effect.used_flows = bool(operation.margins.congested)
         is_calm = not (background.faults or background.cut or effect.used_flows)
         before = None if is_calm or mode is NO_FAULT else self._before(background)
@@ -153,14 +161,14 @@ class Period:
             age_h = end_h
         return effect
 
-    def _note(self, effect: Effect, restoration: Restoration) -> bool:
+    def _note(self, effect: FaultEffect, restoration: Restoration) -> bool:
         """Record what the effect depends on, and return whether that includes the flows."""
         needs_flows = self._operation.needs_flows(restoration)
         effect.remote |= restoration.remote
         effect.used_flows |= needs_flows
         return needs_flows
 
-    def _add_outage(self, effect: Effect, loads: Ints, share: float, begins: bool) -> None:
+    def _add_outage(self, effect: FaultEffect, loads: Ints, share: float, begins: bool) -> None:
         """Add loads that lose all their demand at every step."""
         if not len(loads):
             return
@@ -173,7 +181,7 @@ class Period:
             effect.add(ONSETS, loads, time)
             effect.add(ANY_ONSET, _FIRST, time)
 
-    def _add_losses(self, effect: Effect, loads: Ints, shed_mw: Floats, share: float) -> None:
+    def _add_losses(self, effect: FaultEffect, loads: Ints, shed_mw: Floats, share: float) -> None:
         lost, weights = shed_mw > LOSS_MW, share * self._shares
         buses, bus = np.unique(self._loads.bus[loads], return_inverse=True)
         bus_lost = np.zeros((len(buses), len(weights)), bool)
@@ -185,7 +193,7 @@ class Period:
         effect.add(ANY_LOSS, _FIRST, lost.any(axis=0) @ weights)
 
     def _add_onsets(
-        self, effect: Effect, loads: Ints, shed_mw: Floats, before: tuple[Ints, Floats] | None
+        self, effect: FaultEffect, loads: Ints, shed_mw: Floats, before: tuple[Ints, Floats] | None
     ) -> None:
         begins = shed_mw > LOSS_MW
         anew = begins.any(axis=0)

@@ -43,7 +43,7 @@ class AcCheck:
         assert system.ac is not None
         self._system, self._data, grid = system, system.ac, system.grid
         self._flow = ac_flow.AcFlow(network_of(grid), system.ac.branch_mva, system.ac.shunt_mva)
-        self._injections = ac_flow.Injections
+        self._injections = ac_flow.AcInjections
         # Whatever a state can break. An island with no solution is not pinned on any element.
         self.violations: list[tuple[str, Element | None]] = [
             ("no solution", None),

@@ -15,7 +15,7 @@ from opfrel.model.states import States
 from opfrel.model.system import System
 from opfrel.operation.core.base import Operation, Outcome, Years
 from opfrel.operation.feeders.stages import is_fault
-from opfrel.operation.feeders.switching import Fault, Restoration, Switching
+from opfrel.operation.feeders.switching import Fault, Restoration, SwitchingTimes
 from opfrel.operation.feeders.transfer import Loading, Margins, Steps
 from opfrel.operation.feeders.tree import NONE, FeederTree
 from opfrel.support.arrays import LOSS_MW, Floats, Ints, sum_by
@@ -50,7 +50,7 @@ class FeederOperation(Operation):
         grid, events = system.grid, system.events
         assert grid.switchgear is not None
         self.tree, self.gear = FeederTree(grid), grid.switchgear
-        self.switching = Switching(self.tree, self.gear, system.settings.islanding)
+        self.switching = SwitchingTimes(self.tree, self.gear, system.settings.islanding)
         flat = list(map(Change, events.target.tolist(), events.position.tolist(), events.value))
         emergency = (system.forced_branch_outages() & system.settings.emergency).tolist()
         self.conditions = [

@@ -46,7 +46,7 @@ class Restoration:
     remote: set[int]  # the switches with remote control whose times decided this
 
 
-class Switching:
+class SwitchingTimes:
     """The switches of a tree and their times.
 
     Every switch that has had its time may be used. So a remote switch far from a fault restores
@@ -80,13 +80,13 @@ class Switching:
 
     def restore(self, faults: Sequence[Fault], manual: Container[int]) -> Restoration:
         """Return the state of the switches, where those in `manual` have no remote control."""
-        return _Search(self, manual).restore(faults)
+        return _RestorationSearch(self, manual).restore(faults)
 
 
-class _Search:
+class _RestorationSearch:
     """One search for a restoration. It notes the times that it looks at."""
 
-    def __init__(self, switching: Switching, manual: Container[int]) -> None:
+    def __init__(self, switching: SwitchingTimes, manual: Container[int]) -> None:
         self._switching, self._tree, self._manual = switching, switching.tree, manual
         self._next_h, self._remote = inf, set[int]()
         self._tops: list[int] = []

@@ -28,7 +28,7 @@ TICKS = FuncFormatter(lambda value, _: number(float(value), 9))
 MAX_PANELS = 12
 
 
-class _Shown(Figure):
+class _NotebookFigure(Figure):
     """A figure that a notebook shows although pyplot was never imported."""
 
     def _repr_png_(self) -> bytes:
@@ -64,7 +64,7 @@ def panels(
     """Return a figure with this many panels, each this high."""
     columns = columns or across(count)
     rows = -(-count // columns)
-    figure = _Shown(figsize=(WIDTH_IN, height_in * rows), layout="constrained")
+    figure = _NotebookFigure(figsize=(WIDTH_IN, height_in * rows), layout="constrained")
     axes = figure.subplots(rows, columns, squeeze=False, **shared).ravel().tolist()
     for spare in axes[count:]:
         spare.remove()
