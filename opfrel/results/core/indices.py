@@ -41,7 +41,8 @@ def element_rows(system: System, estimates: Estimates) -> dict[str, list[dict[st
         found: dict[str, Any] = loss_indices(loss[column], shed[column], year_h)
         if onsets := estimates.get(("onsets", prefix)):
             rate = found["lolf_per_year"] = onsets[column]
-            found["mean_duration_h"] = found["lole_h"].over(rate) if rate.value > 0 else None
+            if grid.switchgear:
+                found["mean_duration_h"] = found["lole_h"].over(rate) if rate.value > 0 else None
         return found
 
     tables: dict[str, list[dict[str, Any]]] = {}
