@@ -76,7 +76,7 @@ def test_a_script_needs_no_main_guard_and_its_workers_end_with_it(tmp_path):
     script = tmp_path / "study.py"
     script.write_text(
         "import opfrel\n"
-        "from opfrel.methods.processes import Processes\n"
+        "from opfrel.execution.processes import Processes\n"
         "Processes.helps, Processes.room = False, lambda pool: 2\n"
         "print(opfrel.assess('rbts', samples=200_000, workers=2).eens_mwh.value, flush=True)\n"
         "input()\n"
