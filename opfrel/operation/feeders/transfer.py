@@ -4,7 +4,7 @@ Flows on a tree follow from the injections alone, so the most that can be served
 from the leaves and one from the root. All of it is worked out for many time steps at once.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from itertools import pairwise
@@ -112,6 +112,7 @@ class Loading:
         self._units = Profile(np.minimum(units.base_mw, 1e9) * share, units.column, units.factors)
         self._derating = _factors(changes, Target.BRANCH, len(grid.branches.elements))
         self._blind = {x.position for x in changes if x.target == Target.SENSOR}
+        self._transfers: dict[Hashable, tuple[Ints, Floats]] = {}
         cached = lru_cache(max(1, _CACHED_CELLS // len(steps)))
         self._limit_mw, self._normal_mw = cached(self._limit), cached(self._normal_flow)
 
@@ -160,13 +161,28 @@ class Loading:
         self, restoration: Restoration, at: Steps, islanding: bool, emergency: bool
     ) -> tuple[Ints, Floats]:
         """Return the loads of the islands, and what they lose at each step."""
+        if len(self.steps) > 1:
+            return self._transfer(restoration, at, islanding, emergency)
+        # Many states of the remote controls end with the same switches open and closed.
+        routes = tuple((island.top, *island.routes) for island in restoration.islands)
+        key = (*restoration.opened, routes, islanding, emergency)
+        if key not in self._transfers:
+            self._transfers[key] = self._transfer(restoration, slice(None), islanding, emergency)
+        loads, shed_mw = self._transfers[key]
+        return loads, shed_mw[:, at]
+
+    def _transfer(
+        self, restoration: Restoration, at: Steps, islanding: bool, emergency: bool
+    ) -> tuple[Ints, Floats]:
         flows, opened = _Flows(), restoration.opened
         for island in restoration.islands:
             loads_mw = self.demand_mw(island.loads, at)
             flows.lacking.update(zip(island.loads.tolist(), loads_mw, strict=True))
             if islanding:
                 self._serve(flows, island.top, opened, at, emergency, 0.0, 0.0)
-        for route in (route for island in restoration.islands for route in island.routes):
+        for island, route in ((x, route) for x in restoration.islands for route in x.routes):
+            if not any(flows.lacking[load].any() for load in island.loads.tolist()):
+                continue
             path = self._path(route, flows, opened, at)
             room_mw = np.full(len(self.steps[at]), np.inf)
             for edge, sign in path:
