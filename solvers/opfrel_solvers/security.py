@@ -65,7 +65,7 @@ class ContingencyLimits:
             first, k, sign = m - m % size, int(lost[m]), 1 if worst_mw[m] > 0 else -1
             if (m, k, sign) not in self._added:
                 self._added.add((m, k, sign))
-                lodf = float(self._factors.of(self._closed[first : first + size])[k, m - first])
+                lodf = self._factors.factor(self._closed[first : first + size], k, m - first)
                 limits.append(contingency_limit(self._model, m, first + k, lodf, sign))
         if limits:
             self._lp.add(limits)

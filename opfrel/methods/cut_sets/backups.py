@@ -1,14 +1,14 @@
 """Branches that back each other up, by their line outage distribution factors (LODF)."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
-from scipy.sparse import csr_array, diags_array
-from scipy.sparse.linalg import splu
 
 from opfrel.model.grid import Grid
-from opfrel.operation.core.base import MAX_CELLS
-from opfrel.support.arrays import Floats, Ints, connected_parts
+from opfrel.operation.core.problem import network_of
+from opfrel.support.arrays import Floats, Ints
+from opfrel_solvers.outage_factors import Topology
 
 # A branch backs another up if it takes this share of its flow. At 1, the two split the grid.
 MIN_FACTOR = 0.1
@@ -18,22 +18,14 @@ MAX_FACTORS = 3e7
 
 def outage_factors(grid: Grid, outages: Ints) -> Iterator[tuple[Ints, Floats]]:
     """Yield some of the outages and their |LODF|, a row for each. One that splits it has 0."""
-    branches, nodes = grid.branches, len(grid.nodes.names)
-    rows, ends = np.arange(len(branches.to_node)), np.r_[branches.from_node, branches.to_node]
-    signs = np.repeat([1.0, -1.0], len(rows))
-    incidence = csr_array((signs, (np.tile(rows, 2), ends)), (len(rows), nodes))
-    islands = connected_parts(nodes, branches.from_node, branches.to_node)
-    incidence = incidence[:, np.setdiff1d(np.arange(nodes), np.unique(islands, True)[1])]
-    if not len(outages) or not incidence.shape[1]:
+    if not len(outages):
         return
+    network = network_of(grid)
     # Sizes alone, so that a series capacitor cannot make the matrix singular.
-    flows = diags_array(1 / np.abs(branches.reactance_rad_per_mw)) @ incidence
-    solver = splu((incidence.T @ flows).tocsc())
-    for part in np.array_split(outages, len(outages) * len(rows) // (MAX_CELLS // 4) + 1):
-        shifts = (flows @ solver.solve(incidence[part].T.toarray())).T
-        own = np.arange(len(part)), part
-        elsewhere, shifts[own] = 1 - shifts[own], 0.0
-        yield part, np.abs(shifts) / np.where(elsewhere > 1e-7, elsewhere, np.inf)[:, None]
+    network = replace(network, reactance_rad_per_mw=np.abs(network.reactance_rad_per_mw))
+    for part, factors in Topology(network, np.ones(len(network.from_node), bool)).blocks(outages):
+        factors[np.arange(len(part)), part] = 0.0
+        yield part, np.abs(factors)
 
 
 def backup_outages(grid: Grid, chance: Floats, limit_mw: Floats, most: int) -> list[list[int]]:

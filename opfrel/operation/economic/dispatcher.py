@@ -78,8 +78,10 @@ class Dispatcher:
 
     @cached_property
     def _screen(self) -> Screen | None:
-        screen = self.step.solvers.screen
-        return new_secure_screen(self.step.network) if screen and self._factors else screen
+        screen, factors = self.step.solvers.screen, self._factors
+        if not (screen and factors):
+            return screen
+        return new_secure_screen(self.step.network) if factors.has_tables else None
 
     def _by_screen(self, states: States, settled: Settled, rows: Ints, found: Dispatches) -> None:
         if (screen := self._screen) is None:
@@ -88,7 +90,7 @@ class Dispatcher:
         if self._factors:
             batch.lay_out(arrays, settled, rows[0])
             try:
-                studied = studied._replace(factors=self._factors.of(arrays.limits.closed))
+                studied = studied._replace(factors=self._factors.of(arrays.limits.closed).table)
             except SolverError as error:
                 raise unsolved(self.step.system, states.events_of(rows[0]), error) from error
         batch.screen_rows(screen, arrays, self._merit, self._goals, studied, settled, rows, found)

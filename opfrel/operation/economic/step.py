@@ -26,16 +26,12 @@ from opfrel.operation.core.problem import goals_of, network_of
 from opfrel.operation.core.solvers import Solvers
 from opfrel.operation.economic.curves import curves_of, top_mw
 from opfrel.support.arrays import LOSS_MW, Floats, Ints
-from opfrel.support.errors import refusal
 from opfrel_solvers.costs import Curves
 from opfrel_solvers.economic import EconomicLp, PricedDispatch
 from opfrel_solvers.jit import entry, kernel
 from opfrel_solvers.merit import Merit, new_merit, piece_mw
 from opfrel_solvers.outage_factors import OutageFactors
 from opfrel_solvers.problem import Goals, Limits, Network, SolverError
-
-# The LODF are a dense square: 290 MB at this size.
-MAX_SECURE_BRANCHES = 6000
 
 
 class StepArrays(NamedTuple):
@@ -58,13 +54,8 @@ class StepArrays(NamedTuple):
 
 def outage_factors(system: System) -> OutageFactors | None:
     """Return the LODF of a system that is to be dispatched securely."""
-    count = len(system.grid.branches.from_node)
-    if system.settings.security == "none" or not count:
+    if system.settings.security == "none" or not len(system.grid.branches.from_node):
         return None
-    if count > MAX_SECURE_BRANCHES:
-        cause = f"the outage factors of {count:,} branches would not fit in memory."
-        remedy = f"Reduce the grid to {MAX_SECURE_BRANCHES:,} branches, or leave the option out."
-        raise refusal("option security", cause, remedy)
     return OutageFactors(network_of(system.grid))
 
 

@@ -51,7 +51,7 @@ def new_secure_screen(network: Network) -> Screen:
 def overload_mw(s: Screen, c: Contingencies, noise_mw: float) -> float:
     """Return the sum of the overloads above `noise_mw`, at the flows that the screen last found."""
     found_mw, branches = 0.0, len(c.factors)
-    find_worst(c.factors, s.work.flow_mw[:branches], c.worst_mw, c.lost)
+    find_worst(c.factors, 0, s.work.flow_mw[:branches], c.worst_mw, c.lost)
     for m in range(branches):
         over_mw = abs(c.worst_mw[m]) - c.emergency_mw[m]
         found_mw += over_mw if over_mw > noise_mw else 0.0
@@ -63,7 +63,7 @@ def _add_violated(s: Screen, c: Contingencies) -> int:
     """Add the limits that are violated most. Return how many, or −1 if there is no room."""
     w, t, branches = s.work, s.lp, len(c.factors)
     first = len(w.level_mw) - branches
-    find_worst(c.factors, w.flow_mw[:branches], c.worst_mw, c.lost)
+    find_worst(c.factors, 0, w.flow_mw[:branches], c.worst_mw, c.lost)
     for added in range(_ROWS_AT_ONCE):
         m, most_mw = -1, _VIOLATED_MW
         for other in range(branches):

@@ -16,6 +16,7 @@ from opfrel.model.grid import Cost
 from opfrel.operation import operation_for
 from opfrel.operation.economic.batch import COST_PER_H, OVERLOAD_MW
 from opfrel.operation.economic.dispatcher import Dispatcher
+from opfrel_solvers import outage_factors
 from support.economic_nets import add_store, by_name, priced_system
 from support.nets import net_of
 from support.secure_dispatch import cheapest_secure
@@ -198,6 +199,18 @@ def test_shortcuts_give_the_plain_dispatch(seed, curved, security):
     quick, plain = (dispatched(with_options(system, plain=x), states)[2] for x in (False, True))
     assert quick.totals == approx(plain.totals, abs=5e-3 if curved else 1e-4)
     assert quick.output_mw == approx(plain.output_mw, abs=5e-3 if curved else 1e-4)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_grid_too_large_for_a_table_of_factors_gets_the_same_dispatch(seed, monkeypatch):
+    system = priced_system(seed, False, steps=3, security="n-1")
+    states = Sampler(system).draw(0, 10)
+    expected = dispatched(system, states)[2]
+    assert expected.totals[:, OVERLOAD_MW].any()
+    monkeypatch.setattr(outage_factors, "MAX_TABLE_CELLS", 0)
+    monkeypatch.setattr(outage_factors, "_BLOCK_CELLS", 3 * len(system.grid.branches.to_node))
+    monkeypatch.delattr(outage_factors.Topology, "table")
+    assert dispatched(system, states)[2].totals == approx(expected.totals, abs=1e-4)
 
 
 def test_what_has_no_power_flow_is_refused():
