@@ -1,16 +1,16 @@
 """Which states are evaluated, and with what weight. Each method is a folder, and a line here."""
 
-from opfrel.methods.convolution import method as convolution
+from opfrel.methods.convolution.method import METHOD as CONVOLUTION
 from opfrel.methods.core.base import Method
-from opfrel.methods.enumeration import method as enumeration
-from opfrel.methods.importance import method as importance
-from opfrel.methods.monte_carlo import method as monte_carlo
-from opfrel.methods.sequential import method as sequential
+from opfrel.methods.enumeration.method import METHOD as ENUMERATION
+from opfrel.methods.importance.method import METHOD as IMPORTANCE
+from opfrel.methods.monte_carlo.method import METHOD as MONTE_CARLO
+from opfrel.methods.sequential.method import METHOD as SEQUENTIAL
 
 METHODS: dict[str, Method] = {
-    "enumerate": enumeration.METHOD,
-    "sample": monte_carlo.METHOD,
-    "importance": importance.METHOD,
-    "sequential": sequential.METHOD,
-    "convolution": convolution.METHOD,
+    "enumerate": ENUMERATION,
+    "sample": MONTE_CARLO,
+    "importance": IMPORTANCE,
+    "sequential": SEQUENTIAL,
+    "convolution": CONVOLUTION,
 }

@@ -9,8 +9,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 from opfrel.ratings import ALIASES, RATING_MODELS
 from opfrel.support.errors import InputError, Problem, closest
 
-Method = Literal["auto", "enumerate", "sample", "importance", "sequential", "convolution"]
-
+MethodName = Literal["auto", "enumerate", "sample", "importance", "sequential", "convolution"]
 
 if TYPE_CHECKING:
     Ratings = str
@@ -136,7 +135,7 @@ class Settings(BaseModel):
     )
 
     # Method
-    method: Method = Field("auto", description="How states are chosen.")
+    method: MethodName = Field("auto", description="How states are chosen.")
     samples: int | None = Field(None, gt=0, description="Number of states to sample.")
     years: int | None = Field(None, gt=0, description="Number of years to simulate.")
     cov: float | None = Field(

@@ -31,8 +31,8 @@ def system(net):
 
 def on_droop(system, load_mw, diesel_mw, wind_mw, pv_mw=0.0):
     """Return the controls and the state, with the battery free to move 0.5 MW about 0."""
-    site = operation_for(replace(system, calendar=Calendar(24, 24))).site
-    control, arrays, units = site.control, site.arrays, system.grid.units
+    droop = operation_for(replace(system, calendar=Calendar(24, 24))).arrays
+    control, arrays, units = droop.control, droop.step, system.grid.units
     names = [unit.name for unit in units.elements]
     capacity_mw = {"DG": 2.5, "WTG": wind_mw, "PV": pv_mw, "BESS": 0.5}
     arrays.limits.unit_mw[:] = [capacity_mw[name] for name in names]

@@ -41,7 +41,7 @@ class Total(IntEnum):
 
 
 @dataclass(frozen=True, eq=False)
-class Losses:
+class LossStates:
     """The states that lose load, in the order of time."""
 
     history: History
@@ -59,7 +59,7 @@ class Losses:
     @classmethod
     def of(
         cls, history: History, operation: Operation, outcome: Outcome, now: Measures
-    ) -> "Losses":
+    ) -> "LossStates":
         rows, year = outcome.rows, history.year_of(outcome.rows)
         is_first = rows == history.years.starts[year]
         before_year = Outcome(rows[:0], outcome.shed_mw[:0])

@@ -17,7 +17,7 @@ from opfrel.methods.rare_states.episodes import EpisodeCheck
 from opfrel.methods.rare_states.strata import StratumCheck
 from opfrel.methods.sequential.history import YearSampler
 from opfrel.methods.sequential.indices import allowing_for_gaps, differences_of, most_count
-from opfrel.methods.sequential.losses import Losses, largest
+from opfrel.methods.sequential.losses import LossStates, largest
 from opfrel.methods.sequential.tables import describe
 from opfrel.model.estimates import Estimate
 from opfrel.model.measures import Measures
@@ -74,7 +74,7 @@ class YearJob(Job):
             outcome = operation.simulate(history.states, history.years)
             measures = operation.measure(history.states.steps, outcome)
             measures = observed(self.observers, self.evaluators[variant], history.states, measures)
-            losses = Losses.of(history, operation, outcome, measures)
+            losses = LossStates.of(history, operation, outcome, measures)
             strata = self.strata(variant, history.states, measures) if self.strata else {}
             means.append(history.means(measures | strata) | history.cyber | losses.frequencies())
             events, seen = losses.events()

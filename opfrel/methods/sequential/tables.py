@@ -1,7 +1,5 @@
 """What a sequential run adds to a result besides its indices."""
 
-from typing import Any
-
 import numpy as np
 from scipy.stats import binom
 
@@ -11,6 +9,7 @@ from opfrel.methods.sequential.indices import indices_of, most_energy_mwh, part_
 from opfrel.methods.sequential.losses import MAX_OUTAGES_NAMED, Total
 from opfrel.model.estimates import Index
 from opfrel.model.grid import Element
+from opfrel.results.core.rows import Row
 from opfrel.support.arrays import Floats
 from opfrel.support.errors import listed
 
@@ -18,8 +17,6 @@ MAX_YEARS_LISTED = 1000
 _QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99, 0.999)
 # Parts that have no memory by nature. Any other without rates lacks a repair time.
 _MESSAGES = ("delay", "header", "payload")
-
-Records = list[dict[str, Any]]
 
 
 def describe(
@@ -46,7 +43,7 @@ def describe(
     variant.warnings += _warnings(evaluator, totals)
 
 
-def _quantile_rows(energy_mwh: Floats, most_mwh: float) -> Records:
+def _quantile_rows(energy_mwh: Floats, most_mwh: float) -> list[Row]:
     """Return quantiles with the intervals that order statistics give for any distribution."""
     count, rows = len(energy_mwh), []
     ranked = np.concatenate(([0.0], np.sort(energy_mwh), [max(most_mwh, energy_mwh.max())]))
@@ -61,7 +58,7 @@ def _quantile_rows(energy_mwh: Floats, most_mwh: float) -> Records:
     return rows
 
 
-def _year_rows(totals: Floats) -> Records:
+def _year_rows(totals: Floats) -> list[Row]:
     return [
         {
             "year": year + 1,
@@ -74,7 +71,7 @@ def _year_rows(totals: Floats) -> Records:
     ]
 
 
-def _event_rows(evaluator: StateEvaluator, events: np.ndarray) -> Records:
+def _event_rows(evaluator: StateEvaluator, events: np.ndarray) -> list[Row]:
     labels, causes, rows = evaluator.system.event_labels(), evaluator.operation.causes, []
     for year, start_h, hours, mwh, peak_mw, cut_short, cause, count, outages in events.tolist():
         named = [labels[event] for event in sorted(outages[:count])]

@@ -17,8 +17,8 @@ from opfrel.model.states import States
 from opfrel.model.system import System
 from opfrel.operation.core.base import Operation, Outcome, Years
 from opfrel.operation.core.limits import Batch, StateLimits
+from opfrel.operation.droop.arrays import check, droop_arrays
 from opfrel.operation.droop.island import NOTHING_HZ
-from opfrel.operation.droop.site import check, droop_arrays
 from opfrel.operation.droop.year import (
     CYBER_EFFECT,
     NO_SECONDARY,
@@ -62,7 +62,7 @@ class DroopOperation(Operation):
         self.upper_bounds |= self._costs.upper_bounds | dict.fromkeys(_KEYS, 1.0)
 
     @cached_property
-    def site(self) -> DroopArrays:
+    def arrays(self) -> DroopArrays:
         return droop_arrays(self._unlimited, self._step, self.most_demand_mw.sum())
 
     def evaluate(self, states: States) -> Outcome:
@@ -99,7 +99,7 @@ class DroopOperation(Operation):
             if settings.plain:
                 self._by_lp(run, states, first, end)
             else:
-                run_year(self.site, run, first, end, whole)
+                run_year(self.arrays, run, first, end, whole)
             logs.append([each[: run.logged[0]].copy() for each in log])
         self.solved += len(states)
         rows, kinds, shed_mw, deviation_hz = map(np.concatenate, zip(*logs, strict=True))
@@ -111,18 +111,18 @@ class DroopOperation(Operation):
         return Outcome.of(rows, shed_mw, extra, np.where(on_droop, 2, kinds & CYBER_EFFECT > 0))
 
     def _by_lp(self, run: DroopLog, states: States, first: int, end: int) -> None:
-        """DroopLog a year with HiGHS in place of the merit order, and with no step skipped."""
-        site = self.site
-        control, limits, stores = site.control, site.arrays.limits, site.arrays.stores
+        """Run a year with HiGHS in place of the merit order, and with no step skipped."""
+        arrays = self.arrays
+        control, limits, stores = arrays.control, arrays.step.limits, arrays.step.stores
         for row in range(first, end):
-            begin(site, run, row, first)
+            begin(arrays, run, row, first)
             demand_mw, unit_mw = limits.demand_mw.copy(), limits.unit_mw.copy()
             limits.demand_mw[control.is_shed] = limits.unit_mw[control.tripped] = 0.0
             for each in (stores.lowest_mw, stores.highest_mw, stores.power_mw):
                 each[control.tripped[stores.unit]] = 0.0
             self._step.cheapest(states.events_of(row), in_order=True)
             limits.demand_mw[:], limits.unit_mw[:] = demand_mw, unit_mw
-            finish(site, run, row, first)
+            finish(arrays, run, row, first)
 
     def _frequency(self, rows: Ints, before_hz: Floats, after_hz: Floats) -> Measures:
         band_hz = self.system.settings.frequency_band_hz

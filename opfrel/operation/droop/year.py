@@ -6,12 +6,7 @@ import numpy as np
 
 from opfrel.operation.core.battery import set_energy
 from opfrel.operation.core.limits import Batch
-from opfrel.operation.droop.island import (
-    Controllers,
-    dispatch,
-    primary_response,
-    shed_groups,
-)
+from opfrel.operation.droop.island import Controllers, dispatch, primary_response, shed_groups
 from opfrel.operation.economic.step import StepArrays, read_state
 from opfrel.operation.economic.stores import advance, follow_plan
 from opfrel.support.arrays import LOSS_MW, Bools, Floats, Ints
@@ -27,7 +22,7 @@ RANDOM, IMPAIRS_SUPPLY, CYBER_EFFECT, NO_SECONDARY = 1, 2, 4, 8
 class DroopArrays(NamedTuple):
     """A system under frequency control."""
 
-    arrays: StepArrays
+    step: StepArrays
     control: Controllers
     net: Factors
     top: Switching
@@ -56,23 +51,23 @@ class DroopLog(NamedTuple):
 
 
 @kernel
-def _kind(site: DroopArrays, batch: Batch, row: int) -> int:
+def _kind(arrays: DroopArrays, batch: Batch, row: int) -> int:
     kind = 0
     for k in range(batch.starts[row], batch.starts[row + 1]):
-        kind |= site.event_kind[batch.events[k]]
+        kind |= arrays.event_kind[batch.events[k]]
     return kind
 
 
 @kernel
-def _stays_cut(site: DroopArrays, batch: Batch, row: int) -> bool:
+def _stays_cut(arrays: DroopArrays, batch: Batch, row: int) -> bool:
     """Return whether what was shed or tripped in the step before stays out in this one."""
-    before = _kind(site, batch, row - 1)
+    before = _kind(arrays, batch, row - 1)
     if before & NO_SECONDARY:
-        return _kind(site, batch, row) & NO_SECONDARY > 0
+        return _kind(arrays, batch, row) & NO_SECONDARY > 0
     if not (before & RANDOM and before & IMPAIRS_SUPPLY):
         return False
     for k in range(batch.starts[row - 1], batch.starts[row]):
-        lasts = not site.event_kind[batch.events[k]] & IMPAIRS_SUPPLY
+        lasts = not arrays.event_kind[batch.events[k]] & IMPAIRS_SUPPLY
         for other in range(batch.starts[row], batch.starts[row + 1]):
             lasts |= batch.events[other] == batch.events[k]
         if not lasts:
@@ -81,14 +76,14 @@ def _stays_cut(site: DroopArrays, batch: Batch, row: int) -> bool:
 
 
 @kernel
-def _select(site: DroopArrays, island: int) -> bool:
+def _select(arrays: DroopArrays, island: int) -> bool:
     """Make an island the one at hand. Return whether an external grid holds its frequency."""
-    c, held = site.control, False
-    for u in range(len(site.unit_node)):
-        c.has_unit[u] = site.top.island[site.unit_node[u]] == island
-        held |= c.has_unit[u] and site.holds_frequency[u] and site.arrays.limits.unit_mw[u] > 0.0
-    for j in range(len(site.load_node)):
-        c.has_load[j] = site.top.island[site.load_node[j]] == island
+    c, held = arrays.control, False
+    for u in range(len(arrays.unit_node)):
+        c.has_unit[u] = arrays.top.island[arrays.unit_node[u]] == island
+        held |= c.has_unit[u] and arrays.holds_frequency[u] and arrays.step.limits.unit_mw[u] > 0.0
+    for j in range(len(arrays.load_node)):
+        c.has_load[j] = arrays.top.island[arrays.load_node[j]] == island
     return held
 
 
@@ -102,46 +97,48 @@ def _has_units(c: Controllers) -> bool:
 
 
 @kernel
-def _stays_on_droop(site: DroopArrays, batch: Batch, row: int, first: int) -> bool:
+def _stays_on_droop(arrays: DroopArrays, batch: Batch, row: int, first: int) -> bool:
     """Return whether secondary control was lost before this step, and still is."""
-    return row > first and _kind(site, batch, row) & _kind(site, batch, row - 1) & NO_SECONDARY > 0
+    return (
+        row > first and _kind(arrays, batch, row) & _kind(arrays, batch, row - 1) & NO_SECONDARY > 0
+    )
 
 
 @entry
-def begin(site: DroopArrays, run: DroopLog, row: int, first: int) -> None:
+def begin(arrays: DroopArrays, run: DroopLog, row: int, first: int) -> None:
     """Lay out a step, and shed groups where an island under control is short."""
-    c, d, batch = site.control, site.arrays, run.batch
+    c, d, batch = arrays.control, arrays.step, run.batch
     if row == first:
         set_energy(d.stores, d.stores.start_mwh)
-    if row == first or not _stays_cut(site, batch, row):
+    if row == first or not _stays_cut(arrays, batch, row):
         c.is_shed[:] = False
         c.tripped[:] = False
     read_state(d, batch, row)
-    set_topology(site.net, site.top, d.limits.closed)
-    follow_plan(d.stores, d.limits.unit_mw, site.plan_mwh[run.plan_row[row]], d.step_h)
+    set_topology(arrays.net, arrays.top, d.limits.closed)
+    follow_plan(d.stores, d.limits.unit_mw, arrays.plan_mwh[run.plan_row[row]], d.step_h)
     d.output_mw[:] = 0.0
     d.shed_mw[:] = 0.0
-    on_droop = _stays_on_droop(site, batch, row, first)
-    for island in range(site.top.counts[0]):
-        if (_select(site, island) or not on_droop) and _has_units(c):
+    on_droop = _stays_on_droop(arrays, batch, row, first)
+    for island in range(arrays.top.counts[0]):
+        if (_select(arrays, island) or not on_droop) and _has_units(c):
             shed_groups(c, d)
 
 
 @kernel
-def _damping_mw_per_hz(site: DroopArrays, island: int) -> float:
-    total = 0.0 if len(site.damping_mw_per_hz) else -1.0
-    for node in range(len(site.damping_mw_per_hz)):
-        total += site.damping_mw_per_hz[node] * (site.top.island[node] == island)
+def _damping_mw_per_hz(arrays: DroopArrays, island: int) -> float:
+    total = 0.0 if len(arrays.damping_mw_per_hz) else -1.0
+    for node in range(len(arrays.damping_mw_per_hz)):
+        total += arrays.damping_mw_per_hz[node] * (arrays.top.island[node] == island)
     return total
 
 
 @kernel
-def _leave_to_droop(site: DroopArrays, on_droop: bool) -> tuple[float, float]:
+def _leave_to_droop(arrays: DroopArrays, on_droop: bool) -> tuple[float, float]:
     """Run the islands with no secondary control. Return Δf in the one with most demand."""
-    c, d = site.control, site.arrays
+    c, d = arrays.control, arrays.step
     most_mw, deviations_hz = -1.0, (np.nan, np.nan)
-    for island in range(site.top.counts[0]):
-        held, found_hz = _select(site, island), (0.0, 0.0)
+    for island in range(arrays.top.counts[0]):
+        held, found_hz = _select(arrays, island), (0.0, 0.0)
         for u in range(len(c.has_unit) if held or not on_droop else 0):
             c.set_point_mw[u] = d.output_mw[u] if c.has_unit[u] else c.set_point_mw[u]
         for s in range(len(d.stores.unit) if held or not on_droop else 0):
@@ -153,19 +150,19 @@ def _leave_to_droop(site: DroopArrays, on_droop: bool) -> tuple[float, float]:
         if not _has_units(c):
             continue
         if not held:
-            found_hz = primary_response(c, d, _damping_mw_per_hz(site, island))
+            found_hz = primary_response(c, d, _damping_mw_per_hz(arrays, island))
         if load_mw > most_mw:
             most_mw, deviations_hz = load_mw, found_hz
     return deviations_hz
 
 
 @entry
-def finish(site: DroopArrays, run: DroopLog, row: int, first: int) -> bool:
+def finish(arrays: DroopArrays, run: DroopLog, row: int, first: int) -> bool:
     """Follow the dispatch with droop if need be, and log the step. Return whether it was quiet."""
-    c, d, kind, count = site.control, site.arrays, _kind(site, run.batch, row), run.logged[0]
+    c, d, kind, count = arrays.control, arrays.step, _kind(arrays, run.batch, row), run.logged[0]
     deviations_hz = (0.0, 0.0)
     if kind & NO_SECONDARY:
-        deviations_hz = _leave_to_droop(site, _stays_on_droop(site, run.batch, row, first))
+        deviations_hz = _leave_to_droop(arrays, _stays_on_droop(arrays, run.batch, row, first))
     lost_mw = 0.0
     for j in range(len(d.shed_mw)):
         shed_mw = d.limits.demand_mw[j] if c.is_shed[j] else d.shed_mw[j]
@@ -180,27 +177,27 @@ def finish(site: DroopArrays, run: DroopLog, row: int, first: int) -> bool:
         run.costs[row, 0], run.costs[row, 1] = found
     for j in range(len(c.is_shed)):
         logged |= c.is_shed[j]
-    return advance(d.stores, site.plan_mwh[run.plan_row[row]], d.step_h) and not logged
+    return advance(d.stores, arrays.plan_mwh[run.plan_row[row]], d.step_h) and not logged
 
 
 @entry
-def run_year(site: DroopArrays, run: DroopLog, first: int, end: int, whole: bool) -> None:
+def run_year(arrays: DroopArrays, run: DroopLog, first: int, end: int, whole: bool) -> None:
     """Run the rows from `first`. Only in a `whole` year do the stores start on their plan."""
-    stores, batch, on_plan, skipped = site.arrays.stores, run.batch, whole, False
+    stores, batch, on_plan, skipped = arrays.step.stores, run.batch, whole, False
     for row in range(first, end):
-        at, kind = run.plan_row[row], _kind(site, batch, row)
+        at, kind = run.plan_row[row], _kind(arrays, batch, row)
         planned = on_plan and kind & (RANDOM | CYBER_EFFECT) == 0
-        if planned and site.is_quiet[at] and not run.priced:
+        if planned and arrays.is_quiet[at] and not run.priced:
             skipped = True
             continue
         if skipped:
-            set_energy(stores, site.plan_mwh[run.plan_row[row - 1]])
-            site.control.is_shed[:] = False
-            site.control.tripped[:] = False
-        begin(site, run, row, first)
-        for island in range(site.top.counts[0]):
-            _select(site, island)
-            dispatch(site.control, site.arrays, run.priced or kind & NO_SECONDARY > 0)
-        on_plan, skipped = finish(site, run, row, first), False
+            set_energy(stores, arrays.plan_mwh[run.plan_row[row - 1]])
+            arrays.control.is_shed[:] = False
+            arrays.control.tripped[:] = False
+        begin(arrays, run, row, first)
+        for island in range(arrays.top.counts[0]):
+            _select(arrays, island)
+            dispatch(arrays.control, arrays.step, run.priced or kind & NO_SECONDARY > 0)
+        on_plan, skipped = finish(arrays, run, row, first), False
         if planned:
-            site.is_quiet[at] = on_plan
+            arrays.is_quiet[at] = on_plan

@@ -29,7 +29,7 @@ class Hop(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Island:
+class FeederIsland:
     """A healthy part that is cut off from its source. Each route leads to a part that is not."""
 
     top: int
@@ -41,7 +41,7 @@ class Island:
 class Restoration:
     opened: list[int]  # the vertices below the switches that stand open, rising
     unserved: Ints  # the loads that nothing can reach
-    islands: list[Island]
+    islands: list[FeederIsland]
     next_h: float  # the age at which another switch may act
     remote: set[int]  # the switches with remote control whose times decided this
 
@@ -171,7 +171,7 @@ class _RestorationSearch:
             if len(loads) and top not in faulted:
                 routes = self._routes(top, age_of[top], faulted)
                 if routes or self._switching.islanding:
-                    islands.append(Island(top, loads, routes))
+                    islands.append(FeederIsland(top, loads, routes))
                     continue
             unserved.append(loads)
         islands.sort(key=lambda island: min(map(len, island.routes), default=0))

@@ -3,12 +3,7 @@
 import numpy as np
 
 from opfrel.operation.core.base import Years
-from opfrel.operation.core.battery import (
-    StorageArrays,
-    run_store,
-    set_energy,
-    set_range,
-)
+from opfrel.operation.core.battery import StorageArrays, run_store, set_energy, set_range
 from opfrel.operation.microgrids.balance import Balance, shortfall_mw
 from opfrel.operation.microgrids.layout import Layout
 from opfrel.operation.microgrids.modes import Grouping, Mode

@@ -110,7 +110,7 @@ def build_segments(
     )
 
 
-class _Found(NamedTuple):
+class _SplitSegments(NamedTuple):
     """Segments that are proved linear and lose load, and single steps that are left."""
 
     owner: Ints
@@ -146,7 +146,7 @@ def segment_ends(
 
 def _search(
     operation: Operation, curtailer: Curtailer, tree: SegmentTree, states: States
-) -> Iterator[_Found]:
+) -> Iterator[_SplitSegments]:
     size = max(1, MAX_CELLS // 16 // max(1, len(tree.profiles.demand.base_mw)))
     waiting = [(np.arange(len(states)), np.zeros(len(states), np.int64))]
     while waiting:
@@ -161,7 +161,7 @@ def _search(
         owner, segment = owner[~leaf], segment[~leaf]
         low, high, linear = _test(operation, curtailer, tree, states.take(owner), segment)
         lost = linear & high.any(axis=1)
-        yield _Found(owner[lost], segment[lost], low[lost], high[lost], owners, steps)
+        yield _SplitSegments(owner[lost], segment[lost], low[lost], high[lost], owners, steps)
         if not linear.all():
             halves = tree.child[segment[~linear], None] + np.arange(2)
             waiting.append((np.repeat(owner[~linear], 2), halves.ravel()))

@@ -9,9 +9,7 @@ from opfrel.model.measures import Estimates, Measure, Measures
 from opfrel.model.states import States
 from opfrel.model.system import System
 from opfrel.operation.core.base import Outcome, Years
-from opfrel.operation.core.battery import (
-    StorageArrays,
-)
+from opfrel.operation.core.battery import StorageArrays
 from opfrel.operation.core.limits import Batch, StateLimits
 from opfrel.operation.core.problem import goals_of, network_of
 from opfrel.operation.core.solvers import Solvers, curtailment_lp
