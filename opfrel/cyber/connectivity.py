@@ -51,7 +51,7 @@ class Reach:
     def __init__(self, system: System) -> None:
         cyber, events = system.cyber, system.events
         self._first_effect = events.first_effect
-        self._wiring = None if cyber is None else wiring_of(cyber)
+        self._network = None if cyber is None else cyber_arrays(cyber)
         is_fault = np.isin(events.target, CYBER_TARGETS)
         first_link = 0 if cyber is None else len(cyber.nodes)
         self._is_cyber = events.touches(*CYBER_TARGETS)
@@ -61,7 +61,7 @@ class Reach:
 
     def apply(self, states: States) -> tuple[States, Ints, Ints]:
         """Return the states with their effects added, and each (row, node) that is out of reach."""
-        if self._wiring is None:
+        if self._network is None:
             return states, _NONE, _NONE
         connectivity = self.evaluate(states)
         rows, nodes = kernels.pairs(
@@ -71,13 +71,15 @@ class Reach:
 
     def evaluate(self, states: States) -> Connectivity:
         """Return the outcome of each state, working out each distinct set of faults once."""
-        if self._wiring is None:
+        if self._network is None:
             empty = np.zeros(2, np.int64)
             return Connectivity(np.zeros(len(states), np.int64), empty, _NONE, empty, _NONE)
         of_state, starts, events = kernels.distinct(*kernels.kept(*_lists(states), self._is_cyber))
         counts = self._fault_starts[events + 1] - self._fault_starts[events]
         faults = self._faults[spans(self._fault_starts[events], counts)]
-        return Connectivity(of_state, *_consequences(self._wiring, offsets(counts)[starts], faults))
+        return Connectivity(
+            of_state, *_consequences(self._network, offsets(counts)[starts], faults)
+        )
 
     def with_effects(self, states: States, connectivity: Connectivity) -> States:
         """Return the states with the events of the effects in force added."""
@@ -91,10 +93,10 @@ class Reach:
 
 def always_out(cyber: CyberNetwork) -> Ints:
     """Return the nodes that are out of reach even with nothing down."""
-    return _consequences(wiring_of(cyber), np.zeros(2, np.int64), _NONE)[1]
+    return _consequences(cyber_arrays(cyber), np.zeros(2, np.int64), _NONE)[1]
 
 
-def wiring_of(cyber: CyberNetwork) -> kernels.Wiring:
+def cyber_arrays(cyber: CyberNetwork) -> kernels.CyberArrays:
     """Return the network in the form that the compiled loops take."""
     nodes, forwards = len(cyber.nodes), cyber.forwards
     link = nodes + np.arange(len(cyber.links))
@@ -111,7 +113,7 @@ def wiring_of(cyber: CyberNetwork) -> kernels.Wiring:
     for row, members in zip(groups, [*rule, *map(list, own_servers)], strict=True):
         row[members] = True
     needs = [view[each.servers] * nodes + node for each in cyber.effects for node in each.nodes]
-    return kernels.Wiring(
+    return kernels.CyberArrays(
         forest=forest,
         spare=inner[~np.isin(inner[:, 2], forest[:, 2])],
         stubs=both_ways[~forwards[both_ways[:, 0]]],
@@ -141,13 +143,15 @@ def _lists(states: States) -> tuple[Ints, Ints]:
 
 
 def _consequences(
-    wiring: kernels.Wiring, starts: Ints, faults: Ints
+    network: kernels.CyberArrays, starts: Ints, faults: Ints
 ) -> tuple[Ints, Ints, Ints, Ints]:
-    joining, bridge_starts, bridges = kernels.distinct(*kernels.bridges(wiring, starts, faults))
+    joining, bridge_starts, bridges = kernels.distinct(*kernels.bridges(network, starts, faults))
     coded, bounds = bridges.tobytes(), (bridge_starts * bridges.itemsize).tolist()
-    roots = [_NONE, *(_roots(coded[a:b], wiring.parts) for a, b in pairwise(bounds[1:]))]
+    roots = [_NONE, *(_roots(coded[a:b], network.parts) for a, b in pairwise(bounds[1:]))]
     root_starts = offsets(np.fromiter(map(len, roots), np.int64, len(roots)))
-    return kernels.consequences(wiring, starts, faults, joining, root_starts, np.concatenate(roots))
+    return kernels.consequences(
+        network, starts, faults, joining, root_starts, np.concatenate(roots)
+    )
 
 
 @lru_cache(maxsize=2**14)

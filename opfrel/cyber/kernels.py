@@ -14,7 +14,7 @@ from opfrel_solvers.jit import allocating_entry, kernel
 _MIX = 0x2545F4914F6CDD1D
 
 
-class Wiring(NamedTuple):
+class CyberArrays(NamedTuple):
     """A cyber network as the loops need it.
 
     A *view* says which nodes are out of reach; view 0 follows the network's rule, and the others
@@ -172,12 +172,12 @@ def _cut_forest(forest: Ints, down: Bools, piece: Ints) -> int:
 
 
 @allocating_entry
-def bridges(wiring: Wiring, starts: Ints, faults: Ints) -> tuple[Ints, Ints]:
+def bridges(network: CyberArrays, starts: Ints, faults: Ints) -> tuple[Ints, Ints]:
     """Return, for each list of failed parts, the pairs of pieces that a spare link joins.
 
     The pair a < b is coded as a × parts + b.
     """
-    spare, parts = wiring.spare, wiring.parts
+    spare, parts = network.spare, network.parts
     down, piece = np.zeros(parts, np.bool_), np.empty(parts, np.int64)
     found_starts, found = np.zeros(len(starts), np.int64), np.empty(0, np.int64)
     end = 0
@@ -185,7 +185,7 @@ def bridges(wiring: Wiring, starts: Ints, faults: Ints) -> tuple[Ints, Ints]:
         found = _with_room(found, end + len(spare))
         for k in range(starts[row], starts[row + 1]):
             down[faults[k]] = True
-        _cut_forest(wiring.forest, down, piece)
+        _cut_forest(network.forest, down, piece)
         for k in range(len(spare)):
             a, b = piece[spare[k, 0]], piece[spare[k, 1]]
             if a != b and min(a, b) >= 0 and not down[spare[k, 2]]:
@@ -222,32 +222,32 @@ def _spread(
 
 @allocating_entry
 def consequences(
-    wiring: Wiring, starts: Ints, faults: Ints, joining: Ints, root_starts: Ints, roots: Ints
+    network: CyberArrays, starts: Ints, faults: Ints, joining: Ints, root_starts: Ints, roots: Ints
 ) -> tuple[Ints, Ints, Ints, Ints]:
     """Return the nodes out of reach and the effects in force, for each list of failed parts.
 
     For list i, the list `joining[i]` of `roots` gives the first piece that each piece is joined to.
     """
-    nodes, effects = wiring.groups.shape[1], len(wiring.need_starts) - 1
-    need_starts, needs = wiring.need_starts, wiring.needs
-    down, island = np.zeros(wiring.parts, np.bool_), np.full(nodes, -1, np.int64)
+    nodes, effects = network.groups.shape[1], len(network.need_starts) - 1
+    need_starts, needs = network.need_starts, network.needs
+    down, island = np.zeros(network.parts, np.bool_), np.full(nodes, -1, np.int64)
     fed, reached = np.zeros(nodes, np.bool_), np.zeros(nodes, np.bool_)
-    lost = np.zeros((wiring.view_of_group[-1] + 1) * nodes, np.bool_)
+    lost = np.zeros((network.view_of_group[-1] + 1) * nodes, np.bool_)
     out_starts, out = np.zeros(len(starts), np.int64), np.empty(0, np.int64)
     force_starts, in_force = np.zeros(len(starts), np.int64), np.empty(0, np.int64)
     for row in range(len(starts) - 1):
         for k in range(starts[row], starts[row + 1]):
             down[faults[k]] = True
-        _cut_forest(wiring.forest, down, island)
+        _cut_forest(network.forest, down, island)
         first, last = root_starts[joining[row]], root_starts[joining[row] + 1]
         for node in range(nodes):
             if 0 <= island[node] < last - first:
                 island[node] = roots[first + island[node]]
         for k in range(len(lost)):
             lost[k] = False
-        for group in range(len(wiring.groups)):
-            _spread(wiring.groups[group], wiring.stubs, down, island, fed, reached)
-            offset = wiring.view_of_group[group] * nodes
+        for group in range(len(network.groups)):
+            _spread(network.groups[group], network.stubs, down, island, fed, reached)
+            offset = network.view_of_group[group] * nodes
             for node in range(nodes):
                 lost[offset + node] |= not reached[node]
         for k in range(starts[row], starts[row + 1]):

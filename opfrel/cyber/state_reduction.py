@@ -13,7 +13,7 @@ import networkx as nx
 import numpy as np
 
 from opfrel.cyber import kernels
-from opfrel.cyber.components import CyberComponent, cyber_components, every_state
+from opfrel.cyber.components import CyberComponent, cyber_components
 from opfrel.cyber.connectivity import CYBER_TARGETS, Connectivity, Reach
 from opfrel.model.components import Target
 from opfrel.model.cyber import CyberNetwork
@@ -79,7 +79,7 @@ def reduce_cyber_states(system: System, reach: Reach, threshold: float) -> Reduc
         few = prod(len(each.events) for each in options) <= most / 8
         listing = list_states(options, 0.0 if few else threshold, most)
         weights, threshold = listing.probability, listing.threshold
-        connectivity = reach.evaluate(listing.states(slice(None)).each_with(certain))
+        connectivity = reach.evaluate(listing.states().each_with(certain))
         kind, sets = _effect_sets(connectivity, np.ones(len(cyber.effects), bool))
         effects = dict(zip(sets, sum_by(kind, weights, len(sets)).tolist(), strict=True))
         out = connectivity.out_weights(weights, len(cyber.nodes))
@@ -92,7 +92,7 @@ def reduce_cyber_states(system: System, reach: Reach, threshold: float) -> Reduc
         left_out=left_out if cyber.effects else 0.0,
         threshold=threshold,
         states_before=prod(len(system.components[c].levels) for c in covered),
-        out_of_reach=Estimate(out, np.zeros(len(out)), out, np.minimum(out + left_out, 1.0)),
+        out_of_reach=Estimate.bounded(out, out, np.minimum(out + left_out, 1.0)),
         complete=len(covered) == len(touching) and all(held.values()) and is_steady,
     )
 
@@ -124,11 +124,13 @@ def _exact(
     fewest_sets = 2 ** sum(bool(blocks[block]) for block in set(block_of_effect.tolist()))
     if cores * width > _EXACT_WORK / _size(cyber) or fewest_sets > _MAX_EXACT_SETS:
         return None
-    core_states, core_weights = every_state(core)
+    listing = list_states(core, 0.0)
+    core_states, core_weights = listing.states(), listing.probability
     side_by_side, weights = States.of([certain] * width), np.zeros((len(blocks), width))
     for row, own in zip(weights, blocks, strict=True):
-        own_states, own_weights = every_state(own)
-        row[: len(own_weights)] = own_weights
+        listing = list_states(own, 0.0)
+        own_states = listing.states()
+        row[: len(own_states)] = listing.probability
         side_by_side = side_by_side.adding(own_states.owners(), own_states.events)
 
     core_of_state = np.repeat(np.arange(cores), width)

@@ -76,6 +76,11 @@ class Estimate:
     lower: Floats
     upper: Floats
 
+    @classmethod
+    def bounded(cls, value: Floats, lower: Floats, upper: Floats) -> "Estimate":
+        """Return figures with certain bounds, and so with no standard error."""
+        return cls(value, 0 * value, lower, upper)
+
     def allowing_for(self, gap: Floats, gap_error: Floats | float = 0.0) -> "Estimate":
         """Widen the errors, given that the truth lies about `gap` above the value."""
         half, truth = Z_95 * np.hypot(self.stderr, gap_error), self.value + gap

@@ -24,6 +24,8 @@ class Measure:
 # A key that a batch lacks measures zero throughout it.
 Measures = dict[Hashable, Measure]
 Estimates = dict[Hashable, Estimate]
+# Expectations, or the part of them that some states make up.
+Means = dict[Hashable, Floats]
 
 
 def scale_rows(values: Floats | csr_array, factors: Floats) -> Floats | csr_array:
@@ -31,6 +33,16 @@ def scale_rows(values: Floats | csr_array, factors: Floats) -> Floats | csr_arra
         return values * factors[:, None]
     data = values.data * np.repeat(factors, np.diff(values.indptr))
     return csr_array((data, values.indices, values.indptr), values.shape)
+
+
+def means_of(measures: Measures, probability: Floats) -> Means:
+    """Return what states of these probabilities add to each expectation."""
+    return {key: probability[each.rows] @ each.values for key, each in measures.items()}
+
+
+def add_to(total: Means, more: Means) -> None:
+    for key, value in more.items():
+        total[key] = total.get(key, 0.0) + value
 
 
 def weighted(measures: Measures, weights: Floats) -> Measures:

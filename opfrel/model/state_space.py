@@ -78,7 +78,7 @@ class Listing:
     usual: int  # how many the former are
     replaces: Ints  # by option: which of the former it stands in for, or else `usual`
 
-    def states(self, rows: slice | Ints) -> States:
+    def states(self, rows: slice = slice(None)) -> States:
         entry = self.entries[rows]
         size, owner = len(entry), np.arange(len(entry))
         owners, picked, stays = [], [], np.ones((size, self.usual + 1), bool)
@@ -192,13 +192,9 @@ def likeliest_first(
     yield best, tuple(chain.from_iterable(usual))
     departures = sorted(
         (
-            (
-                float(multi_state.probabilities[k] / multi_state.probabilities[0]),
-                c,
-                multi_state.events[k],
-            )
-            for c, multi_state in enumerate(multi_states)
-            for k in range(1, len(multi_state.events))
+            (float(x.probabilities[k] / x.probabilities[0]), c, x.events[k])
+            for c, x in enumerate(multi_states)
+            for k in range(1, len(x.events))
         ),
         reverse=True,
     )

@@ -1,8 +1,8 @@
 """Batches of system states, each stored as the few things that differ from the intact system."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import chain
+from itertools import chain, pairwise
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -47,6 +47,16 @@ class States:
 
     def events_of(self, row: int) -> Ints:
         return self.events[self.starts[row] : self.starts[row + 1]]
+
+    def event_lists(self) -> list[tuple[int, ...]]:
+        """Return each state's events, as `of` takes them."""
+        events = self.events.tolist()
+        return [tuple(events[first:end]) for first, end in pairwise(self.starts.tolist())]
+
+    def rows_with(self, marked: Bools) -> Ints:
+        """Return the states in which any of the marked events is in force."""
+        rows = np.searchsorted(self.starts, np.flatnonzero(marked[self.events]), "right") - 1
+        return rows[np.diff(rows, prepend=-1) > 0]
 
     def owners(self) -> Ints:
         """Return the state that each entry of `events` belongs to."""
@@ -101,8 +111,7 @@ class EventTable:
     value: Floats
 
     @classmethod
-    def of(cls, levels: Ints, outages: int, changes: Iterable[Sequence[Change]]) -> "EventTable":
-        by_event = list(changes)
+    def of(cls, levels: Ints, outages: int, by_event: Sequence[Sequence[Change]]) -> "EventTable":
         flat = list(chain.from_iterable(by_event))
         first_event = offsets(levels - 1)
         return cls(

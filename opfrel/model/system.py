@@ -2,12 +2,11 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import chain
 
 import numpy as np
 
 from opfrel.model.ac import AcData
-from opfrel.model.components import Component, PlannedOutage, Target
+from opfrel.model.components import Change, Component, PlannedOutage, Target
 from opfrel.model.cyber import CyberNetwork
 from opfrel.model.droop import Droop
 from opfrel.model.grid import Grid
@@ -50,16 +49,23 @@ class System:
 
     @cached_property
     def events(self) -> EventTable:
-        effects = self.cyber.effects if self.cyber else ()
-        return EventTable.of(
-            np.array([len(component.levels) for component in self.components], np.int64),
-            len(self.outages),
-            chain(
-                (level.changes for component in self.components for level in component.levels[1:]),
-                (outage.changes for outage in self.outages),
-                (effect.changes for effect in effects),
-            ),
+        levels = np.array([len(component.levels) for component in self.components], np.int64)
+        return EventTable.of(levels, len(self.outages), self.event_changes())
+
+    def event_changes(self) -> list[tuple[Change, ...]]:
+        return [
+            *(level.changes for component in self.components for level in component.levels[1:]),
+            *(outage.changes for outage in self.outages),
+            *(effect.changes for effect in (self.cyber.effects if self.cyber else ())),
+        ]
+
+    def level_probabilities(self, component: int) -> dict[tuple[int, ...], float]:
+        """Return the probability of each of a component's levels, by the events in force there."""
+        before, levels = (
+            int(self.events.first_event[component]) - 1,
+            self.components[component].levels,
         )
+        return {(before + k,) if k else (): level.probability for k, level in enumerate(levels)}
 
     def forced_branch_outages(self) -> Bools:
         """Return for each event whether it opens a branch with no warning."""

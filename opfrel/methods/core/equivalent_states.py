@@ -16,28 +16,19 @@ from opfrel.support.arrays import Floats, spans, sum_by
 def multi_state_components(
     system: System, skip: Collection[int], pool_units: bool
 ) -> list[MultiStateComponent]:
-    """Return a choice for each component, or one for units that stand in for one another."""
+    """Return the components, with identical units as one whose levels say how many are down."""
     first_event = system.events.first_event.tolist()
-    twins = _identical_unit_keys(system) if pool_units else {}
+    identical = _identical_unit_keys(system) if pool_units else {}
     groups: dict[Hashable, list[int]] = defaultdict(list)
     for c in range(len(system.components)):
         if c not in skip:
-            groups[twins.get(c, c)].append(c)
+            groups[identical.get(c, c)].append(c)
     multi_states = []
     for members in groups.values():
-        levels, count = system.components[members[0]].levels, len(members)
-        options: dict[tuple[int, ...], float]
-        if count == 1:
-            first = first_event[members[0]] - 1
-            options = {(first + k,) if k else (): x.probability for k, x in enumerate(levels)}
-        else:
-            up, down = (level.probability for level in levels)
-            options = {
-                tuple(first_event[c] for c in members[:k]): comb(count, k)
-                * down**k
-                * up ** (count - k)
-                for k in range(count + 1)
-            }
+        options, n = system.level_probabilities(members[0]), len(members)
+        if n > 1:
+            (up, down), events = options.values(), tuple(first_event[c] for c in members)
+            options = {events[:k]: comb(n, k) * down**k * up ** (n - k) for k in range(n + 1)}
         multi_states.append(MultiStateComponent.of(options))
     return multi_states
 

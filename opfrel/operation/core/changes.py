@@ -1,9 +1,21 @@
 """What changes do to units and loads."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
+from opfrel.model.components import Change, Target
 from opfrel.support.arrays import Floats
 from opfrel_solvers.jit import kernel
+
+
+def changed(values: Floats, changes: Iterable[Change], target: Target) -> Floats:
+    """Return the values, each multiplied by the changes to `target` at its position."""
+    values = values.astype(float)
+    for change in changes:
+        if change.target == target:
+            values[change.position] *= change.value
+    return values
 
 
 @kernel

@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Iterator, Mapping
 from functools import cached_property, lru_cache
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +16,7 @@ from opfrel.operation.core.base import Operation, Outcome, Years
 from opfrel.operation.feeders.stages import is_fault
 from opfrel.operation.feeders.switching import Fault, Restoration, SwitchingTimes
 from opfrel.operation.feeders.transfer import Loading, Margins, Steps
-from opfrel.operation.feeders.tree import NONE, FeederTree
+from opfrel.operation.feeders.tree import FeederTree
 from opfrel.support.arrays import LOSS_MW, Floats, Ints, sum_by
 from opfrel.support.errors import listed, refusal
 
@@ -47,22 +46,24 @@ class FeederOperation(Operation):
 
     def __init__(self, system: System) -> None:
         super().__init__(system)
-        grid, events = system.grid, system.events
+        grid = system.grid
         assert grid.switchgear is not None
         self.tree, self.gear = FeederTree(grid), grid.switchgear
         self.switching = SwitchingTimes(self.tree, self.gear, system.settings.islanding)
-        flat = list(map(Change, events.target.tolist(), events.position.tolist(), events.value))
         emergency = (system.forced_branch_outages() & system.settings.emergency).tolist()
         self.conditions = [
-            self._condition(event, flat[events.starts[event] : events.starts[event + 1]], raised)
-            for event, raised in enumerate(emergency)
+            self._condition(event, changes, emergency[event])
+            for event, changes in enumerate(system.event_changes())
         ]
+        # By event: whether it interrupts loads, and whether it does anything at all.
+        self._interrupts = np.array([bool(x.faults or x.cut) for x in self.conditions], bool)
+        self.matters = np.array([any(x) for x in self.conditions], bool)
         self.margins = Margins(self.tree, grid, [x for c in self.conditions for x in c.changes])
         self._restore = lru_cache(_CACHED)(self.switching.restore)
         self._steady = lru_cache(_CACHED)(self._at_only_step)
         self._only_step = lru_cache(8)(lambda changes: self.loading(changes, np.zeros(1, np.int64)))
 
-    def _condition(self, event: int, changes: list[Change], emergency: bool) -> Condition:
+    def _condition(self, event: int, changes: Iterable[Change], emergency: bool) -> Condition:
         tree, zones, cut, manual, others, age_h = self.tree, set(), [], [], [], np.inf
         vertices = {Target.BUS: tree.of_node, Target.BRANCH: tree.of_branch}
         for change in changes:
@@ -121,51 +122,46 @@ class FeederOperation(Operation):
         entries = np.flatnonzero(self._first_stage_per_year[losing.events])
         rows, fresh = losing.owners()[entries], losing.events[entries]
         before = losing.take(rows)
-        kept = before.events != fresh[before.owners()]
-        starts = before.starts - np.arange(len(rows) + 1)
-        earlier = self._outcome(States(before.steps, starts, before.events[kept]))
+        earlier = self._outcome(before.keeping(before.events != fresh[before.owners()]))
         begins = np.column_stack((outcome.shed_mw[rows] > LOSS_MW, np.ones(len(rows), bool)))
         begins[earlier.rows, :-1] &= earlier.shed_mw <= LOSS_MW
         begins[earlier.rows, -1] = False
         onsets = np.zeros((len(losing), begins.shape[1]))
         np.add.at(onsets, rows, begins * self._first_stage_per_year[fresh, None])
-        extra = outcome.extra | self._frequencies(outcome.rows, onsets)
-        return Outcome(outcome.rows, outcome.shed_mw, extra)
-
-    def _frequencies(self, rows: Ints, onsets: Floats) -> Measures:
-        return {
-            LOAD_ONSETS: Measure(rows, onsets[:, :-1]),
-            "loss_onsets": Measure(rows, onsets[:, -1:]),
-            "customer_onsets": Measure(rows, onsets[:, :-1] @ self.customer_shares[:, None]),
+        frequencies: Measures = {
+            LOAD_ONSETS: Measure(outcome.rows, onsets[:, :-1]),
+            "loss_onsets": Measure(outcome.rows, onsets[:, -1:]),
+            "customer_onsets": Measure(
+                outcome.rows, onsets[:, :-1] @ self.customer_shares[:, None]
+            ),
         }
+        return Outcome(outcome.rows, outcome.shed_mw, outcome.extra | frequencies)
 
     def _outcome(self, states: States) -> Outcome:
         self.solved += len(states)
-        interrupts, matters = self._event_kinds
         rows = np.arange(len(states))
         if not self.margins.congested:
-            rows = np.unique(states.owners()[interrupts[states.events]])
-        chosen, alike = states.take(rows), defaultdict(list)
-        events = np.where(matters[chosen.events], chosen.events, NONE).tolist()
-        for k, (first, end) in enumerate(pairwise(chosen.starts.tolist())):
-            alike[frozenset(events[first:end]) - {NONE}].append(k)
+            rows = states.rows_with(self._interrupts)
+        chosen, by_events = states.take(rows), defaultdict(list)
+        for k, events in enumerate(chosen.keeping(self.matters[chosen.events]).event_lists()):
+            by_events[frozenset(events)].append(k)
         shed_mw = np.zeros((len(rows), len(self.tree.load_vertex)))
-        for members, loads, lost_mw in self._groups(alike, chosen.steps):
+        for members, loads, lost_mw in self._groups(by_events, chosen.steps):
             shed_mw[np.array(members)[:, None], loads] = lost_mw.T
         found = Outcome.of(rows, shed_mw)
         customers = (found.shed_mw > LOSS_MW) @ self.customer_shares[:, None]
         return Outcome(found.rows, found.shed_mw, {"customer_loss": Measure(found.rows, customers)})
 
     def _groups(
-        self, alike: Mapping[frozenset[int], list[int]], steps: Ints
+        self, by_events: Mapping[frozenset[int], list[int]], steps: Ints
     ) -> Iterator[tuple[list[int], Ints, Floats]]:
         """Yield the states that share their events, with what `shed` gives for them."""
         if self.system.calendar.steps == 1:
-            yield from ((members, *self._steady(events)) for events, members in alike.items())
+            yield from ((members, *self._steady(events)) for events, members in by_events.items())
             return
         by_changes = defaultdict(list)
-        for events, members in alike.items():
-            condition = self._joined(events)
+        for events, members in by_events.items():
+            condition = self.condition_of(events)
             by_changes[condition.changes].append((condition, members))
         for changes, groups in by_changes.items():
             distinct = np.unique(steps[[row for _, members in groups for row in members]])
@@ -175,19 +171,13 @@ class FeederOperation(Operation):
                 at = np.searchsorted(distinct, steps[members])
                 yield members, *self.shed(condition, restoration, loading, at)
 
-    def _joined(self, events: Iterable[int]) -> Condition:
+    def condition_of(self, events: Iterable[int]) -> Condition:
         return Condition.joined(self.conditions[event] for event in sorted(events))
 
     def _at_only_step(self, events: frozenset[int]) -> tuple[Ints, Floats]:
-        condition = self._joined(events)
+        condition = self.condition_of(events)
         restoration = self._restore(condition.faults, frozenset(condition.manual))
         return self.shed(condition, restoration, self._only_step(condition.changes), slice(None))
-
-    @cached_property
-    def _event_kinds(self) -> tuple[np.ndarray, np.ndarray]:
-        """Which events interrupt loads, and which matter at all."""
-        interrupts = np.array([bool(x.faults or x.cut) for x in self.conditions], bool)
-        return interrupts, np.array([any(x) for x in self.conditions], bool)
 
     @cached_property
     def _first_stage_per_year(self) -> Floats:

@@ -4,8 +4,8 @@ Flows on a tree follow from the injections alone, so the most that can be served
 from the leaves and one from the root. All of it is worked out for many time steps at once.
 """
 
-from collections.abc import Hashable, Iterable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from itertools import pairwise
 
@@ -14,20 +14,13 @@ import numpy as np
 from opfrel.model.components import Change, Target
 from opfrel.model.grid import Grid
 from opfrel.model.time import Profile
+from opfrel.operation.core.changes import changed
 from opfrel.operation.feeders.switching import Hop, Restoration
 from opfrel.operation.feeders.tree import NONE, FeederTree
 from opfrel.support.arrays import Floats, Ints, sum_by
 
 Steps = Ints | slice  # positions among the steps of a `Loading`
 _CACHED_CELLS = 2**24
-
-
-def _factors(changes: Iterable[Change], target: Target, size: int) -> Floats:
-    factors = np.ones(size)
-    for change in changes:
-        if change.target == target:
-            factors[change.position] *= change.value
-    return factors
 
 
 def _rows(profile: Profile, items: Ints | int, steps: Ints) -> Floats:
@@ -45,12 +38,10 @@ class Margins:
         assert grid.switchgear is not None
         units, raised = grid.units.capacity, [x for x in changes if x.value > 1]
         lowered = [x for x in changes if 0 < x.value < 1]
-        self.peak_mw = grid.loads.demand.peak_mw()
-        self.peak_mw *= _factors(raised, Target.DEMAND, len(self.peak_mw))
+        self.peak_mw = changed(grid.loads.demand.peak_mw(), raised, Target.DEMAND)
 
         def least_mw(profile: Profile, target: Target) -> Floats:
-            least = profile.factors.min(axis=0)[profile.column]
-            least *= _factors(lowered, target, len(least))
+            least = changed(profile.factors.min(axis=0)[profile.column], lowered, target)
             return np.append(np.where(least > 0, profile.base_mw, 0.0) * least, np.inf)
 
         _, _, switch, branch, source = np.array(tree.edges, np.int64).reshape(-1, 5).T
@@ -58,9 +49,7 @@ class Margins:
         branch_mw = least_mw(grid.branches.lowest(), Target.BRANCH)[branch]
         self.limit_mw = np.min([self.switch_mw, branch_mw, least_mw(units, Target.UNIT)[source]], 0)
         limit_mw, down_mw = self.limit_mw[: tree.size], tree.loads.sums(self.peak_mw, tree.end)
-        output_mw = np.minimum(units.peak_mw(), 1e9) * _factors(
-            raised, Target.UNIT, len(units.column)
-        )
+        output_mw = changed(np.minimum(units.peak_mw(), 1e9), raised, Target.UNIT)
         strained = np.maximum(down_mw, tree.units.sums(output_mw, tree.end)) > limit_mw
         # The roots of the trees in which a limit may bind with nothing down.
         self.congested = set(np.array(tree.root)[strained].tolist())
@@ -107,10 +96,10 @@ class Loading:
     ) -> None:
         self._tree, self._margins, self._branches, self.steps = tree, margins, grid.branches, steps
         demand, units = grid.loads.demand, grid.units.capacity
-        self._demand = demand.scaled(_factors(changes, Target.DEMAND, len(demand.column)))
-        share = _factors(changes, Target.UNIT, len(units.column))
-        self._units = Profile(np.minimum(units.base_mw, 1e9) * share, units.column, units.factors)
-        self._derating = _factors(changes, Target.BRANCH, len(grid.branches.elements))
+        self._demand = replace(demand, base_mw=changed(demand.base_mw, changes, Target.DEMAND))
+        unit_mw = changed(np.minimum(units.base_mw, 1e9), changes, Target.UNIT)
+        self._units = replace(units, base_mw=unit_mw)
+        self._derating = changed(np.ones(len(grid.branches.elements)), changes, Target.BRANCH)
         self._blind = {x.position for x in changes if x.target == Target.SENSOR}
         self._transfers: dict[Hashable, tuple[Ints, Floats]] = {}
         cached = lru_cache(max(1, _CACHED_CELLS // len(steps)))
@@ -124,10 +113,9 @@ class Loading:
         limit_mw = np.full(len(self.steps), self._margins.switch_mw[edge])
         if branch != NONE:
             rating = branches.fallback if branch in self._blind else branches.normal
-            factor = self._derating[branch] * (
-                branches.emergency_factor[branch] if emergency else 1
-            )
-            return np.minimum(limit_mw, factor * _rows(rating, branch, self.steps))
+            raised = branches.emergency_factor[branch] if emergency else 1
+            rating_mw = self._derating[branch] * raised * _rows(rating, branch, self.steps)
+            return np.minimum(limit_mw, rating_mw)
         return limit_mw if source == NONE else _rows(self._units, source, self.steps)
 
     @cached_property

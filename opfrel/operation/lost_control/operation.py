@@ -60,9 +60,8 @@ class HoldingOpf(Opf):
 
     def _split(self, states: States) -> tuple[Ints, Ints]:
         """Return the rows with no held unit, and the others."""
-        holds = np.zeros(len(states), bool)
-        holds[states.owners()[self._holds[states.events]]] = True
-        return np.flatnonzero(~holds), np.flatnonzero(holds)
+        held = states.rows_with(self._holds)
+        return np.delete(np.arange(len(states)), held), held
 
     def evaluate(self, states: States) -> Outcome:
         free, held = self._split(states)

@@ -5,8 +5,9 @@ A *zone* is a microgrid, or upstream nodes that no event can part; the microgrid
 """
 
 from collections import Counter
+from collections.abc import Iterable, Sequence
 from functools import cached_property
-from itertools import chain
+from itertools import chain, zip_longest
 from typing import NamedTuple
 
 import networkx as nx
@@ -71,7 +72,11 @@ class Layout:
         )
         self.meanings = _EventTranslator(self).meanings()
         # The same events, with only their changes to single units and loads.
-        self.table = EventTable.of(np.zeros(0, np.int64), 0, (x.changes for x in self.meanings))
+        self.table = EventTable.of(np.zeros(0, np.int64), 0, [x.changes for x in self.meanings])
+
+    def changes(self, events: Iterable[int]) -> list[Change]:
+        """Return the events' changes to single units and loads."""
+        return [change for event in events for change in self.meanings[event].changes]
 
     def flag(self, name: str, position: int) -> int:
         return self._first_flag[name] + position
@@ -80,9 +85,8 @@ class Layout:
         return self._first_flag["stuck"] <= flag < self._first_flag["failed"]
 
     def zone_of(self, change: Change) -> int:
-        return int(
-            (self.of_unit if change.target in UNIT_TARGETS else self.of_load)[change.position]
-        )
+        zones = self.of_unit if change.target in UNIT_TARGETS else self.of_load
+        return int(zones[change.position])
 
     def flags(self, states: States) -> Flags:
         raised = (states.incidence(len(self.meanings)) @ self._flag_table).toarray() > 0
@@ -181,18 +185,12 @@ class _EventTranslator:
         return spur
 
     def meanings(self) -> list[ZoneEffect]:
-        system, table = self.layout.system, self.layout.system.events
-        parts = zip(
-            table.target.tolist(), table.position.tolist(), table.value.tolist(), strict=True
-        )
-        changes = [Change(Target(target), position, value) for target, position, value in parts]
-        bus_node = dict(zip(self.grid.buses.elements, self.grid.buses.node.tolist(), strict=True))
-        own_node = [bus_node.get(system.components[c].element) for c in table.component_of()]
-        own_node += [None] * (len(table) - len(own_node))
-        spans = zip(table.starts.tolist(), table.starts[1:].tolist(), own_node, strict=False)
-        return [self._meaning(changes[first:last], node) for first, last, node in spans]
+        system, buses = self.layout.system, self.grid.buses
+        bus_node = dict(zip(buses.elements, buses.node.tolist(), strict=True))
+        nodes = [bus_node.get(system.components[c].element) for c in system.events.component_of()]
+        return [self._meaning(*each) for each in zip_longest(system.event_changes(), nodes)]
 
-    def _failed_buses(self, changes: list[Change], own_node: int | None) -> set[int]:
+    def _failed_buses(self, changes: Sequence[Change], own_node: int | None) -> set[int]:
         """A bus has failed where one event takes out all that is on it."""
         taken = Counter(node for change in set(changes) for node in self.nodes_of.get(change, ()))
         whole = (node for node, count in taken.items() if count == self.attached[node])
@@ -202,7 +200,7 @@ class _EventTranslator:
         """A branch counts with the end at which a fault takes out less."""
         return len(self.spur[node]) if node in self.spur else np.inf
 
-    def _meaning(self, changes: list[Change], own_node: int | None) -> ZoneEffect:
+    def _meaning(self, changes: Sequence[Change], own_node: int | None) -> ZoneEffect:
         layout, zone = self.layout, self.layout.of_node
         buses = self._failed_buses(changes, own_node)
         faults, flags, local = set(buses), set(), []

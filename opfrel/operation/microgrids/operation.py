@@ -81,9 +81,7 @@ class MicrogridOperation(Operation):
         self.solved += len(states)
         rows = np.arange(len(states))
         if self._intact_is_safe and not self.system.settings.plain:
-            entries = np.flatnonzero(self.layout.matters[states.events])
-            rows = np.searchsorted(states.starts, entries, "right") - 1
-            rows = rows[np.diff(rows, prepend=-1) > 0]
+            rows = states.rows_with(self.layout.matters)
         states = states.take(rows)
         groups = grouping(self.layout, states)
         return rows, groups, balance(self.layout, states, groups)

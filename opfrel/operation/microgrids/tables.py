@@ -22,6 +22,11 @@ def is_joint(key: Hashable) -> TypeGuard[tuple[str, tuple[int, ...]]]:
     return isinstance(key, tuple) and key[0] == "joint"
 
 
+def _sums_of(m: int, k: int, mode: int) -> tuple[tuple[int, int, int], ...]:
+    """Return a cell of the breakdown, and the four sums that it counts in."""
+    return (m, k, mode), (m, k, _ALL), (m, _ALL, mode), (m, _ALL, _ALL), (_ALL, k, _ALL)
+
+
 class MicrogridMeasures:
     def __init__(self, layout: Layout) -> None:
         self.layout = layout
@@ -30,24 +35,12 @@ class MicrogridMeasures:
         pairs = zip(layout.of_load[inside].tolist(), layout.rank[inside].tolist(), strict=True)
         # A sum has an error of its own, so each is a column of the measure.
         sums = [
-            cell
-            for m, k in pairs
-            for mode in range(len(Mode))
-            for cell in (
-                (m, k, mode),
-                (m, k, _ALL),
-                (m, _ALL, mode),
-                (m, _ALL, _ALL),
-                (_ALL, k, _ALL),
-            )
+            cell for m, k in pairs for mode in range(len(Mode)) for cell in _sums_of(m, k, mode)
         ]
         self._column = {cell: column for column, cell in enumerate(sorted(set(sums)))}
-        entries = (
-            np.ones(len(sums)),
-            [self._column[x] for x in sums],
-            np.arange(0, len(sums) + 1, 5),
-        )
-        self._sums = csr_array(entries, (len(self._loads) * len(Mode), len(self._column)))
+        columns, starts = [self._column[x] for x in sums], np.arange(0, len(sums) + 1, 5)
+        shape = len(self._loads) * len(Mode), len(self._column)
+        self._sums = csr_array((np.ones(len(sums)), columns, starts), shape)
 
     def of_losses(self, rows: Ints, shed_mw: Floats, mode: Ints) -> Measures:
         """Measure curtailment by microgrid, class and mode. `mode` has a column for each zone."""

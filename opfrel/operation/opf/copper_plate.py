@@ -6,7 +6,7 @@ import numpy as np
 
 from opfrel.model.components import Target
 from opfrel.model.grid import Grid
-from opfrel.model.measures import Measure
+from opfrel.model.measures import Measure, means_of
 from opfrel.model.states import States
 from opfrel.operation.core.base import MONTH_HOURS, Operation, Outcome, Pieces
 from opfrel.operation.core.changes import with_error
@@ -43,10 +43,10 @@ def copper_plate_over_time(
         at = np.flatnonzero(asked_mw.sum(0) - np.minimum(live_mw.sum(0), supply_mw) > LOSS_MW)
         cut_mw = (asked_mw - live_mw)[:, at] * ~loads.is_shunt[:, None]
         outcome = Outcome.of(at, (cut_mw + order.shed_mw(live_mw[:, at], supply_mw[at])).T)
-        weights, measures = shares[outcome.rows], operation.measure_curtailment(outcome)
-        means = {key: weights @ measure.values for key, measure in measures.items()}
+        measures = operation.measure_curtailment(outcome)
+        means = means_of(measures, shares)
         for key in ("loss", "shed_mw") if system.calendar.is_chronological else ():
-            by_step = weights * measures[key].values[:, 0]
+            by_step = shares[outcome.rows] * measures[key].values[:, 0]
             means[f"when_{key}"] = sum_by(cells[outcome.rows], by_step, MONTH_HOURS)
         only = np.zeros(1, np.int64)
         yield Pieces(only + row, np.ones(1), {k: Measure(only, x[None]) for k, x in means.items()})
