@@ -55,7 +55,8 @@ def _mean_shed_mw(
         timed = evaluator.complete(states.at(steps[0]))[0]
         if hourly:
             for k in np.arange(len(states))[:, None]:
-                total[k] += hourly.sums(states.take(k), timed.take(k), np.ones(1), steps)["shed_mw"]
+                means = hourly.means(states.take(k), timed.take(k), np.ones(1), steps)
+                total[k] += means.get("shed_mw", 0.0)
             continue
         for pieces in evaluator.operation.over_time(timed, steps):
             shed = pieces.measures["shed_mw"]

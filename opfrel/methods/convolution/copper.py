@@ -10,13 +10,14 @@ from dataclasses import dataclass
 import networkx as nx
 import numpy as np
 
-from opfrel.methods.convolution.levels import cannot, count_levels, joint_levels
-from opfrel.methods.convolution.shares import Means, Shares, add_to, over_steps
+from opfrel.methods.convolution.levels import cannot, count_levels, joint_factors, joint_levels
+from opfrel.methods.convolution.shares import Shares, over_steps
 from opfrel.methods.convolution.table import CapacityOutageTable, Rounding, convolve, down, up
 from opfrel.methods.core.base import VariantEstimates
 from opfrel.methods.core.evaluator import StateEvaluator
 from opfrel.model.components import Target
 from opfrel.model.estimates import Estimate
+from opfrel.model.measures import Means, add_to
 from opfrel.model.system import System
 from opfrel.operation.opf.copper_plate import is_copper_plate
 from opfrel.support.arrays import Floats, Ints, distinct_rows, sum_by
@@ -49,17 +50,11 @@ def _touched(system: System) -> list[set[int]]:
 
 
 def _block(system: System, members: Sequence[int], touched: list[set[int]]) -> _Block:
-    items = sorted(set().union(*(touched[c] for c in members)))
-    place, units = {item: k for k, item in enumerate(items)}, len(system.grid.units.node)
+    items, units = sorted(set().union(*(touched[c] for c in members))), len(system.grid.units.node)
+    targets = [(Target.UNIT, k) if k < units else (Target.DEMAND, k - units) for k in items]
     levels, probability = joint_levels(system, members)
-    factors = np.ones((len(levels), len(items)))
-    for c, column in zip(members, levels.T, strict=True):
-        own = np.ones((len(system.components[c].levels), len(items)))
-        for k, level in enumerate(system.components[c].levels):
-            for x in level.changes:
-                own[k, place[x.position + units * (x.target == Target.DEMAND)]] *= x.value
-        factors *= own[column]
-    possible = probability > 0
+    changes = [[level.changes for level in system.components[c].levels] for c in members]
+    factors, possible = joint_factors(changes, levels, targets), probability > 0
     return _Block(np.array(items, np.int64), factors[possible], probability[possible])
 
 
@@ -231,7 +226,7 @@ def convolve_copper_plate(evaluator: StateEvaluator) -> VariantEstimates:
     worst = _CopperPlate(evaluator, down)
     best = _CopperPlate(evaluator, up) if worst.rounded else worst
     estimates = {
-        key: Estimate((lower + upper) / 2, 0 * lower, np.minimum(lower, upper), upper)
+        key: Estimate.bounded((lower + upper) / 2, np.minimum(lower, upper), upper)
         for key, lower in best.means.items()
         for upper in [worst.means[key]]
     }

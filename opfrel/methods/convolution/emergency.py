@@ -12,9 +12,9 @@ import numpy as np
 
 from opfrel.methods.convolution.levels import cannot
 from opfrel.methods.core.base import VariantEstimates
+from opfrel.methods.core.bounds import exact_variant
 from opfrel.methods.core.evaluator import StateEvaluator
 from opfrel.model.components import Change, Component, Target
-from opfrel.model.estimates import Estimate
 from opfrel.model.system import System
 from opfrel.model.variants import with_settings
 
@@ -60,8 +60,6 @@ def with_emergency_limits(
         key: np.maximum(sum(weight * x.estimates[key].value for weight, x in found), 0.0)
         for key in found[0][1].estimates
     }
-    variant = VariantEstimates(
-        {key: Estimate(x, 0 * x, x, x) for key, x in means.items()}, sum(x.states for _, x in found)
-    )
+    variant = exact_variant(means, sum(x.states for _, x in found))
     variant.assumptions.append("With --emergency, convolution gives no posteriors and no curve.")
     return variant

@@ -35,7 +35,7 @@ class Message:
 
 
 @dataclass(frozen=True, eq=False)
-class _Step:
+class _Join:
     """Entry k joins state `left[k]` of `first` and `right[k]` of `second` into `into[k]`."""
 
     first: Message
@@ -84,12 +84,12 @@ def _gather(
 
 
 class MessagePassing:
-    """Joins messages, adds up the curtailment that each join makes certain, and keeps the steps."""
+    """Joins messages, adds up the curtailment that each join makes certain, and keeps the joins."""
 
     def __init__(self, scenarios: int, most_pairs: float) -> None:
         self.scenarios, self.most_pairs, self.pairs = scenarios, most_pairs, 0
         self.shed_mw = np.zeros(scenarios)
-        self._steps: list[_Step] = []
+        self._joins: list[_Join] = []
 
     def _paired(self, first: Message, second: Message) -> tuple[Ints, Ints]:
         starts = offsets(np.bincount(second.scenario, minlength=self.scenarios))
@@ -155,15 +155,15 @@ class MessagePassing:
             lost_mw = (already + a * b)[lost] * shed[lost] * QUANTUM_MW
             self.shed_mw += sum_by(scenario[lost], lost_mw, self.scenarios)
         result = Message(scenario[firsts], room[firsts], offer[firsts], sound, sum_by(into, failed))
-        self._steps.append(_Step(first, second, result, left, right, into, lost))
+        self._joins.append(_Join(first, second, result, left, right, into, lost))
         return result
 
     def trace_back(self, top: Message) -> None:
         """Set `danger` on every message below the top one. Each was joined exactly once."""
         top.danger = np.zeros(len(top.failed))
-        for step in reversed(self._steps):
-            danger = np.where(step.lost, 1.0, step.result.danger[step.into])
-            sides = ((step.first, step.left), (step.second, step.right))
+        for join in reversed(self._joins):
+            danger = np.where(join.lost, 1.0, join.result.danger[join.into])
+            sides = ((join.first, join.left), (join.second, join.right))
             for (one, mine), (other, its) in (sides, sides[::-1]):
                 chance = other.failed[its] + other.sound[:, 0][its] * danger
                 one.danger = sum_by(mine, chance, len(one.failed))

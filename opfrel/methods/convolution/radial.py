@@ -10,11 +10,12 @@ from opfrel.failures.markov import CURVE_DAYS, curve, is_chain
 from opfrel.methods.convolution.levels import cannot, count_levels, joint_levels
 from opfrel.methods.convolution.messages import QUANTUM_MW, Message, MessagePassing, OverBudgetError
 from opfrel.methods.convolution.shares import over_steps
-from opfrel.methods.convolution.sites import JointLevels, Sites
+from opfrel.methods.convolution.sites import JointLevels, TreeSites
 from opfrel.methods.convolution.tree import EDGE, LOAD, NODE, UNIT, RadialTree, tree_of
 from opfrel.methods.core.base import VariantEstimates
+from opfrel.methods.core.bounds import exact_variant
 from opfrel.methods.core.evaluator import StateEvaluator
-from opfrel.model.estimates import Estimate, Index
+from opfrel.model.estimates import Index
 from opfrel.model.states import States
 from opfrel.results.core.indices import identity
 from opfrel.support.arrays import LOSS_MW, Floats, Ints, sum_by
@@ -46,14 +47,10 @@ def _quanta(mw: Floats, most: int) -> Ints:
 class _UpwardPass:
     """Builds the message of each node from its capacity, units, loads and children."""
 
-    def __init__(self, sites: Sites, scenarios: int, max_pairs: float) -> None:
-        self.sites, self.tree, self.passing = (
-            sites,
-            sites.tree,
-            MessagePassing(scenarios, max_pairs),
-        )
+    def __init__(self, sites: TreeSites, scenarios: int, max_pairs: float) -> None:
+        self.sites, self.passing = sites, MessagePassing(scenarios, max_pairs)
         self.leaves: list[tuple[JointLevels, Message]] = []
-        tree = self.tree
+        self.tree = tree = sites.tree
         self.loads = [[sites.options((LOAD, k)) for k in each] for each in tree.loads]
         self.edges = [sites.options((EDGE, node)) for node in range(len(tree.parent))]
         self.rooms = [sites.options((NODE, node)) for node in range(len(tree.parent))]
@@ -107,10 +104,8 @@ class _UpwardPass:
                 *(self._leaf(each, offer=-1) for each in self.loads[node]),
                 *(sent.pop(child) for child in tree.children[node]),
             ]
-            edge, message = (
-                self._leaf(self.edges[node], room=1),
-                self._leaf(self.rooms[node], room=1),
-            )
+            edge = self._leaf(self.edges[node], room=1)
+            message = self._leaf(self.rooms[node], room=1)
             draws = [max(0, -int(part.offer.min())) for part in parts]
             ahead = sum(draws) + min(int(edge.room.max()), self.plenty - self.asks[node])
             for part, draw in zip(parts, draws, strict=True):
@@ -127,7 +122,7 @@ class _UpwardPass:
         return top
 
 
-def _pass_messages(sites: Sites, scenarios: int, max_pairs: float) -> _Pass:
+def _pass_messages(sites: TreeSites, scenarios: int, max_pairs: float) -> _Pass:
     climb = _UpwardPass(sites, scenarios, max_pairs)
     top, passing = climb.run(), climb.passing
     passing.trace_back(top)
@@ -177,7 +172,7 @@ def _convolve(evaluator: StateEvaluator, max_pairs: float) -> VariantEstimates:
         # Two scenarios far apart show what all of them will cost.
         states = scenarios.take(np.array([0, scenarios.count - len(scenarios.levels)]))[0]
         most = min(_MAX_PAIRS_KEPT, 2 * max_pairs / scenarios.count)
-        each = _pass_messages(Sites(system, tree, states, chances, 1), 2, most).pairs / 2
+        each = _pass_messages(TreeSites(system, tree, states, chances, 1), 2, most).pairs / 2
         wants_curve &= each * scenarios.count < _MAX_PAIRS_FOR_CURVE
         at_once = max(1, int(_PAIRS_AT_ONCE / each))
     if wants_curve:
@@ -198,11 +193,10 @@ def _convolve(evaluator: StateEvaluator, max_pairs: float) -> VariantEstimates:
 
     with progress("Convolving") as show:
         for start in range(0, scenarios.count, at_once):
-            states, kind, mode = scenarios.take(
-                np.arange(start, min(start + at_once, scenarios.count))
-            )
+            numbers = np.arange(start, min(start + at_once, scenarios.count))
+            states, kind, mode = scenarios.take(numbers)
             most = min(_MAX_PAIRS_KEPT, max_pairs * (1 + (scenarios.count > 1)) - pairs)
-            found = _pass_messages(Sites(system, tree, states, chances, times), len(kind), most)
+            found = _pass_messages(TreeSites(system, tree, states, chances, times), len(kind), most)
             weights = scenarios.share[kind, None] * of_mode[mode]
             np.add.at(risk.T, kind, found.risk.T * of_mode[mode, :1])
             availability += (weights * found.availability).sum(axis=0)
@@ -216,7 +210,7 @@ def _convolve(evaluator: StateEvaluator, max_pairs: float) -> VariantEstimates:
     loads = system.grid.loads
     if len(costs := np.unique(loads.voll_per_mwh[~loads.is_shunt])) == 1:
         means["cost_per_h"] = costs * means["shed_mw"]
-    variant = VariantEstimates({key: Estimate(x, 0 * x, x, x) for key, x in means.items()}, pairs)
+    variant = exact_variant(means, pairs)
     if lolp := means["loss"][0]:
         variant.sections["posteriors"] = _posteriors(evaluator, joint, lolp)
     if wants_curve:

@@ -1,16 +1,13 @@
 """What each load and bus can expect to bear of the shortfalls on a copper plate."""
 
-from collections.abc import Hashable
-
 import numpy as np
 
 from opfrel.methods.convolution.table import CapacityOutageTable
 from opfrel.model.grid import Grid
+from opfrel.model.measures import Means
 from opfrel.operation.core.base import MAX_CELLS, MONTH_HOURS, Operation
 from opfrel.operation.core.shedding_order import SheddingOrder, summing
 from opfrel.support.arrays import LOSS_MW, Floats, Ints, sum_by
-
-Means = dict[Hashable, Floats]
 
 
 class Shares(SheddingOrder):
@@ -67,11 +64,6 @@ class Shares(SheddingOrder):
             "load_loss": load_loss,
             "load_shed_mw": load_mw,
         }
-
-
-def add_to(total: Means, more: Means) -> None:
-    for key, value in more.items():
-        total[key] = total.get(key, 0.0) + value
 
 
 def over_steps(operation: Operation, risk: Floats) -> Means:

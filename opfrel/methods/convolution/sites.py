@@ -6,10 +6,11 @@ of the common modes.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
-from opfrel.methods.convolution.levels import joint_levels
+from opfrel.methods.convolution.levels import joint_factors, joint_levels
 from opfrel.methods.convolution.tree import EDGE, LOAD, NODE, UNIT, RadialTree, TreeSite
 from opfrel.model.components import Target
 from opfrel.model.states import States
@@ -40,7 +41,7 @@ def _times(mw: Floats, factors: Floats) -> Floats:
     return np.where(factors > 0, mw, 0.0) * factors
 
 
-class Sites:
+class TreeSites:
     def __init__(
         self,
         system: System,
@@ -74,16 +75,13 @@ class Sites:
         levels = joint_levels(self.system, components)[0]
         places = self.tree.branches[position] if kind == EDGE else [position]
         targets, chance = _TARGETS[kind], np.ones((len(levels), self.times))
-        factors = np.ones((len(targets), 1, len(levels), len(places)))
-        for (c, effects), column in zip(own, levels.T, strict=True):
+        for c, column in zip(components, levels.T, strict=True):
             chance *= self.chances[c][column]
-            for level, changes in enumerate(effects):
-                for x in changes:
-                    where = (targets.index(x.target), 0, column == level, places.index(x.position))
-                    factors[where] *= x.value
+        factors = joint_factors([x for _, x in own], levels, list(product(targets, places)))
+        factors = factors.reshape(len(levels), len(targets), len(places))
         first, *second = (
-            self._factors[target][:, None, places] * each
-            for target, each in zip(targets, factors, strict=True)
+            self._factors[target][:, None, places] * factors[:, k]
+            for k, target in enumerate(targets)
         )
         mw = self._mw[kind][:, None, places]
         if kind == EDGE:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from opfrel.methods.convolution.levels import cannot
+from opfrel.methods.convolution.levels import LevelChanges, cannot
 from opfrel.model.components import Change, Target
 from opfrel.model.system import System
 from opfrel.support.arrays import sum_by
@@ -14,8 +14,6 @@ from opfrel.support.arrays import sum_by
 # and a node's capacity have the position of the node.
 UNIT, LOAD, EDGE, NODE = range(4)
 TreeSite = tuple[int, int]
-# For each level of a component, the changes that it makes at a site.
-Effects = list[list[Change]]
 
 _PLATE = ", or --copper-plate to ignore the network"
 _ACTING = {Target.UNIT: UNIT, Target.DEMAND: LOAD, Target.LOAD: LOAD, Target.NODE_CAPACITY: NODE}
@@ -29,7 +27,7 @@ class RadialTree:
     branches: list[list[int]]  # by node: those to its parent
     units: list[list[int]]
     loads: list[list[int]]
-    own: dict[TreeSite, list[tuple[int, Effects]]]  # the components that act there alone
+    own: dict[TreeSite, list[tuple[int, LevelChanges]]]  # the components that act there alone
     wide: list[int]  # the components that act at several sites
 
 
@@ -134,15 +132,11 @@ def _as_dead_node(system: System, tree: RadialTree, changes: list[Change]) -> li
     }
     for nodes in places.get(changes[0].target, []) if changes else []:
         node = int(nodes[changes[0].position])
-        dead = Change(Target.NODE_CAPACITY, node)
+        dead, ends = Change(Target.NODE_CAPACITY, node), (node, *tree.children[node])
         everything = {
             *(Change(Target.UNIT, k) for k in tree.units[node]),
             *(Change(Target.LOAD, k) for k in tree.loads[node] if not grid.loads.is_shunt[k]),
-            *(
-                Change(Target.BRANCH, k)
-                for n in (node, *tree.children[node])
-                for k in tree.branches[n]
-            ),
+            *(Change(Target.BRANCH, k) for end in ends for k in tree.branches[end]),
         }
         idle = {Change(Target.LOAD, k) for k in tree.loads[node]}
         if everything <= set(changes) <= everything | idle | {dead}:

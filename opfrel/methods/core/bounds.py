@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 from opfrel.methods.core.base import MethodResult, Pairs, VariantEstimates
 from opfrel.model.estimates import Estimate
-from opfrel.model.measures import Estimates
+from opfrel.model.measures import Estimates, Means
 from opfrel.support.errors import InputError, refusal
 
 # An enumeration that must leave out a larger share of the time is refused.
 MAX_LEFT_OUT = 0.01
 # Probabilities that miss 1 by less than this leave nothing out.
-ROUNDING = 1e-14
+_ROUNDING = 1e-14
 _WIDE = 0.01
 
 
@@ -20,6 +20,15 @@ class Tolerance(NamedTuple):
 
     relative_gap: float
     max_work: float
+
+
+def unlisted(probability: float) -> float:
+    """Return the probability of all but some states, given theirs."""
+    return 1 - probability if 1 - probability > _ROUNDING else 0.0
+
+
+def exact_variant(means: Means, states: int) -> VariantEstimates:
+    return VariantEstimates({key: Estimate.bounded(x, x, x) for key, x in means.items()}, states)
 
 
 def bounded_result(

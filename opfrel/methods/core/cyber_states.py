@@ -15,11 +15,8 @@ _LEFT_OUT = 1e-4
 
 
 def merged_cyber_states(evaluator: StateEvaluator, threshold: float) -> ReducedCyberStates | None:
-    return (
-        reduce_cyber_states(evaluator.system, evaluator.reach, threshold)
-        if evaluator.reach
-        else None
-    )
+    reach = evaluator.reach
+    return reduce_cyber_states(evaluator.system, reach, threshold) if reach else None
 
 
 def cyber_sections(

@@ -123,9 +123,8 @@ def _error_in_words(hourly: System, reduced: System) -> str:
         own = np.array([unit.element_type != "ext_grid" for unit in units.elements], bool)
         steps = np.arange(calendar.steps)
         demand_mw = system.grid.loads.demand.at(steps).sum(axis=1)
-        power_mw = replace(units.capacity, base_mw=np.where(own, units.capacity.base_mw, 0.0)).at(
-            steps
-        )
+        own_mw = np.where(own, units.capacity.base_mw, 0.0)
+        power_mw = replace(units.capacity, base_mw=own_mw).at(steps)
         peak_mw.append(demand_mw.max())
         short_mw.append(calendar.probabilities @ np.maximum(demand_mw - power_mw.sum(axis=1), 0))
     text = (

@@ -4,10 +4,8 @@ States are listed as if each such component had one unavailability throughout. A
 then gives each state its true probability at each step, so that choice decides only their order.
 """
 
-from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -17,6 +15,7 @@ from opfrel.failures.weather_dependent import down_for
 from opfrel.methods.core.base import Observer, observed
 from opfrel.methods.core.evaluator import StateEvaluator
 from opfrel.model.hourly import HourlyOutages
+from opfrel.model.measures import Means, add_to, means_of
 from opfrel.model.states import States
 from opfrel.operation.core.base import MAX_CELLS, MONTH_HOURS, Points
 from opfrel.support.arrays import Floats, Ints, distinct_rows, sum_by
@@ -64,14 +63,12 @@ class HourlyWeights:
             shares[rows] = weights.sum(axis=1)[group]
         return shares
 
-    def sums(
-        self, states: States, completed: States, listed: Floats, steps: Ints
-    ) -> dict[Hashable, Floats]:
+    def means(self, states: States, completed: States, listed: Floats, steps: Ints) -> Means:
         """Return what the states add to each expectation at `steps`, given listed probabilities.
 
         `completed` holds the same states with their certain outages and cyber effects.
         """
-        operation, sums = self._evaluator.operation, defaultdict[Hashable, Any](float)
+        operation, means = self._evaluator.operation, Means()
         for rows, group, weights in self._groups(states, steps):
             own, spread = completed.take(rows), None
             for points in self._segment_ends(own, steps) or self._at_each_kind(own, steps):
@@ -85,17 +82,16 @@ class HourlyWeights:
                     at = points.spread.indices[points.spread.indptr[points.at]]
                     seen = states.take(owner, at.astype(np.int64))
                     measures = observed(self._observers, self._evaluator, seen, measures)
-                share = listed[owner] * shares[cell]
-                for key, measure in measures.items():
-                    sums[key] += share[measure.rows] @ measure.values
+                add_to(means, means_of(measures, listed[owner] * shares[cell]))
                 lost = points.outcome.rows
                 for key, table in by_point.items():
                     sizes = listed[owner[lost]] * measures[key].values[:, 0]
                     np.add.at(table, (cell[0][lost], cell[1][lost]), sizes)
             for key, table in by_point.items():
                 by_step = np.einsum("ij,ij->j", table @ spread, weights)
-                sums[f"when_{key}"] += sum_by(operation.month_hour[steps], by_step, MONTH_HOURS)
-        return sums
+                when = sum_by(operation.month_hour[steps], by_step, MONTH_HOURS)
+                add_to(means, {f"when_{key}": when})
+        return means
 
     def _groups(self, states: States, steps: Ints) -> Iterator[tuple[Ints, Ints, Floats]]:
         """Group the states by their outages that follow the hour, and yield some groups at a time.

@@ -1,17 +1,13 @@
 """Enumeration: every state down to a probability, over all time steps, with certain bounds."""
 
-from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from opfrel.methods.core.base import (
-    Observer,
-    VariantEstimates,
-    observed,
-)
-from opfrel.methods.core.bounds import MAX_LEFT_OUT, ROUNDING, Tolerance, has_wide_bounds, too_many
+from opfrel.methods.core.base import Observer, VariantEstimates, observed
+from opfrel.methods.core.bounds import MAX_LEFT_OUT, Tolerance, has_wide_bounds, too_many, unlisted
 from opfrel.methods.core.cyber_states import (
     ENUMERATION_THRESHOLD,
     cyber_sections,
@@ -21,7 +17,7 @@ from opfrel.methods.core.equivalent_states import merge_equivalent, multi_state_
 from opfrel.methods.core.evaluator import StateEvaluator
 from opfrel.methods.enumeration.hourly_weights import HourlyWeights
 from opfrel.model.estimates import Estimate
-from opfrel.model.measures import Measures
+from opfrel.model.measures import Means, add_to, means_of
 from opfrel.model.state_space import (
     MultiStateComponent,
     StateCounts,
@@ -50,10 +46,10 @@ _PROBES, _PROBE_ROUNDS, _PROBED_STATES, _PROBE_WORK = 16, 16, 30_000, 3e4
 
 
 @dataclass(frozen=True)
-class _Sums:
-    states: int = 0
-    probability: float = 0.0
-    values: dict[Hashable, Floats] = field(default_factory=dict)
+class _Evaluated:
+    states: int
+    probability: float
+    means: Means
 
 
 class Enumeration:
@@ -80,12 +76,10 @@ class Enumeration:
         if self.cyber and self._merged:
             self.multi_states.append(MultiStateComponent.of(self.cyber.effects))
         self.threshold = np.inf
-        self._total = float(
-            np.prod([multi_state.probabilities.sum() for multi_state in self.multi_states])
-        )
+        self._total = float(np.prod([each.probabilities.sum() for each in self.multi_states]))
         # With no state at all, every measure still gets its shape.
         nothing = observed(observers, evaluator, States.of([]), evaluator.measure(States.of([])))
-        self._sums = _Sums(values={key: np.zeros(x.values.shape[1]) for key, x in nothing.items()})
+        self._done = _Evaluated(0, 0.0, means_of(nothing, np.zeros(0)))
 
     @cached_property
     def state_counts(self) -> StateCounts:
@@ -148,7 +142,7 @@ class Enumeration:
         if not self._hourly:
             return self.state_counts.rest[depth] + 1 - self._total
         listing = list_states(self.multi_states, self.state_counts.threshold[depth])
-        return 1 - self._covered(listing.states(slice(None)), listing.probability)
+        return 1 - self._covered(listing.states(), listing.probability)
 
     def _covered(self, states: States, listed: Floats) -> float:
         """Return the share of the time that is spent in these states."""
@@ -189,11 +183,11 @@ class Enumeration:
         self._deepen(max(_THRESHOLD, self.state_counts.threshold[first]), show)
         upper_bound = max(float(np.max(self.evaluator.upper_bound("shed_mw"))), 1e-300)
         for gap, work in [Tolerance(cov / 10, _FINE.max_work)] if cov else [_QUICK, _FINE]:
-            left_out = gap * self._sums.values["shed_mw"][0] / upper_bound
+            left_out = gap * self._done.means["shed_mw"][0] / upper_bound
             depth, last = self._depth(left_out, work), self._depth(_ALL, work)
             self._deepen(self.state_counts.threshold[depth], show)
             # The counts foresee too little where outages bunch in time.
-            while self._hourly and 1 - self._sums.probability > left_out and depth < last:
+            while self._hourly and 1 - self._done.probability > left_out and depth < last:
                 depth = min(depth + _FURTHER_BINS, last)
                 self._deepen(self.state_counts.threshold[depth], show)
 
@@ -202,7 +196,7 @@ class Enumeration:
         if threshold >= self.threshold:
             return
         listing = list_states(self.multi_states, threshold)
-        first, last = self._sums.states, len(listing.probability)
+        first, last = self._done.states, len(listing.probability)
         size = int(np.clip(2e6 / self._work_per_state, 1, 2**16))
         for start in range(first, last, size):
             rows = slice(start, start + size)
@@ -211,46 +205,38 @@ class Enumeration:
         self.threshold = threshold
 
     def _add(self, states: States, probability: Floats) -> None:
-        values = dict(self._sums.values)
-
-        def add(measures: Measures, weights: Floats) -> None:
-            for key, measure in measures.items():
-                values[key] = values.get(key, 0.0) + weights[measure.rows] @ measure.values
-
-        calendar = self.system.calendar
+        done, means, calendar = self._done, dict(self._done.means), self.system.calendar
         for steps in self.evaluator.period_steps():
             timed, weights = states.at(steps[0]), probability
             if self._merged:
                 timed = self.evaluator.with_outages(timed)
             else:
                 timed, cyber = self.evaluator.complete(timed)
+                share = calendar.probabilities[steps].sum()
                 if self._hourly and cyber:
-                    add(cyber, weights * self._hourly.shares(timed, steps))
-                else:
-                    add(cyber, weights * calendar.probabilities[steps].sum())
+                    share = self._hourly.shares(timed, steps)
+                add_to(means, means_of(cyber, weights * share))
             if self._hourly:
-                for key, value in self._hourly.sums(states, timed, weights, steps).items():
-                    values[key] = values.get(key, 0.0) + value
+                add_to(means, self._hourly.means(states, timed, weights, steps))
                 continue
             if len(steps) > 1 and not self._observers:
                 timed, weights = merge_equivalent(self.system, timed, weights)
             for pieces in self._over_time(timed, steps):
                 seen = states.take(pieces.owner, pieces.steps) if self._observers else states
                 measures = observed(self._observers, self.evaluator, seen, pieces.measures)
-                add(measures, weights[pieces.owner] * pieces.share)
-        # One assignment, so that an interrupt leaves sums and probability in step.
-        done, covered = self._sums, self._covered(states, probability)
-        self._sums = _Sums(done.states + len(states), done.probability + covered, values)
+                add_to(means, means_of(measures, weights[pieces.owner] * pieces.share))
+        # One assignment, so that an interrupt leaves means and probability in step.
+        covered = self._covered(states, probability)
+        self._done = _Evaluated(done.states + len(states), done.probability + covered, means)
 
     def variant(self) -> VariantEstimates:
-        left_out = 1 - self._sums.probability if 1 - self._sums.probability > ROUNDING else 0.0
-        estimates = {}
-        for key, value in self._sums.values.items():
+        left_out, estimates = unlisted(self._done.probability), {}
+        for key, value in self._done.means.items():
             unseen = left_out * self.evaluator.upper_bound(key) if left_out else 0.0  # never 0 × ∞
-            estimates[key] = Estimate(value, 0 * value, value, value + unseen)
+            estimates[key] = Estimate.bounded(value, value, value + unseen)
         if self._merged:
             estimates.pop("out_of_reach")
-        variant = VariantEstimates(estimates, self._sums.states)
+        variant = VariantEstimates(estimates, self._done.states)
         variant.sections = cyber_sections(self.system, self.cyber, estimates)
         variant.assumptions.append(
             f"The states left out have a probability of {left_out:.2g}; the upper bounds count "

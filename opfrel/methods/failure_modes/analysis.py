@@ -5,6 +5,7 @@
 from collections import defaultdict
 from collections.abc import Callable
 from functools import cache, cached_property
+from typing import cast
 
 import numpy as np
 
@@ -37,7 +38,7 @@ class FailureModes:
 
     def __init__(self, evaluator: StateEvaluator) -> None:
         self.system = system = evaluator.system
-        self.operation: FeederOperation = evaluator.operation  # type: ignore[assignment]
+        self.operation = cast(FeederOperation, evaluator.operation)
         faults = fault_components(system)
         # The components that have each effect, and the time λr that each is down.
         self.modes: dict[FailureMode, dict[int, float]] = defaultdict(dict)

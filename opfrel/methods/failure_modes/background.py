@@ -8,13 +8,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from opfrel.methods.core.bounds import unlisted
 from opfrel.methods.core.equivalent_states import multi_state_components
 from opfrel.methods.core.random_states import component_keys, draw_events, event_probabilities
 from opfrel.model.components import Target
 from opfrel.model.state_space import likeliest_states
 from opfrel.model.states import States
 from opfrel.model.system import System
-from opfrel.operation.feeders.operation import Condition, FeederOperation
+from opfrel.operation.feeders.operation import FeederOperation
 from opfrel.support.arrays import Bools, Floats, Ints, sum_by
 
 _LISTED, _SAMPLED = 10_000, 4_000
@@ -34,7 +35,9 @@ class Background:
         states, probability = likeliest_states(parts, _LISTED)
         rest = max(1 - probability.sum(), 0.0)
         if rest < _NEGLIGIBLE:
-            return cls(states, probability / (1 - rest), probability < 0, rest * (rest > 1e-14))
+            return cls(
+                states, probability / (1 - rest), probability < 0, unlisted(probability.sum())
+            )
         drawn, weights = _sample_unlisted(system, faults, states, probability.min())
         weights = np.r_[probability, rest * weights]
         is_sampled = np.arange(len(weights)) >= len(states)
@@ -56,13 +59,9 @@ def _sample_unlisted(
     log_odds = np.log(np.maximum(chances, 1e-300) / up[component])
     log_p = np.log(up).sum() + sum_by(drawn.owners(), log_odds[drawn.events], len(drawn))
     # States as probable as the last one listed may be on either side.
-    known = {frozenset(listed.events_of(row).tolist()) for row in range(len(listed))}
-    rows = [
-        row
-        for row in np.flatnonzero(log_p < np.log(least) + 1e-6).tolist()
-        if frozenset(drawn.events_of(row).tolist()) not in known
-    ]
-    drawn = drawn.take(np.array(rows, np.int64))
+    known = set(map(frozenset, listed.event_lists()))
+    is_new = np.array([frozenset(events) not in known for events in drawn.event_lists()])
+    drawn = drawn.take(np.flatnonzero(is_new & (log_p < np.log(least) + 1e-6)))
     weights = factor ** -np.diff(drawn.starts).astype(float)
     return drawn, weights / (weights.sum() or 1.0)
 
@@ -72,11 +71,9 @@ class Patterns:
 
     def __init__(self, operation: FeederOperation, states: States, background: Background) -> None:
         """`states` are the background's, with their certain outages and cyber effects."""
-        matters, number = [any(x) for x in operation.conditions], dict[tuple[int, ...], int]()
-        events = (states.events_of(row).tolist() for row in range(len(states)))
-        keys = (tuple(sorted(x for x in each if matters[x])) for each in events)
-        self.of_state = np.array([number.setdefault(key, len(number)) for key in keys])
-        self.conditions = [Condition.joined(operation.conditions[x] for x in key) for key in number]
+        keys = list(map(frozenset, states.keeping(operation.matters[states.events]).event_lists()))
+        self.of_state = _numbered(keys)
+        self.conditions = [operation.condition_of(key) for key in dict.fromkeys(keys)]
         self.weights = sum_by(self.of_state, background.weights)
         self.squares = sum_by(self.of_state, background.weights**2 * background.is_sampled)
         self._interruptions = _numbered(
@@ -84,7 +81,7 @@ class Patterns:
             for x in self.conditions
         )
         self._changes = _numbered(x.changes for x in self.conditions)
-        self._manual = np.zeros((len(operation.gear.elements), len(number)), bool)
+        self._manual = np.zeros((len(operation.gear.elements), len(self.conditions)), bool)
         for k, condition in enumerate(self.conditions):
             self._manual[list(condition.manual), k] = True
 

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from opfrel.methods.convolution.shares import Means, add_to
 from opfrel.methods.core.evaluator import StateEvaluator
 from opfrel.methods.importance.copper_plate import CopperPlateControl
+from opfrel.model.measures import Means, add_to
 from opfrel.model.states import States
 from opfrel.model.system import System
 from opfrel.operation.core.base import MAX_CELLS, Outcome

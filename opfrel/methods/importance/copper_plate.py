@@ -6,7 +6,7 @@ from itertools import chain, pairwise
 
 import numpy as np
 
-from opfrel.methods.convolution.shares import Means, Shares, add_to, over_steps
+from opfrel.methods.convolution.shares import Shares, over_steps
 from opfrel.methods.convolution.table import (
     CapacityOutageTable,
     coarse_step,
@@ -16,6 +16,7 @@ from opfrel.methods.convolution.table import (
 )
 from opfrel.methods.core.evaluator import StateEvaluator
 from opfrel.methods.importance.margin import CopperPlateMargin
+from opfrel.model.measures import Means, add_to
 from opfrel.model.states import States
 from opfrel.model.system import System
 from opfrel.operation.core.base import Outcome

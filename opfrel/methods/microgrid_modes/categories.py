@@ -1,24 +1,23 @@
 """Split the components into those that decide the modes, and those that act within one zone."""
 
 from collections import Counter, defaultdict
-from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from itertools import chain
 
+from opfrel.cyber.connectivity import CYBER_TARGETS
 from opfrel.model.components import Change, Target
-from opfrel.model.state_space import MultiStateComponent, list_states
+from opfrel.model.state_space import MultiStateComponent
 from opfrel.model.system import System
 from opfrel.operation.microgrids.layout import Layout
 
-_CYBER = (Target.CYBER_NODE, Target.CYBER_LINK)
 Events = tuple[int, ...]
+# The flags and changes of a component, and its number if it cannot be merged with others.
+_Failure = tuple[frozenset[int], frozenset[Change], int | None]
 
 
 @dataclass(frozen=True, eq=False)
 class Categories:
-    deciding: list[
-        MultiStateComponent
-    ]  # listed jointly, since they decide the modes or reach across zones
+    deciding: list[MultiStateComponent]  # listed jointly: they decide modes or reach across zones
     breakers: list[MultiStateComponent]  # do nothing but leave breakers stuck
     local: list[list[MultiStateComponent]]  # by zone: change only its own units and loads
 
@@ -26,21 +25,18 @@ class Categories:
 def categories(system: System, layout: Layout) -> Categories:
     """Sort the components, with those that fail to the same effect merged into one."""
     found = Categories([], [], [[] for _ in range(layout.zones)])
-    leaves, first_event = _leaves(system, layout), system.events.first_event.tolist()
-    alike: dict[Hashable, list[dict[Events, float]]] = defaultdict(list)
+    leaves = _leaves(system, layout)
+    by_effect: dict[_Failure, list[dict[Events, float]]] = defaultdict(list)
     for c, component in enumerate(system.components):
         options: dict[Events, float] = defaultdict(float)
         is_entangled = False
-        for k, level in enumerate(component.levels):
-            event, faults = first_event[c] + k - 1, [x for x in level.changes if x.target in _CYBER]
+        for own, level in zip(system.level_probabilities(c), component.levels, strict=True):
+            faults = [x for x in level.changes if x.target in CYBER_TARGETS]
             if all(fault in leaves for fault in faults):
-                events = {
-                    *([event] if k else []),
-                    *chain.from_iterable(map(leaves.__getitem__, faults)),
-                }
+                events = {*own, *(event for fault in faults for event in leaves[fault])}
                 options[tuple(sorted(e for e in events if layout.matters[e]))] += level.probability
             else:
-                options[event,], is_entangled = level.probability, True
+                options[own], is_entangled = level.probability, True
         if is_entangled:
             found.deciding.append(MultiStateComponent.of(options))
         elif any(options):
@@ -49,9 +45,9 @@ def categories(system: System, layout: Layout) -> Categories:
             changes = frozenset(change for each in meanings for change in each.changes)
             # Switching a thing off twice is switching it off once.
             is_switch = len(options) == 2 and not any(change.value for change in changes)
-            alike[flags, changes, is_switch or str(c)].append(options)
+            by_effect[flags, changes, None if is_switch else c].append(options)
 
-    for (flags, changes, _), members in alike.items():  # type: ignore[misc]
+    for (flags, changes, _), members in by_effect.items():
         options = members[0]
         if len(members) > 1:
             down = 0.0
@@ -75,7 +71,7 @@ def _leaves(system: System, layout: Layout) -> dict[Change, list[int]]:
         return {}
     links = list(zip(cyber.from_node.tolist(), cyber.to_node.tolist(), strict=True))
     if not layout.matters[system.events.first_effect :].any():  # as where only ratings are at stake
-        sizes = zip(_CYBER, (len(cyber.nodes), len(links)), strict=True)
+        sizes = zip(CYBER_TARGETS, (len(cyber.nodes), len(links)), strict=True)
         return {Change(target, k): [] for target, size in sizes for k in range(size)}
     degree = Counter(chain.from_iterable(links))
     effects: dict[int, list[int]] = {
@@ -94,14 +90,3 @@ def _leaves(system: System, layout: Layout) -> dict[Change, list[int]]:
             if node in effects and degree[node] == 1:
                 leaves[Change(Target.CYBER_LINK, link)] = effects[node]
     return leaves
-
-
-def likely_sets(
-    multi_states: Sequence[MultiStateComponent], threshold: float
-) -> MultiStateComponent:
-    """Return one choice among the joint options that are this probable, or else the likeliest."""
-    listing = list_states(multi_states, threshold)
-    sets = listing.states(slice(None))
-    return MultiStateComponent(
-        listing.probability, [tuple(sets.events_of(k).tolist()) for k in range(len(sets))]
-    )

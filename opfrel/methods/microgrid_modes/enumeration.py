@@ -8,20 +8,19 @@ once, from its likeliest local state down. The bounds account for all that is le
 from collections.abc import Callable, Iterator
 from functools import cached_property
 from heapq import heapify, heappop, heappush
+from typing import cast
 
 import numpy as np
 
 from opfrel.methods.core.base import VariantEstimates
-from opfrel.methods.core.bounds import MAX_LEFT_OUT, ROUNDING, Tolerance, has_wide_bounds, too_many
+from opfrel.methods.core.bounds import MAX_LEFT_OUT, Tolerance, has_wide_bounds, too_many, unlisted
 from opfrel.methods.core.evaluator import StateEvaluator
-from opfrel.methods.microgrid_modes.categories import (
-    Events,
-    categories,
-    likely_sets,
-)
-from opfrel.methods.microgrid_modes.groups import Entry, Period, Sums
+from opfrel.methods.microgrid_modes.categories import Events, categories
+from opfrel.methods.microgrid_modes.groups import GroupState, PeriodGroups
 from opfrel.model.estimates import Estimate
+from opfrel.model.measures import add_to, means_of
 from opfrel.model.state_space import (
+    MultiStateComponent,
     StateCounts,
     estimate_state_counts,
     likeliest_first,
@@ -30,7 +29,7 @@ from opfrel.model.state_space import (
 from opfrel.model.states import States
 from opfrel.operation.microgrids.modes import Mode
 from opfrel.operation.microgrids.operation import MicrogridOperation
-from opfrel.operation.microgrids.year import Options
+from opfrel.operation.microgrids.period import Alternatives
 
 # By whether --threshold is 0. The gap is the probability left out, and the work states × zones.
 _LISTING_TOLERANCES = {
@@ -53,18 +52,18 @@ class ModeEnumeration:
     """The states of one network of microgrids, and what those evaluated so far add up to."""
 
     def __init__(self, evaluator: StateEvaluator) -> None:
-        assert isinstance(evaluator.operation, MicrogridOperation)
-        self.evaluator, self.operation = evaluator, evaluator.operation
+        self.evaluator, self.operation = evaluator, cast(MicrogridOperation, evaluator.operation)
         self.settings, self.layout = evaluator.system.settings, self.operation.layout
         found = categories(evaluator.system, self.layout)
         self.local, breakers = found.local, found.breakers
         self._breakers_kept = 1.0
         if self.settings.misoperation_threshold and breakers:
-            breakers = [likely_sets(breakers, self.settings.misoperation_threshold)]
-            self._breakers_kept = float(breakers[0].probabilities.sum())
+            sets = list_states(breakers, self.settings.misoperation_threshold)
+            breakers = [MultiStateComponent(sets.probability, sets.states().event_lists())]
+            self._breakers_kept = float(sets.probability.sum())
         self.multi_states = [*found.deciding, *breakers]
         self._thorough = self.settings.threshold == 0
-        self._periods: list[Period] = []
+        self._periods: list[PeriodGroups] = []
         self._states, self._listed, self._skipped = 0, 0.0, 0.0
 
     @cached_property
@@ -98,17 +97,17 @@ class ModeEnumeration:
         balanced, least = [], self.settings.mode_threshold or 0.0
         for entry in self._entries():
             group = entry.group
-            if not group.year.mean_mw[group.loads].any():
+            if not group.period.mean_mw[group.loads].any():
                 entry.known = (1.0, None)
             elif not entry.is_balanced:
-                entry.add(1.0, group.unbalanced(entry.changes(), self._options(entry)))
+                entry.add(1.0, group.unbalanced(entry.changes(), self._alternatives(entry)))
             elif group.mode == Mode.NORMAL or entry.probability >= least:
                 balanced.append(entry)
             else:
-                self._skipped += entry.probability * group.year.weights.sum()
+                self._skipped += entry.probability * group.period.weights.sum()
         self._refine(balanced, show)
 
-    def _entries(self) -> Iterator[Entry]:
+    def _entries(self) -> Iterator[GroupState]:
         return (entry for period in self._periods for entry in period.entries.values())
 
     def _find_groups(self) -> None:
@@ -116,47 +115,36 @@ class ModeEnumeration:
         # The counts are rounded, so only no threshold at all is sure to leave out nothing.
         complete = not self.settings.threshold and self.state_counts.rest[self._depth] == 0
         listing = list_states(self.multi_states, 0.0 if complete else threshold)
-        size, period = max(1, 2**19 // self.layout.zones), self.evaluator.periods[0]
-        periods = [Period(self.operation, np.flatnonzero(period == k)) for k in np.unique(period)]
+        size = max(1, 2**19 // self.layout.zones)
+        periods = [PeriodGroups(self.operation, steps) for steps in self.evaluator.period_steps()]
         for start in range(0, len(listing.probability), size):
             rows = slice(start, start + size)
             states = listing.states(rows)
             for each in periods:
-                timed = States(states.steps + each.year.steps[0], states.starts, states.events)
-                timed = self.evaluator.with_outages(timed)
+                timed = self.evaluator.with_outages(states.at(each.period.steps[0]))
                 if reach := self.evaluator.reach:
                     timed = reach.with_effects(timed, reach.evaluate(timed))
                 each.add(timed, listing.probability[rows])
         self._periods, self._states = periods, len(listing.probability)
         self._listed = float(listing.probability.sum())
 
-    def _options(self, entry: Entry) -> list[Options]:
-        meanings, group = self.layout.meanings, entry.group
-        multi_states = self.local[group.zones[0]] if group.mode == Mode.NORMAL else []
-        return [
-            [
-                (p, [change for event in events for change in meanings[event].changes])
-                for p, events in zip(
-                    multi_state.probabilities.tolist(), multi_state.events, strict=True
-                )
-            ]
-            for multi_state in multi_states
-        ]
+    def _alternatives(self, entry: GroupState) -> list[Alternatives]:
+        group, changes = entry.group, self.layout.changes
+        local = self.local[group.zones[0]] if group.mode == Mode.NORMAL else []
+        return [list(zip(x.probabilities, map(changes, x.events), strict=True)) for x in local]
 
-    def _local_states(self, entry: Entry) -> Iterator[tuple[float, Events]]:
-        return likeliest_first(
-            [multi_state for zone in entry.group.zones for multi_state in self.local[zone]]
-        )
+    def _local_states(self, entry: GroupState) -> Iterator[tuple[float, Events]]:
+        return likeliest_first([each for zone in entry.group.zones for each in self.local[zone]])
 
-    def _refine(self, entries: list[Entry], show: Callable[[float], None]) -> None:
+    def _refine(self, entries: list[GroupState], show: Callable[[float], None]) -> None:
         """Evaluate the local states of all groups, always the one that most narrows the bounds."""
         threshold = self.settings.threshold or 0.0
-        stakes = [x.probability * x.group.year.mean_mw[x.group.loads].sum() for x in entries]
+        stakes = [x.probability * x.group.period.mean_mw[x.group.loads].sum() for x in entries]
         sources = list(map(self._local_states, entries))
         heap = [(-stakes[k] * p, k, p, x) for k, (p, x) in enumerate(map(next, sources))]
         heapify(heap)
         shed_mw = sum(
-            entry.probability * sums[entry.group.year.part["load_shed_mw"]].sum()
+            entry.probability * sums[entry.group.period.part["load_shed_mw"]].sum()
             for entry in self._entries()
             if (sums := entry.known[1]) is not None
         )
@@ -169,10 +157,10 @@ class ModeEnumeration:
             if entry.known[0] and entry.probability * p < threshold:
                 continue
             sums = group.balanced(entry.changes(events))
-            shed_mw += entry.probability * p * sums[group.year.part["load_shed_mw"]].sum()
+            shed_mw += entry.probability * p * sums[group.period.part["load_shed_mw"]].sum()
             entry.add(p, sums)
             width_mw = max(width_mw - stakes[k] * p, 0.0)
-            cells = len(group.year.steps) * len(group.loads)
+            cells = len(group.period.steps) * len(group.loads)
             work += _CALL_WORK + cells * (_TRADE_WORK if group.rule else 1)
             self._states += 1
             show(1 - width_mw / max(first_width_mw, 1e-300))
@@ -180,26 +168,20 @@ class ModeEnumeration:
                 heappush(heap, (-stakes[k] * following[0], k, *following))
 
     def variant(self) -> VariantEstimates:
-        left_out = 1 - self._listed if 1 - self._listed > ROUNDING else 0.0
-        shapes = self.evaluator.measure(States.of([]))
-        shapes.pop("out_of_reach", None)
-        totals: list[Sums] = [{key: np.zeros(x.values.shape[1]) for key, x in shapes.items()}] * 3
+        left_out, nothing = unlisted(self._listed), self.evaluator.measure(States.of([]))
+        nothing.pop("out_of_reach", None)
+        totals = least, middle, most = [means_of(nothing, np.zeros(0)) for _ in range(3)]
         for period in self._periods:
-            totals = [
-                total | {key: total.get(key, 0.0) + x for key, x in sums.items()}
-                for total, sums in zip(totals, period.sums(), strict=True)
-            ]
+            for total, means in zip(totals, period.means(), strict=True):
+                add_to(total, means)
         estimates = {}
-        for key, lower in totals[0].items():
-            upper_bound = self.operation.upper_bound(key)
-            upper = np.clip(
-                totals[2][key] + left_out * upper_bound, lower, np.maximum(upper_bound, lower)
-            )
-            value = np.clip(totals[1][key] / self._breakers_kept, lower, upper)
-            estimates[key] = Estimate(value, 0 * value, lower, upper)
-        variant = VariantEstimates(
-            estimates, self._states, assumptions=list(self._omissions(left_out))
-        )
+        for key, lower in least.items():
+            worst = self.operation.upper_bound(key)
+            upper = np.clip(most[key] + left_out * worst, lower, np.maximum(worst, lower))
+            value = np.clip(middle[key] / self._breakers_kept, lower, upper)
+            estimates[key] = Estimate.bounded(value, lower, upper)
+        variant = VariantEstimates(estimates, self._states)
+        variant.assumptions += self._omissions(left_out)
         if has_wide_bounds(estimates):
             remedy = "Lower the thresholds, or use --method importance."
             variant.warnings.append(f"The bounds on EENS are wide. {remedy}")
@@ -212,14 +194,14 @@ class ModeEnumeration:
             if left_out
             else "The modes follow from every state."
         )
-        if self._breakers_kept < 1 - ROUNDING:
+        if unlisted(self._breakers_kept):
             yield "The values take the sets of stuck breakers that were left out as impossible."
         if self._skipped:
             yield (
                 f"Groups below the mode threshold, whose probabilities sum to {self._skipped:.2g}, "
                 "count only in the upper bounds."
             )
-        if any(0 < entry.known[0] < 1 - ROUNDING for entry in self._entries()):
+        if any(entry.known[0] and unlisted(entry.known[0]) for entry in self._entries()):
             yield (
                 "The rarest outages within a group were left out. The values take them to lose "
                 "what the others do, and the bounds allow for anything from no load to all of it."

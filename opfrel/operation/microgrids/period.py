@@ -1,6 +1,6 @@
 """What one group of zones loses over all time steps, with a fixed set of changes in force."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from opfrel.model.components import Change, Target
 from opfrel.model.time import Profile
-from opfrel.operation.core.changes import with_error
+from opfrel.operation.core.changes import changed, with_error
 from opfrel.operation.microgrids.balance import rating_mw
 from opfrel.operation.microgrids.layout import Layout
 from opfrel.operation.microgrids.modes import Mode
@@ -17,7 +17,7 @@ from opfrel.support.arrays import LOSS_MW, Bools, Floats, Ints, offsets
 from opfrel_solvers.jit import allocating_entry, summing_kernel
 
 # Alternatives that exclude one another, each a probability and its changes.
-Options = Sequence[tuple[float, Iterable[Change]]]
+Alternatives = Sequence[tuple[float, Sequence[Change]]]
 
 
 class PeriodSums:
@@ -63,24 +63,24 @@ class PeriodSums:
 
 @dataclass(frozen=True, eq=False)
 class ZoneGroup:
-    year: PeriodSums
+    period: PeriodSums
     zones: Ints
     mode: Mode
 
     @cached_property
     def loads(self) -> Ints:
         """The group's loads, by zone and bus."""
-        layout = self.year.layout
+        layout = self.period.layout
         loads = np.flatnonzero(self._inside[layout.of_load])
         return loads[np.lexsort((layout.system.grid.loads.bus[loads], layout.of_load[loads]))]
 
     @cached_property
     def rule(self) -> str | None:
-        return self.year.layout.system.settings.sharing if self.mode == Mode.JOINT else None
+        return self.period.layout.system.settings.sharing if self.mode == Mode.JOINT else None
 
     @cached_property
     def _inside(self) -> Bools:
-        inside = np.zeros(self.year.layout.zones, bool)
+        inside = np.zeros(self.period.layout.zones, bool)
         inside[self.zones] = True
         return inside
 
@@ -91,18 +91,16 @@ class ZoneGroup:
 
     @cached_property
     def _rating_mw(self) -> Floats:
-        layout = self.year.layout
+        layout = self.period.layout
         usable = self._inside[layout.of_unit] & (~layout.is_supply | (self.mode == Mode.NORMAL))
         return rating_mw(layout) * usable
 
     def _power_mw(self, changes: Sequence[Change]) -> Floats:
-        layout, shapes = self.year.layout, self.year.unit_shapes
+        layout, shapes = self.period.layout, self.period.unit_shapes
         column, member = layout.system.grid.units.capacity.column, self._member[layout.of_unit]
-        size_mw, errors = self._rating_mw.copy(), dict[int, float]()
+        size_mw, errors = changed(self._rating_mw, changes, Target.UNIT), dict[int, float]()
         for change in changes:
-            if change.target == Target.UNIT:
-                size_mw[change.position] *= change.value
-            elif change.target == Target.UNIT_ERROR:
+            if change.target == Target.UNIT_ERROR:
                 errors[change.position] = errors.get(change.position, 0.0) + change.value
         members = int(self._member.max()) + 1
         by_shape = np.bincount(member * len(shapes) + column, size_mw, members * len(shapes))
@@ -112,15 +110,13 @@ class ZoneGroup:
             power_mw[member[unit]] += with_error(unit_mw, error, self._rating_mw[unit]) - unit_mw
         return power_mw
 
-    def _demand(self, changes: Iterable[Change]) -> tuple[Floats, Bools, Ints]:
+    def _demand(self, changes: Sequence[Change]) -> tuple[Floats, Bools, Ints]:
         """Return the size of each of the group's loads, whether it is cut off, and its rank."""
-        layout = self.year.layout
-        size_mw, rank = layout.system.grid.loads.demand.base_mw.copy(), layout.rank.copy()
-        cut = np.full(len(rank), self.mode == Mode.SHUTDOWN)
+        layout = self.period.layout
+        size_mw = changed(layout.system.grid.loads.demand.base_mw, changes, Target.DEMAND)
+        cut, rank = np.full(len(size_mw), self.mode == Mode.SHUTDOWN), layout.rank.copy()
         for change in changes:
-            if change.target == Target.DEMAND:
-                size_mw[change.position] *= change.value
-            elif change.target == Target.LOAD:
+            if change.target == Target.LOAD:
                 cut[change.position] = True
             elif change.target == Target.UNCONTROLLED_LOAD:
                 rank[change.position] = max(rank[change.position], layout.uncontrolled_class)
@@ -128,8 +124,8 @@ class ZoneGroup:
 
     def balanced(self, changes: Sequence[Change]) -> Floats:
         """Return the sums of a group that has only its own units to go by."""
-        year, layout, loads = self.year, self.year.layout, self.loads
-        table, shapes, part = layout.system.grid.loads, year.load_shapes, year.part
+        period, layout, loads = self.period, self.period.layout, self.loads
+        table, shapes, part = layout.system.grid.loads, period.load_shapes, period.part
         column, zone = table.demand.column[loads], layout.of_load[loads]
         (size_mw, cut, rank), power_mw = self._demand(changes), self._power_mw(changes)
         present = np.bincount(rank, minlength=layout.uncontrolled_class + 1) > 0
@@ -140,53 +136,50 @@ class ZoneGroup:
         top = layout.uncontrolled_class
         service = serve(power_mw, demand_mw, self.rule, int(place[top]) if present[top] else None)
 
-        sums = np.zeros(year.size)
+        sums = np.zeros(period.size)
         columns = (np.where(cut, -1, cell), column, loads, table.bus[loads], zone)
         outputs = (
             sums[part[name]]
             for name in ("load_shed_mw", "load_loss", "bus_loss", "zone_loss", "step_shed_mw")
         )
         lost, counted_mw = service.lost.reshape(cells, -1), size_mw * ~table.is_shunt[loads]
-        _add_up(lost, shapes, year.weights, counted_mw, np.array(columns, np.int64), *outputs)
+        _add_up(lost, shapes, period.weights, counted_mw, np.array(columns, np.int64), *outputs)
         sums[part["step_loss"]] = sums[part["step_shed_mw"]] > LOSS_MW
         if self.rule is not None:
-            sums[part["ibgc_mw"]][self.zones] = service.ibgc_mw @ year.weights
-            sums[part["sber_mw"]][self.zones] = service.sber_mw @ year.weights
+            sums[part["ibgc_mw"]][self.zones] = service.ibgc_mw @ period.weights
+            sums[part["sber_mw"]][self.zones] = service.sber_mw @ period.weights
         return sums
 
-    def unbalanced(self, changes: Sequence[Change], choices: Sequence[Options]) -> Floats:
+    def unbalanced(self, changes: Sequence[Change], components: Sequence[Alternatives]) -> Floats:
         """Return the expected sums of one zone that loses just the loads that are cut off.
 
-        That holds in shutdown and beside an ample supply, so independent choices are averaged over
-        exactly: a set of loads loses nothing if no choice cuts off any of them.
+        That holds in shutdown and beside an ample supply, so independent components are averaged
+        over exactly: a set of loads loses nothing if no component cuts off any of them.
         """
-        year, loads, part = self.year, self.loads, self.year.part
-        table = year.layout.system.grid.loads
+        period, loads, part = self.period, self.loads, self.period.part
+        table = period.layout.system.grid.loads
         size_mw, certain, _ = self._demand(changes)
         size_mw *= ~table.is_shunt[loads]
-        choices = [[(1.0, ())], *choices]
-        chance = np.array([p for options in choices for p, _ in options])
-        cuts = (
-            np.array([self._demand(each)[1] for options in choices for _, each in options])
-            | certain
-        )
-        firsts = offsets(np.array([len(options) for options in choices]))[:-1]
+        components = [[(1.0, ())], *components]
+        chance = np.array([p for each in components for p, _ in each])
+        cuts = np.array([self._demand(x)[1] for each in components for _, x in each]) | certain
+        firsts = offsets(np.array([len(each) for each in components]))[:-1]
 
         def hit(sets: Bools) -> Floats:
-            by_choice = np.add.reduceat((sets @ cuts.T) * chance, firsts, axis=1)
-            return -np.expm1(np.log1p(-np.minimum(by_choice, 1 - 1e-16)).sum(axis=1))
+            by_component = np.add.reduceat((sets @ cuts.T) * chance, firsts, axis=1)
+            return -np.expm1(np.log1p(-np.minimum(by_component, 1 - 1e-16)).sum(axis=1))
 
-        sums, each = np.zeros(year.size), np.eye(len(loads), dtype=bool)
-        demand_mw = size_mw[:, None] * year.load_shapes[table.demand.column[loads]]
-        sums[part["load_shed_mw"]][loads] = hit(each) * (demand_mw @ year.weights)
+        sums, each = np.zeros(period.size), np.eye(len(loads), dtype=bool)
+        demand_mw = size_mw[:, None] * period.load_shapes[table.demand.column[loads]]
+        sums[part["load_shed_mw"]][loads] = hit(each) * (demand_mw @ period.weights)
         sums[part["step_shed_mw"]] = hit(each) @ demand_mw
         buses = np.unique(table.bus[loads])
         sets = np.vstack((each, buses[:, None] == table.bus[loads], each.any(axis=0)))
         # Steps differ only in which loads have any demand.
-        patterns, kind = (demand_mw > LOSS_MW).T, np.zeros(len(year.steps), np.int64)
+        patterns, kind = (demand_mw > LOSS_MW).T, np.zeros(len(period.steps), np.int64)
         if not patterns.all():
             patterns, kind = np.unique(patterns, axis=0, return_inverse=True)
-        time = np.bincount(kind, year.weights)
+        time = np.bincount(kind, period.weights)
         loss = np.array([hit(sets & pattern) for pattern in patterns[: len(time)]])
         mean = time @ loss
         sums[part["load_loss"]][loads] = mean[: len(loads)]
