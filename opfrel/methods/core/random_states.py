@@ -74,13 +74,17 @@ def draw_events(
             reached += probabilities[event]
             limit = -size * np.log1p(-reached) if reached < 1.0 else np.inf
             while mark < limit and total - before < size:
-                row = int(uniform(start, count) * size)
-                if marked[row] != c:
-                    marked[row], rows[total], drawn[total] = c, row, event
-                    starts[row + 2] += 1
-                    total += 1
-                mark -= np.log(uniform(start, count + 1))
-                count += 2
+                # The gaps between marks are −ln of uniform numbers, so one logarithm serves many.
+                product, least = 1.0, np.exp(mark - limit) + 1e-250
+                while product >= least and total - before < size:
+                    row = np.uint32(uniform(start, count) * size)
+                    if marked[row] != c:
+                        marked[row], rows[total], drawn[total] = c, row, event
+                        starts[row + 2] += 1
+                        total += 1
+                    product *= uniform(start, count + 1)
+                    count += 2
+                mark -= np.log(product)
     for row in range(size):
         starts[row + 2] += starts[row + 1]
     events = np.empty(total, np.int64)

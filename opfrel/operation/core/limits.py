@@ -180,6 +180,7 @@ def fill(
         limits.link_mw[k] = changes.link_mw[k]
     for k in range(len(changes.capacity_mw)):
         limits.capacity_mw[k] = changes.capacity_mw[k]
+    has_more = False
     for event in events:
         for k in range(changes.starts[event], changes.starts[event + 1]):
             target, at, value = changes.target[k], changes.position[k], changes.value[k]
@@ -197,6 +198,10 @@ def fill(
                 limits.link_mw[at] *= value
             elif target == _CAPACITY and changes.cap_of_node[at] >= 0:
                 limits.capacity_mw[changes.cap_of_node[at]] *= value
+            else:
+                has_more = True
+    if not has_more:
+        return False
     # These act on what the changes above have left.
     cut, opened = False, False
     for event in events:

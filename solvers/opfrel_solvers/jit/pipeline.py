@@ -24,6 +24,8 @@ from numba.core.targetconfig import ConfigStack
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin
 
+from opfrel_solvers.jit.records import apart
+
 _OPERATORS = frozenset(filter(callable, vars(operator).values())) | {len, abs, bool}
 _dispatchers: dict[Callable[..., Any], Callable[[], Any]] = {}
 
@@ -140,14 +142,17 @@ class _DirectIndexing(lowering.Lower):
     def lower_getitem(self, kind: Any, expression: Any, array: Any, index: Any, call: Any) -> Any:
         if (address := self._address(array, index)) is None:
             return super().lower_getitem(kind, expression, array, index, call)
-        value = self.context.unpack_value(self.builder, call.return_type, address)
+        kind_of_item = self.typeof(array.name).dtype
+        item = apart(self.builder.load(address), kind_of_item.name)
+        value = self.context.data_model_manager[kind_of_item].from_data(self.builder, item)
         return self.context.cast(self.builder, value, call.return_type, kind)
 
     def lower_setitem(self, array: Any, index: Any, value: Any, call: Any) -> Any:
         if (address := self._address(array, index)) is None:
             return super().lower_setitem(array, index, value, call)
         kind = self.typeof(array.name).dtype
-        return self.context.pack_value(self.builder, kind, self._cast_var(value, kind), address)
+        item = self.context.get_value_as_data(self.builder, kind, self._cast_var(value, kind))
+        return apart(self.builder.store(item, address), kind.name)
 
     def _address(self, array: Any, index: Any) -> Any:
         """Return the address of one number of a contiguous array, or None for any other index."""

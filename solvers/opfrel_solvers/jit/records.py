@@ -68,7 +68,18 @@ def _read(context: Any, builder: Any, record: Record, value: Any, name: str) -> 
     field = builder.load(record.address(context, builder, value, name))
     # No kernel can change a field, so a loop need read it only once.
     field.set_metadata("invariant.load", builder.module.add_metadata([]))
-    return field
+    return apart(field, "field")
+
+
+def apart(access: ir.Instruction, kind: str) -> ir.Instruction:
+    """Tell LLVM that a load or store touches nothing of another kind (type-based alias analysis).
+
+    Otherwise a loop that writes numbers reads all sizes and addresses anew, and is not vectorised.
+    """
+    node, zero = access.module.add_metadata, ir.IntType(64)(0)
+    own = node([kind, node(["opfrel"]), zero])
+    access.set_metadata("tbaa", node([own, own, zero]))
+    return access
 
 
 @unbox(Record)

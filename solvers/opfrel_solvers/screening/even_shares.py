@@ -10,6 +10,7 @@ from opfrel_solvers.screening.simplex import (
     MOVES,
     ROWS,
     SLACK_MW,
+    Simplex,
     find_gains,
     follow,
     move,
@@ -88,6 +89,18 @@ def _fraction_needed(s: Screen, limits: Limits, p: int) -> float:
 
 
 @kernel
+def _move_all_that_help(t: Simplex) -> None:
+    """Put each variable where the new fraction counts on it, with a cost that keeps it there.
+
+    Left to pivots, the last of them would enter the basis, and its entry is the smallest of all.
+    """
+    for j in range(t.sizes[MOVES] + t.sizes[ROWS]):
+        if abs(t.gains[j]) > MIN_PIVOT:
+            t.reduced[j] = -tie_breaker(j) if t.gains[j] > 0.0 else tie_breaker(j)
+            move(t, j, t.upper[j] if t.gains[j] > 0.0 else t.lower[j])
+
+
+@kernel
 def _settle(s: Screen, limits: Limits) -> int:
     """Fix all that has a price, as `CurtailmentLp` does. Return how many loads that settles."""
     t, is_tied = s.lp, s.work.is_tied
@@ -120,6 +133,7 @@ def spread(s: Screen, limits: Limits, goals: Goals) -> bool:
         status = redispatch(s, limits)
         if status >= 0:
             fraction += _fraction_needed(s, limits, status) + _ROUNDING
+            _move_all_that_help(t)
         elif status == FEASIBLE and fraction > 0.0:
             tied, fraction = tied - _settle(s, limits), 0.0
         else:

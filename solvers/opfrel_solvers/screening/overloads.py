@@ -9,7 +9,7 @@ from opfrel_solvers.problem import Floats, Limits
 from opfrel_solvers.screening.arrays import Screen
 from opfrel_solvers.screening.flows import angle_factors, solve_angles
 from opfrel_solvers.screening.simplex import SLACK_MW
-from opfrel_solvers.vectors import clear, total
+from opfrel_solvers.vectors import add_scaled, clear, total
 
 _OVERLOAD_MW = 20 * SLACK_MW
 _ROUNDS = 3
@@ -39,8 +39,11 @@ def share_out(s: Screen, limits: Limits) -> bool:
         enough &= not short
         w.by_node[i] = 1.0 if short or w.supply_mw[i] == 0.0 else w.demand_mw[i] / w.supply_mw[i]
     clear(w.start_mw, len(w.start_mw))
-    for u in range(len(limits.unit_mw)):
-        w.start_mw[u] = limits.unit_mw[u] * w.by_node[island[s.sites.unit_node[u]]]
+    if islands == 1:
+        add_scaled(w.start_mw, w.by_node[0], limits.unit_mw, len(limits.unit_mw))
+    else:
+        for u in range(len(limits.unit_mw)):
+            w.start_mw[u] = limits.unit_mw[u] * w.by_node[island[s.sites.unit_node[u]]]
     return enough
 
 
@@ -57,8 +60,9 @@ def _inject(s: Screen, limits: Limits, level_mw: Floats) -> None:
         s.work.flow_mw[len(limits.closed) + c] = x[sites.capped_nodes[c]]
     for k in range(len(sites.link_to)):
         x[sites.link_from[k]] -= level_mw[units + loads + k]
+    shed_mw = level_mw[units:]
     for j in range(loads):
-        x[sites.load_node[j]] += level_mw[units + j] - limits.demand_mw[j]
+        x[sites.load_node[j]] += shed_mw[j] - limits.demand_mw[j]
 
 
 @kernel
@@ -124,24 +128,26 @@ def _shift_generation(s: Screen, branch: int, excess_mw: float, margin_mw: float
     if excess_mw + margin_mw <= 0.0:
         return
     mean /= all_mw
-    steepness = 1 / (_FULL_RANGE * abs(square / all_mw - mean * mean) ** 0.5 + 1e-9)
+    width = _FULL_RANGE * abs(square / all_mw - mean * mean) ** 0.5 + 1e-9
+    # Steps and their sums are times `width`, which keeps divisions out of the loops.
     step_mw, up_mw, down_mw, up_flow, down_flow = w.level_mw, 0.0, 0.0, 0.0, 0.0
     for u in range(units):
-        share, now_mw, most_mw = (mean - factor[u]) * steepness, output_mw[u], capacity_mw[u]
-        share = 1.0 if share > 1.0 else -1.0 if share < -1.0 else share
+        share, now_mw, most_mw = mean - factor[u], output_mw[u], capacity_mw[u]
+        share = width if share > width else -width if share < -width else share
         rise = share * (most_mw - now_mw) if (share > 0.0) & (most_mw > 0.0) else 0.0
         fall = -share * now_mw if (share < 0.0) & (most_mw > 0.0) else 0.0
         step_mw[u] = rise - fall
         up_mw, up_flow = up_mw + rise, up_flow + rise * factor[u]
         down_mw, down_flow = down_mw + fall, down_flow + fall * factor[u]
-    relief, most_mw = down_flow / down_mw - up_flow / up_mw, up_mw if up_mw < down_mw else down_mw
+    relief = down_flow / down_mw - up_flow / up_mw
+    most_mw = (up_mw if up_mw < down_mw else down_mw) / width
     if not (most_mw > _OVERLOAD_MW and relief > 1e-6):
         return
     wanted_mw = (excess_mw + margin_mw) / relief
     moved_mw = wanted_mw if wanted_mw < most_mw else most_mw
     up, down = moved_mw / up_mw, moved_mw / down_mw
     for u in range(units):
-        change_mw = step_mw[u] * (up if step_mw[u] > 0.0 else down)
+        change_mw = step_mw[u] * down + (step_mw[u] if step_mw[u] > 0.0 else 0.0) * (up - down)
         output_mw[u] += change_mw
         w.shifted_mw[u] += change_mw
 

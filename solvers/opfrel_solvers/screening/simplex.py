@@ -22,7 +22,7 @@ MIN_PIVOT = 1e-8
 _NO_COST = 1e-10
 _DRIFT_MW = 1e-7
 _NOISE = 1e-14
-_BLOCK = 16
+_LANES = 16
 _NEVER = 1e300
 
 
@@ -42,7 +42,7 @@ class Simplex(NamedTuple):
     column: Floats  # by basic variable: its change
     gains: Floats  # the change of one basic variable for a unit of each nonbasic one
     ratio: Floats
-    least_ratio: Floats  # by block of variables
+    least_ratio: Floats  # by lane of variables
     chosen: Places
 
 
@@ -63,8 +63,8 @@ def new_simplex(moves: int, rows: int) -> Simplex:
         pending=np.zeros(rows),
         column=np.zeros(rows),
         gains=np.zeros(size),
-        ratio=np.zeros(size + _BLOCK),
-        least_ratio=np.zeros(size // _BLOCK + 1),
+        ratio=np.zeros(2 * size + _LANES),
+        least_ratio=np.zeros(size + _LANES),
         chosen=places(np.arange(size)),
     )
 
@@ -180,25 +180,26 @@ def set_costs(t: Simplex, costs: Floats) -> None:
 @kernel
 def reach(t: Simplex, j: int) -> float:
     """Return the most that nonbasic variable j can add to the row in `gains`."""
-    gain, up, down = t.gains[j], t.upper[j] - t.value[j], t.lower[j] - t.value[j]
-    return gain * (up if gain > 0.0 else down)
+    up, down = t.gains[j] * (t.upper[j] - t.value[j]), t.gains[j] * (t.lower[j] - t.value[j])
+    return up if up > down else down
 
 
 @kernel
-def _least(values: Floats, first: int, count: int) -> int:
-    at, least = first, _NEVER
-    for k in range(first, first + count):
-        at, least = (k if values[k] < least else at), (values[k] if values[k] < least else least)
+def _take_least(t: Simplex, lanes: int, depth: int) -> int:
+    """Take the variable with the least ratio out of its lane. Return it, or −1 with none left."""
+    lane, least = 0, _NEVER
+    for k in range(lanes):
+        ratio = t.least_ratio[k]
+        lane, least = (k if ratio < least else lane), (ratio if ratio < least else least)
+    at, least, second = -1, _NEVER, _NEVER
+    for k in range(depth):
+        j = k * lanes + lane
+        ratio = t.ratio[np.uint64(j)]
+        larger = least if ratio < least else ratio
+        second = larger if larger < second else second
+        at, least = (j if ratio < least else at), (ratio if ratio < least else least)
+    t.ratio[at], t.least_ratio[lane] = _NEVER, second
     return at
-
-
-@kernel
-def _renew_block(t: Simplex, block: int) -> None:
-    least = _NEVER
-    for k in range(_BLOCK):
-        ratio = t.ratio[np.uint64(block * _BLOCK + k)]
-        least = ratio if ratio < least else least
-    t.least_ratio[block] = least
 
 
 @kernel
@@ -208,25 +209,28 @@ def _choose_entering(t: Simplex, missing: float) -> int:
     for j in range(size):
         # The small constant makes the largest pivot win among ties.
         ratio = (abs(t.reduced[j]) + 1e-14) / abs(t.gains[j])
-        t.ratio[j] = ratio if (abs(t.gains[j]) > MIN_PIVOT) & (reach(t, j) != 0.0) else _NEVER
-    blocks = size // _BLOCK + 1
-    for j in range(size, blocks * _BLOCK):
+        t.ratio[j] = ratio if (abs(t.gains[j]) > MIN_PIVOT) & (reach(t, j) > 0.0) else _NEVER
+    # Variable j is in lane j modulo `lanes`, so that vector instructions find each lane's least.
+    lanes = _LANES * (1 + size // (4 * _LANES**2))
+    depth = size // lanes + 1
+    for j in range(size, depth * lanes):
         t.ratio[j] = _NEVER
-    for block in range(blocks):
-        _renew_block(t, block)
+    copy(t.least_ratio, t.ratio, lanes)
+    for row in range(1, depth):
+        for k in range(lanes):
+            ratio, least = t.ratio[np.uint64(row * lanes + k)], t.least_ratio[k]
+            t.least_ratio[k] = ratio if ratio < least else least
     for flipped in range(size):
-        block = _least(t.least_ratio, 0, blocks)
-        if t.least_ratio[block] == _NEVER:
+        j = _take_least(t, lanes, depth)
+        if j < 0:
             break
-        j = _least(t.ratio, block * _BLOCK, _BLOCK)
         missing -= reach(t, j)
         if missing <= SLACK_MW:
             for k in range(flipped):
                 other = t.chosen[k]
                 move(t, other, t.upper[other] if t.gains[other] > 0.0 else t.lower[other])
             return j
-        t.chosen[flipped], t.ratio[j] = j, _NEVER
-        _renew_block(t, block)
+        t.chosen[flipped] = j
     return -1
 
 
