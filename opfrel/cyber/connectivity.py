@@ -13,7 +13,7 @@ from itertools import pairwise
 import networkx as nx
 import numpy as np
 
-from opfrel.cyber import kernels
+from opfrel.cyber import kernels, lists
 from opfrel.model.components import Target
 from opfrel.model.cyber import CyberNetwork
 from opfrel.model.states import States
@@ -22,6 +22,8 @@ from opfrel.support.arrays import Floats, Ints, offsets, spans, sum_by
 
 CYBER_TARGETS = (Target.CYBER_NODE, Target.CYBER_LINK)
 _NONE = np.zeros(0, np.int64)
+# Lists of faults are followed some at a time, in arrays of about this size.
+_ROOM = 2**21
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,9 +66,7 @@ class Reach:
         if self._network is None:
             return states, _NONE, _NONE
         connectivity = self.evaluate(states)
-        rows, nodes = kernels.pairs(
-            connectivity.of_state, connectivity.out_starts, connectivity.out
-        )
+        rows, nodes = lists.pairs(connectivity.of_state, connectivity.out_starts, connectivity.out)
         return self.with_effects(states, connectivity), rows, nodes
 
     def evaluate(self, states: States) -> Connectivity:
@@ -74,7 +74,7 @@ class Reach:
         if self._network is None:
             empty = np.zeros(2, np.int64)
             return Connectivity(np.zeros(len(states), np.int64), empty, _NONE, empty, _NONE)
-        of_state, starts, events = kernels.distinct(*kernels.kept(*_lists(states), self._is_cyber))
+        of_state, starts, events = lists.distinct(*lists.kept(*_lists(states), self._is_cyber))
         counts = self._fault_starts[events + 1] - self._fault_starts[events]
         faults = self._faults[spans(self._fault_starts[events], counts)]
         return Connectivity(
@@ -86,14 +86,12 @@ class Reach:
         if not len(connectivity.effects):
             return states
         added = connectivity.effect_starts, connectivity.effects + self._first_effect
-        return States(
-            states.steps, *kernels.extended(*_lists(states), connectivity.of_state, *added)
-        )
+        return States(states.steps, *lists.extended(*_lists(states), connectivity.of_state, *added))
 
 
 def always_out(cyber: CyberNetwork) -> Ints:
     """Return the nodes that are out of reach even with nothing down."""
-    return _consequences(cyber_arrays(cyber), np.zeros(2, np.int64), _NONE)[1]
+    return _consequences(cyber_arrays(cyber), np.zeros(2, np.int64), _NONE).out
 
 
 def cyber_arrays(cyber: CyberNetwork) -> kernels.CyberArrays:
@@ -121,7 +119,11 @@ def cyber_arrays(cyber: CyberNetwork) -> kernels.CyberArrays:
         view_of_group=np.array([0] * len(rule) + list(range(1, len(view))), np.int64),
         need_starts=offsets(np.array([len(each.nodes) for each in cyber.effects], np.int64)),
         needs=np.array(needs, np.int64),
-        parts=nodes + len(cyber.links),
+        down=np.zeros(nodes + len(cyber.links), bool),
+        island=np.full(nodes, -1),
+        fed=np.zeros(nodes, bool),
+        reached=np.zeros(nodes, bool),
+        lost=np.zeros(len(view) * nodes, bool),
     )
 
 
@@ -142,16 +144,24 @@ def _lists(states: States) -> tuple[Ints, Ints]:
     return np.ascontiguousarray(starts, np.int64), np.ascontiguousarray(events, np.int64)
 
 
-def _consequences(
-    network: kernels.CyberArrays, starts: Ints, faults: Ints
-) -> tuple[Ints, Ints, Ints, Ints]:
-    joining, bridge_starts, bridges = kernels.distinct(*kernels.bridges(network, starts, faults))
+def _consequences(network: kernels.CyberArrays, starts: Ints, faults: Ints) -> kernels.Consequences:
+    rows, widths = len(starts) - 1, (len(network.island), len(network.need_starts) - 1)
+    if rows > 1 and rows * max(*widths, len(network.spare)) > _ROOM:
+        halves = starts[: rows // 2 + 1], starts[rows // 2 :]
+        a, b = (_consequences(network, half, faults) for half in halves)
+        return kernels.Consequences(*lists.joined(*a[:2], *b[:2]), *lists.joined(*a[2:], *b[2:]))
+    ends = np.zeros((3, rows + 1), np.int64)
+    bridges, out, effects = (np.empty(rows * x, np.int64) for x in (len(network.spare), *widths))
+    kernels.list_bridges(network, starts, faults, ends[0], bridges)
+    joining, bridge_starts, bridges = lists.distinct(ends[0], bridges)
     coded, bounds = bridges.tobytes(), (bridge_starts * bridges.itemsize).tolist()
-    roots = [_NONE, *(_roots(coded[a:b], network.parts) for a, b in pairwise(bounds[1:]))]
+    roots = [_NONE, *(_roots(coded[a:b], len(network.down)) for a, b in pairwise(bounds[1:]))]
     root_starts = offsets(np.fromiter(map(len, roots), np.int64, len(roots)))
-    return kernels.consequences(
-        network, starts, faults, joining, root_starts, np.concatenate(roots)
+    found = kernels.Consequences(ends[1], out, ends[2], effects)
+    kernels.list_consequences(
+        network, starts, faults, joining, root_starts, np.concatenate(roots), found
     )
+    return found._replace(out=out[: ends[1, -1]].copy(), effects=effects[: ends[2, -1]].copy())
 
 
 @lru_cache(maxsize=2**14)

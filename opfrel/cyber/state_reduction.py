@@ -12,7 +12,7 @@ from math import prod
 import networkx as nx
 import numpy as np
 
-from opfrel.cyber import kernels
+from opfrel.cyber import lists
 from opfrel.cyber.components import CyberComponent, cyber_components
 from opfrel.cyber.connectivity import CYBER_TARGETS, Connectivity, Reach
 from opfrel.model.components import Target
@@ -103,8 +103,8 @@ def _size(cyber: CyberNetwork) -> int:
 
 def _effect_sets(connectivity: Connectivity, wanted: Bools) -> tuple[Ints, list[tuple[int, ...]]]:
     """Return which set of the wanted effects each state has, and those sets."""
-    lists = kernels.kept(connectivity.effect_starts, connectivity.effects, wanted)
-    kind, starts, effects = kernels.distinct(*lists)
+    own = lists.kept(connectivity.effect_starts, connectivity.effects, wanted)
+    kind, starts, effects = lists.distinct(*own)
     flat = effects.tolist()
     return kind[connectivity.of_state], [tuple(flat[a:b]) for a, b in pairwise(starts.tolist())]
 

@@ -1,4 +1,5 @@
 from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
 from hypothesis import given, settings
@@ -31,6 +32,15 @@ def test_batches_equal_plain_networkx(seed, nodes, links):
         out, effects = plain_verdict(system, own)
         assert lost[rows == row].tolist() == out
         assert sorted(states.events_of(row)) == sorted([*own, *effects])
+
+
+def test_a_batch_that_is_followed_in_parts_gives_the_same(monkeypatch):
+    ring = read(chain_net(), cyber="ring", on_loss="load")
+    states = States.of(list(combinations(range(ring.events.first_outage), 2)))
+    whole = Reach(ring).evaluate(states)
+    monkeypatch.setattr(reach_module, "_ROOM", 30)
+    for name, found in vars(Reach(ring).evaluate(states)).items():
+        assert found.tolist() == getattr(whole, name).tolist() != []
 
 
 def test_a_ring_survives_one_cut_but_not_two():

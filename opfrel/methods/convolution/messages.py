@@ -9,11 +9,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from opfrel.cyber.lists import numbered
 from opfrel.support.arrays import LOSS_MW, Bools, Floats, Ints, offsets, spans, sum_by
-from opfrel_solvers.jit import allocating_entry, entry
+from opfrel_solvers.jit import entry
 
 QUANTUM_MW = 1e-10
 _LOSS = round(LOSS_MW / QUANTUM_MW)
+
+_Chances = tuple[Floats, Floats]  # the `sound` and `failed` of a message
 
 
 class OverBudgetError(Exception):
@@ -47,40 +50,18 @@ class _Join:
     lost: Bools
 
 
-@allocating_entry
-def _number(a: Ints, b: Ints, c: Ints) -> tuple[Ints, Ints]:
-    """Number distinct triples as they come. Return where each first comes, and every number."""
-    bits = 1
-    while 1 << bits < 2 * len(a):
-        bits += 1
-    slots = np.full(1 << bits, -1, np.int32)
-    firsts, numbers, count = np.empty(len(a), np.int64), np.empty(len(a), np.int64), 0
-    for k in range(len(a)):
-        mixed = (
-            (a[k] * 0x2545F4914F6CDD1D + b[k]) * 0x5851F42D4C957F2D + c[k]
-        ) * 0x14057B7EF767814F
-        slot = ((mixed ^ (mixed >> 29)) * 0x2545F4914F6CDD1D >> (64 - bits)) & (len(slots) - 1)
-        j = slots[slot]
-        while j >= 0 and (a[j] != a[k] or b[j] != b[k] or c[j] != c[k]):
-            slot = (slot + 1) & (len(slots) - 1)
-            j = slots[slot]
-        if j < 0:
-            slots[slot], firsts[count], numbers[k] = k, k, count
-            count += 1
-        else:
-            numbers[k] = numbers[j]
-    return firsts[:count].copy(), numbers
-
-
 @entry
 def _gather(
-    total: Floats, first: Floats, second: Floats, left: Ints, right: Ints, into: Ints, lost: Bools
+    total: _Chances, first: _Chances, second: _Chances, pairs: tuple[Ints, Ints, Ints], lost: Bools
 ) -> None:
-    for k in range(len(into)):
-        if not lost[k]:
-            row, a, b = into[k], left[k], right[k]
-            for t in range(total.shape[1]):
-                total[row, t] += first[a, t] * second[b, t]
+    """Add the chances of each pair of states to the state that they join into."""
+    (sound, failed), (sound_a, failed_a), (sound_b, failed_b) = total, first, second
+    for k in range(len(lost)):
+        a, b, row = pairs[0][k], pairs[1][k], pairs[2][k]
+        whole = sound_b[b, 0] + failed_b[b]
+        failed[row] += failed_a[a] * whole + sound_a[a, 0] * (whole if lost[k] else failed_b[b])
+        for t in range(0 if lost[k] else sound.shape[1]):
+            sound[row, t] += sound_a[a, t] * sound_b[b, t]
 
 
 class MessagePassing:
@@ -145,16 +126,16 @@ class MessagePassing:
         shed: Ints,
     ) -> Message:
         scenario, lost = first.scenario[left], shed > _LOSS
-        firsts, into = _number(scenario, room, offer)
-        sound = np.zeros((len(firsts), first.sound.shape[1]))
-        _gather(sound, first.sound, second.sound, left, right, into, lost)
-        a, b = first.sound[:, 0][left], _whole(second)[right]
-        already = first.failed[left] * b
-        failed = already + a * np.where(lost, b, second.failed[right])
+        triples = np.array((scenario, room, offer)).ravel("F")
+        firsts, into = numbered(np.arange(0, len(triples) + 1, 3), triples)
+        into -= 1
+        total = np.zeros((len(firsts), first.sound.shape[1])), np.zeros(len(firsts))
+        sides = (first.sound, first.failed), (second.sound, second.failed)
+        _gather(total, *sides, (left, right, into), lost)
         if lost.any():
-            lost_mw = (already + a * b)[lost] * shed[lost] * QUANTUM_MW
-            self.shed_mw += sum_by(scenario[lost], lost_mw, self.scenarios)
-        result = Message(scenario[firsts], room[firsts], offer[firsts], sound, sum_by(into, failed))
+            chance = _whole(first)[left[lost]] * _whole(second)[right[lost]]
+            self.shed_mw += sum_by(scenario[lost], chance * shed[lost] * QUANTUM_MW, self.scenarios)
+        result = Message(scenario[firsts], room[firsts], offer[firsts], *total)
         self._joins.append(_Join(first, second, result, left, right, into, lost))
         return result
 
