@@ -8,7 +8,6 @@ from opfrel.model.components import Target
 from opfrel.model.grid import Branches, Nodes
 from opfrel.model.system import System
 from opfrel.operation.core.limits import StateLimits
-from opfrel.operation.core.problem import network_of
 from opfrel.operation.core.shedding_order import load_classes
 from opfrel.operation.droop.island import Controllers
 from opfrel.operation.droop.year import (
@@ -17,13 +16,12 @@ from opfrel.operation.droop.year import (
     NO_SECONDARY,
     RANDOM,
     DroopArrays,
+    Islands,
 )
 from opfrel.operation.economic.planning import plan_energy
 from opfrel.operation.economic.step import StepProblem
-from opfrel.support.arrays import Ints
+from opfrel.support.arrays import Ints, connected_parts
 from opfrel.support.errors import refusal
-from opfrel_solvers.problem import islands
-from opfrel_solvers.screening.flows import factorise, new_switching
 
 _NOT_MODELLED = (Target.ISLAND, Target.SHUTDOWN, Target.STUCK_BREAKER, Target.UNCONTROLLED_LOAD)
 
@@ -66,13 +64,16 @@ def droop_arrays(system: System, step: StepProblem, most_demand_mw: float) -> Dr
     damping: np.ndarray = np.zeros(0)
     if droop.damping_mw_per_hz is not None:
         damping = np.bincount(grid.buses.node, droop.damping_mw_per_hz, step.network.nodes)
-    merged = _merged(system)
+    ends = np.array((grid.branches.from_node, grid.branches.to_node), np.int64)
+    island = connected_parts(step.network.nodes, *ends)
+    merged = _merged(system, island)
     plan_mwh = plan_energy(merged, StateLimits(merged, most_demand_mw))
     return DroopArrays(
         step.arrays,
         new_control(system),
-        factorise(step.network),
-        new_switching(step.network),
+        Islands(
+            ends[0], ends[1], np.ones(ends.shape[1], bool), island, island.max(keepdims=True) + 1
+        ),
         np.array(grid.units.node, np.int64),
         np.array(grid.loads.node, np.int64),
         np.array(droop.holds_frequency, bool),
@@ -121,13 +122,12 @@ def _event_kinds(system: System) -> Ints:
     ).astype(np.int64)
 
 
-def _merged(system: System) -> System:
+def _merged(system: System, island: Ints) -> System:
     """Return the system for its plan, with one node for each island unless an outage splits it."""
     grid, table = system.grid, system.events
     certain = slice(table.starts[table.first_outage], table.starts[table.first_effect])
     if np.isin(table.target[certain], (Target.BRANCH, Target.SENSOR, Target.NODE_CAPACITY)).any():
         return system
-    island = islands(network_of(grid), np.ones(len(grid.branches.from_node), bool))
     count = island.max(initial=-1) + 1
     merged = replace(
         grid,

@@ -10,6 +10,7 @@ from opfrel.support.arrays import Bools, Floats, Ints
 from opfrel_solvers.jit import kernel
 from opfrel_solvers.merit import add_cheapest
 from opfrel_solvers.problem import Matrix
+from opfrel_solvers.vectors import total
 
 # Less than this is no shortage, and a frequency this far out is on the limit.
 _NOTHING_MW = 1e-9
@@ -59,7 +60,7 @@ def set_ranges(c: Controllers, d: StepArrays) -> float:
         u = d.stores.unit[s]
         if c.has_unit[u] and not c.tripped[u]:
             c.lowest_mw[u], c.highest_mw[u] = d.stores.lowest_mw[s], d.stores.highest_mw[s]
-    return np.sum(c.highest_mw)
+    return total(c.highest_mw)
 
 
 @kernel
@@ -87,7 +88,9 @@ def shed_groups(c: Controllers, d: StepArrays) -> None:
 @kernel
 def _curtail(c: Controllers, d: StepArrays, supply_mw: float) -> None:
     demand_mw = d.limits.demand_mw
-    c.by_class[:], c.spare_mw[0] = 0.0, supply_mw
+    c.spare_mw[0] = supply_mw
+    for k in range(len(c.by_class)):
+        c.by_class[k, 0] = 0.0
     for j in range(len(demand_mw)):
         if c.has_load[j] and not c.is_shed[j]:
             c.by_class[c.load_class[j], 0] += demand_mw[j]

@@ -12,11 +12,22 @@ from opfrel.operation.economic.stores import advance, follow_plan
 from opfrel.support.arrays import LOSS_MW, Bools, Floats, Ints
 from opfrel_solvers.jit import entry, kernel
 from opfrel_solvers.merit import cost_and_spill
+from opfrel_solvers.parts import find_parts
 from opfrel_solvers.problem import Matrix
-from opfrel_solvers.screening.flows import Factors, Switching, set_topology
+from opfrel_solvers.vectors import clear
 
 # What an event can be, as bits.
 RANDOM, IMPAIRS_SUPPLY, CYBER_EFFECT, NO_SECONDARY = 1, 2, 4, 8
+
+
+class Islands(NamedTuple):
+    """The parts into which the closed branches join the nodes."""
+
+    from_node: Ints
+    to_node: Ints
+    closed: Bools
+    of_node: Ints
+    count: Ints  # one entry
 
 
 class DroopArrays(NamedTuple):
@@ -24,8 +35,7 @@ class DroopArrays(NamedTuple):
 
     step: StepArrays
     control: Controllers
-    net: Factors
-    top: Switching
+    islands: Islands
     unit_node: Ints
     load_node: Ints
     holds_frequency: Bools  # by unit
@@ -76,14 +86,38 @@ def _stays_cut(arrays: DroopArrays, batch: Batch, row: int) -> bool:
 
 
 @kernel
+def _find_islands(islands: Islands, closed: Bools) -> None:
+    """Number the islands anew, if any branch has opened or closed."""
+    switched, of_node, count = False, islands.of_node, 0
+    for k in range(len(closed)):
+        switched |= closed[k] != islands.closed[k]
+        islands.closed[k] = closed[k]
+    if switched:
+        find_parts(of_node, closed, islands.from_node, islands.to_node)
+        for node in range(len(of_node)):
+            is_first = of_node[node] == node
+            of_node[node] = count if is_first else of_node[of_node[node]]
+            count += is_first
+        islands.count[0] = count
+
+
+@kernel
+def _reconnect(c: Controllers) -> None:
+    for j in range(len(c.is_shed)):
+        c.is_shed[j] = False
+    for u in range(len(c.tripped)):
+        c.tripped[u] = False
+
+
+@kernel
 def _select(arrays: DroopArrays, island: int) -> bool:
     """Make an island the one at hand. Return whether an external grid holds its frequency."""
     c, held = arrays.control, False
     for u in range(len(arrays.unit_node)):
-        c.has_unit[u] = arrays.top.island[arrays.unit_node[u]] == island
+        c.has_unit[u] = arrays.islands.of_node[arrays.unit_node[u]] == island
         held |= c.has_unit[u] and arrays.holds_frequency[u] and arrays.step.limits.unit_mw[u] > 0.0
     for j in range(len(arrays.load_node)):
-        c.has_load[j] = arrays.top.island[arrays.load_node[j]] == island
+        c.has_load[j] = arrays.islands.of_node[arrays.load_node[j]] == island
     return held
 
 
@@ -111,15 +145,14 @@ def begin(arrays: DroopArrays, run: DroopLog, row: int, first: int) -> None:
     if row == first:
         set_energy(d.stores, d.stores.start_mwh)
     if row == first or not _stays_cut(arrays, batch, row):
-        c.is_shed[:] = False
-        c.tripped[:] = False
+        _reconnect(c)
     read_state(d, batch, row)
-    set_topology(arrays.net, arrays.top, d.limits.closed)
+    _find_islands(arrays.islands, d.limits.closed)
     follow_plan(d.stores, d.limits.unit_mw, arrays.plan_mwh[run.plan_row[row]], d.step_h)
-    d.output_mw[:] = 0.0
-    d.shed_mw[:] = 0.0
+    clear(d.output_mw, len(d.output_mw))
+    clear(d.shed_mw, len(d.shed_mw))
     on_droop = _stays_on_droop(arrays, batch, row, first)
-    for island in range(arrays.top.counts[0]):
+    for island in range(arrays.islands.count[0]):
         if (_select(arrays, island) or not on_droop) and _has_units(c):
             shed_groups(c, d)
 
@@ -128,7 +161,7 @@ def begin(arrays: DroopArrays, run: DroopLog, row: int, first: int) -> None:
 def _damping_mw_per_hz(arrays: DroopArrays, island: int) -> float:
     total = 0.0 if len(arrays.damping_mw_per_hz) else -1.0
     for node in range(len(arrays.damping_mw_per_hz)):
-        total += arrays.damping_mw_per_hz[node] * (arrays.top.island[node] == island)
+        total += arrays.damping_mw_per_hz[node] * (arrays.islands.of_node[node] == island)
     return total
 
 
@@ -137,7 +170,7 @@ def _leave_to_droop(arrays: DroopArrays, on_droop: bool) -> tuple[float, float]:
     """Run the islands with no secondary control. Return Δf in the one with most demand."""
     c, d = arrays.control, arrays.step
     most_mw, deviations_hz = -1.0, (np.nan, np.nan)
-    for island in range(arrays.top.counts[0]):
+    for island in range(arrays.islands.count[0]):
         held, found_hz = _select(arrays, island), (0.0, 0.0)
         for u in range(len(c.has_unit) if held or not on_droop else 0):
             c.set_point_mw[u] = d.output_mw[u] if c.has_unit[u] else c.set_point_mw[u]
@@ -192,10 +225,9 @@ def run_year(arrays: DroopArrays, run: DroopLog, first: int, end: int, whole: bo
             continue
         if skipped:
             set_energy(stores, arrays.plan_mwh[run.plan_row[row - 1]])
-            arrays.control.is_shed[:] = False
-            arrays.control.tripped[:] = False
+            _reconnect(arrays.control)
         begin(arrays, run, row, first)
-        for island in range(arrays.top.counts[0]):
+        for island in range(arrays.islands.count[0]):
             _select(arrays, island)
             dispatch(arrays.control, arrays.step, run.priced or kind & NO_SECONDARY > 0)
         on_plan, skipped = finish(arrays, run, row, first), False

@@ -20,8 +20,6 @@ from opfrel.model.states import EventTable, States
 from opfrel.model.system import System
 from opfrel.operation.core.shedding_order import load_classes
 from opfrel.support.arrays import Bools, Floats, Ints, connected_parts, offsets
-from opfrel_solvers.jit import allocating_entry
-from opfrel_solvers.parts import find_parts
 
 UNIT_TARGETS = (Target.UNIT, Target.UNIT_ERROR)
 LOAD_TARGETS = (Target.DEMAND, Target.LOAD, Target.UNCONTROLLED_LOAD)
@@ -100,17 +98,6 @@ class Layout:
     @cached_property
     def _flag_table(self) -> csr_array:
         return States.of([x.flags for x in self.meanings]).incidence(self._first_flag["end"])
-
-
-@allocating_entry
-def label_parts(closed: Bools, start: Ints, end: Ints, points: int) -> Ints:
-    """Label each row's points, alike where its closed edges join them. Rows share no label."""
-    label = np.empty((len(closed), points), np.int64)
-    for row in range(len(closed)):
-        find_parts(label[row], closed[row], start, end)
-        for point in range(points):
-            label[row, point] += row * points
-    return label
 
 
 def _zones(system: System, microgrids: Microgrids) -> Ints:

@@ -6,8 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from opfrel.model.states import States
-from opfrel.operation.microgrids.layout import Layout, label_parts
+from opfrel.operation.microgrids.layout import Layout
 from opfrel.support.arrays import Bools, Ints
+from opfrel_solvers.jit import entry
+from opfrel_solvers.parts import find_parts
 
 
 class Mode(IntEnum):
@@ -34,6 +36,15 @@ class Grouping(NamedTuple):
         return ~self.ample & (self.mode != Mode.SHUTDOWN)
 
 
+@entry
+def _label_parts(label: Ints, closed: Bools, start: Ints, end: Ints) -> None:
+    """Label each row's points, alike where its closed edges join them. Rows share no label."""
+    for row in range(len(closed)):
+        find_parts(label[row], closed[row], start, end)
+        for point in range(label.shape[1]):
+            label[row, point] += row * label.shape[1]
+
+
 def grouping(layout: Layout, states: States) -> Grouping:
     """Open the breakers that have to open, spread faults past stuck ones, and group the rest."""
     flags, (start, end) = layout.flags(states), layout.tie_ends
@@ -41,7 +52,9 @@ def grouping(layout: Layout, states: States) -> Grouping:
     supplied = layout.of_unit[layout.supplies]
 
     def connect(closed: Bools) -> Ints:
-        return label_parts(np.ascontiguousarray(closed), start, end, layout.zones)
+        label = np.empty((len(closed), layout.zones), np.int64)
+        _label_parts(label, np.ascontiguousarray(closed), start, end)
+        return label
 
     def shared(group: Ints, marked: Bools, zones: Ints | slice = slice(None)) -> Bools:
         found = np.zeros(group.size, bool)

@@ -14,7 +14,7 @@ from opfrel.operation.microgrids.layout import Layout
 from opfrel.operation.microgrids.modes import Mode
 from opfrel.operation.microgrids.sharing import serve
 from opfrel.support.arrays import LOSS_MW, Bools, Floats, Ints, offsets
-from opfrel_solvers.jit import allocating_entry, summing_kernel
+from opfrel_solvers.jit import entry, summing_kernel
 
 # Alternatives that exclude one another, each a probability and its changes.
 Alternatives = Sequence[tuple[float, Sequence[Change]]]
@@ -143,7 +143,11 @@ class ZoneGroup:
             for name in ("load_shed_mw", "load_loss", "bus_loss", "zone_loss", "step_shed_mw")
         )
         lost, counted_mw = service.lost.reshape(cells, -1), size_mw * ~table.is_shunt[loads]
-        _add_up(lost, shapes, period.weights, counted_mw, np.array(columns, np.int64), *outputs)
+        room = np.zeros((3, len(period.steps)))  # for a bus, for a zone, and a share of 1
+        room[2] = 1.0
+        _add_up(
+            lost, shapes, period.weights, counted_mw, np.array(columns, np.int64), room, *outputs
+        )
         sums[part["step_loss"]] = sums[part["step_shed_mw"]] > LOSS_MW
         if self.rule is not None:
             sums[part["ibgc_mw"]][self.zones] = service.ibgc_mw @ period.weights
@@ -213,20 +217,21 @@ def _add_load(
     return mean_mw, time
 
 
-@allocating_entry
+@entry
 def _add_up(
     lost: Floats,
     shapes: Floats,
     weights: Floats,
     size_mw: Floats,
     loads: Ints,
+    room: Floats,
     load_shed_mw: Floats,
     load_loss: Floats,
     bus_loss: Floats,
     zone_loss: Floats,
     step_shed_mw: Floats,
 ) -> None:
-    bus_mw, zone_mw, whole = np.zeros(len(weights)), np.zeros(len(weights)), np.ones(len(weights))
+    bus_mw, zone_mw, whole = room[0], room[1], room[2]
     cell, column, load, bus, zone = loads[0], loads[1], loads[2], loads[3], loads[4]
     for k in range(len(size_mw)):
         share, shape, size = lost[cell[k]] if cell[k] >= 0 else whole, shapes[column[k]], size_mw[k]

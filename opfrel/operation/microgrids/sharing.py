@@ -9,7 +9,7 @@ import numpy as np
 
 from opfrel.operation.core.shedding_order import shed_by_class
 from opfrel.support.arrays import LOSS_MW, Floats
-from opfrel_solvers.jit import allocating_entry, kernel
+from opfrel_solvers.jit import entry, kernel
 
 RULES = ("es", "esod", "ps")
 _EQUAL, _PROPORTIONAL = RULES.index("es"), RULES.index("ps")
@@ -55,7 +55,8 @@ def trade(power_mw: Floats, demand_mw: Floats, rule: str) -> tuple[Floats, Float
     """Return what separate owners shed and their net purchases (the paper's Algorithm 2)."""
     shed_mw, bought_mw = np.zeros(demand_mw.shape), np.zeros(power_mw.shape)
     power, demand = (np.require(each, float, ["C", "W"]) for each in (power_mw, demand_mw))
-    _trade(power, demand, RULES.index(rule), shed_mw, bought_mw)
+    room = np.empty(demand.shape[:2]), np.empty(len(power)), np.empty(len(power))
+    _trade(power, demand, RULES.index(rule), shed_mw, bought_mw, room)
     return shed_mw, bought_mw
 
 
@@ -84,11 +85,13 @@ def ration(claims: Floats, claimed: float, amount: float, rule: int) -> None:
         claims[m] = capped if rule == _EQUAL else claims[m] - capped
 
 
-@allocating_entry
-def _trade(power: Floats, demand: Floats, rule: int, shed: Floats, bought: Floats) -> None:
+@entry
+def _trade(
+    power: Floats, demand: Floats, rule: int, shed: Floats, bought: Floats, room: tuple[Floats, ...]
+) -> None:
     members, classes, cases = demand.shape
     # What a member has left after this class and all dearer ones, purchases included.
-    spare, offers, requests = np.empty((members, classes)), np.empty(members), np.empty(members)
+    spare, offers, requests = room
     for case in range(cases):
         for m in range(members):
             left = power[m, case]

@@ -23,6 +23,7 @@ from opfrel_solvers.jit import entry, kernel
 from opfrel_solvers.problem import Goals, Limits, Matrix
 from opfrel_solvers.screening.arrays import Screen
 from opfrel_solvers.screening.certificate import UNKNOWN, certify_optimal
+from opfrel_solvers.vectors import clear, copy, total
 
 _UNIT = int(Target.UNIT)
 # Positions in `Trajectory.cursor`, and the values of its stage.
@@ -80,11 +81,10 @@ def _read_state(b: StorageArrays, p: ReserveProblem, c: Trajectory) -> None:
     step, events = batch.demand_rows[row], batch.events[batch.starts[row] : batch.starts[row + 1]]
     fill(p.changes, p.profiles, step, step, events, p.by_unit, p.cut_mw)
     stores, pools = len(b.unit), len(p.limits.unit_mw)
-    p.limits.unit_mw[:] = 0.0
-    p.limits.demand_mw[:] = 0.0
-    for j in range(loads):
-        p.limits.demand_mw[j] = p.by_unit.demand_mw[j]
-    useful_mw = np.sum(p.by_unit.demand_mw) + np.sum(p.by_unit.link_mw) + np.sum(b.charge_mw)
+    clear(p.limits.unit_mw, pools)
+    clear(p.limits.demand_mw, loads + stores)
+    copy(p.limits.demand_mw, p.by_unit.demand_mw, loads)
+    useful_mw = total(p.by_unit.demand_mw) + total(p.by_unit.link_mw) + total(b.charge_mw)
     for unit in range(len(p.pool)):
         if p.store_of_unit[unit] < 0:
             pooled_mw = p.limits.unit_mw[p.pool[unit]] + p.by_unit.unit_mw[unit]
@@ -111,14 +111,15 @@ def _set_discharge_problem(b: StorageArrays, p: ReserveProblem, c: Trajectory) -
     for i in range(len(b.unit)):
         if b.energy_mwh[i] - b.min_mwh[i] > LOSS_MW:
             set_range(b, i, p.by_unit.unit_mw[b.unit[i]], 0.0, hours)
-            p.limits.unit_mw[first + i] = min(b.highest_mw[i], 1e3 * np.sum(p.by_unit.demand_mw))
-    return bool(np.sum(p.limits.unit_mw[first:]) > 0.0)
+            p.limits.unit_mw[first + i] = min(b.highest_mw[i], 1e3 * total(p.by_unit.demand_mw))
+    return total(p.limits.unit_mw[first:]) > 0.0
 
 
 @kernel
 def _set_charge_problem(b: StorageArrays, p: ReserveProblem, c: Trajectory) -> bool:
-    p.working[:] = 1.0
     row = c.cursor[ROW]
+    for i in range(len(b.unit)):
+        p.working[i] = 1.0
     for event in c.batch.events[c.batch.starts[row] : c.batch.starts[row + 1]]:
         for k in range(p.changes.starts[event], p.changes.starts[event + 1]):
             if p.changes.target[k] == _UNIT and p.store_of_unit[p.changes.position[k]] >= 0:
@@ -126,7 +127,7 @@ def _set_charge_problem(b: StorageArrays, p: ReserveProblem, c: Trajectory) -> b
     for i in range(len(b.unit)):
         idle = b.max_mwh[i] - b.energy_mwh[i] > LOSS_MW and c.power_mw[row, i] <= LOSS_MW
         set_range(b, i, 0.0, b.charge_mw[i] * p.working[i] * idle, c.hours[row])
-    if np.sum(b.lowest_mw) == 0.0:
+    if total(b.lowest_mw) == 0.0:
         return False
     first, loads = len(p.limits.unit_mw) - len(b.unit), len(p.cut_mw)
     if _is_at_risk(c):
