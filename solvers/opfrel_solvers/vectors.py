@@ -23,6 +23,13 @@ def add_scaled(target: Floats, factor: float, source: Floats, n: int) -> None:
             target[k] += factor * source[k]
 
 
+@kernel
+def smaller(stored: float, other: float) -> float:
+    """Return the smaller of two numbers. Without the sum, LLVM would use a slow masked store."""
+    stored += 0.0
+    return stored if stored < other else other
+
+
 @summing_kernel
 def dot(first: Floats, second: Floats, n: int) -> float:
     found = 0.0

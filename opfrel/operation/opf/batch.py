@@ -26,7 +26,7 @@ from opfrel_solvers.screening.certificate import (
     limit_prices,
 )
 from opfrel_solvers.screening.simplex import ROWS
-from opfrel_solvers.vectors import clear, total
+from opfrel_solvers.vectors import clear, smaller, total
 
 # A shorter sojourn costs as much to test as to run.
 MIN_SOJOURN_STEPS = 4
@@ -75,7 +75,7 @@ def _load(d: PooledState, profiles: GridProfiles, batch: Batch, row: int, supply
         pooled_mw[d.pool[unit]] += d.limits.unit_mw[unit]
     useful_mw = total(d.limits.demand_mw) + total(d.limits.link_mw)
     for pool in range(len(pooled_mw)):
-        pooled_mw[pool] = pooled_mw[pool] if pooled_mw[pool] < useful_mw else useful_mw
+        pooled_mw[pool] = smaller(pooled_mw[pool], useful_mw)
     return cut
 
 

@@ -10,6 +10,7 @@ from opfrel_solvers.screening.flows import angle_factors
 from opfrel_solvers.screening.overloads import find_excess, take_worst
 from opfrel_solvers.screening.simplex import (
     FEASIBLE,
+    MIRRORED,
     MOVED,
     MOVES,
     PIVOTS_LEFT,
@@ -54,7 +55,7 @@ def open_lp(s: Screen, limits: Limits) -> bool:
     """List the moves from the start, with a balance row for each live island."""
     w, t, units, loads = s.work, s.lp, len(limits.unit_mw), len(limits.demand_mw)
     items, n = len(w.start_mw), len(w.item)
-    t.sizes[MOVES], t.sizes[ROWS], t.sizes[MOVED] = n, 0, 1
+    t.sizes[MOVES], t.sizes[ROWS], t.sizes[MOVED], t.sizes[MIRRORED] = n, 0, 1, units
     t.sizes[PIVOTS_LEFT] = 200 + 40 * len(t.basic)
     for j in range(n):
         w.item[j], w.sign[j] = (j if j < items else j - items), (1.0 if j < items else -1.0)

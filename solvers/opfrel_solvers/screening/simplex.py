@@ -11,11 +11,12 @@ import numpy as np
 
 from opfrel_solvers.jit import kernel
 from opfrel_solvers.problem import TIE, Bools, Floats, Ints, Matrix, Places, places
-from opfrel_solvers.vectors import add_scaled, clear, copy, dot
+from opfrel_solvers.vectors import add_scaled, clear, copy, dot, smaller
 
 FEASIBLE, STALLED = -1, -2
-# Positions in `Simplex.sizes`. MOVED is set whenever a value changes.
-MOVES, ROWS, PIVOTS_LEFT, MOVED = range(4)
+# Positions in `Simplex.sizes`. MOVED is set whenever a value changes. So many of the last moves
+# as MIRRORED says have the opposite entries of the first ones, in every row.
+MOVES, ROWS, PIVOTS_LEFT, MOVED, MIRRORED = range(5)
 SLACK_MW = 1e-8
 # A smaller entry of the tableau counts as zero: to pivot on it would leave a singular basis.
 MIN_PIVOT = 1e-8
@@ -49,7 +50,7 @@ class Simplex(NamedTuple):
 def new_simplex(moves: int, rows: int) -> Simplex:
     size = moves + rows
     return Simplex(
-        sizes=np.zeros(4, np.int64),
+        sizes=np.zeros(5, np.int64),
         rows=np.zeros((rows, moves)),
         constant=np.zeros(rows),
         lower=np.zeros(size),
@@ -133,14 +134,17 @@ def _subtract_rows(t: Simplex, weights: Floats) -> None:
     for r in range(t.sizes[ROWS]):
         t.chosen[count] = r
         count += weights[n + r] != 0.0
+    own = n - t.sizes[MIRRORED]
+    add_scaled(weights[own:], 1.0, weights, n - own)
     # Three rows at a time, since reading and writing the weights is most of the work.
     for k in range(0, count - 2, 3):
         p, q, r = t.chosen[k], t.chosen[k + 1], t.chosen[k + 2]
         a, b, c = weights[n + p], weights[n + q], weights[n + r]
-        for j in range(n):
+        for j in range(own):
             weights[j] -= a * t.rows[p, j] + b * t.rows[q, j] + c * t.rows[r, j]
     for k in range(count - count % 3, count):
-        add_scaled(weights, -weights[n + t.chosen[k]], t.rows[t.chosen[k]], n)
+        add_scaled(weights, -weights[n + t.chosen[k]], t.rows[t.chosen[k]], own)
+    add_scaled(weights[own:], -1.0, weights, n - own)
 
 
 @kernel
@@ -218,8 +222,7 @@ def _choose_entering(t: Simplex, missing: float) -> int:
     copy(t.least_ratio, t.ratio, lanes)
     for row in range(1, depth):
         for k in range(lanes):
-            ratio, least = t.ratio[np.uint64(row * lanes + k)], t.least_ratio[k]
-            t.least_ratio[k] = ratio if ratio < least else least
+            t.least_ratio[k] = smaller(t.least_ratio[k], t.ratio[np.uint64(row * lanes + k)])
     for flipped in range(size):
         j = _take_least(t, lanes, depth)
         if j < 0:
@@ -340,5 +343,5 @@ def drop_fixed(t: Simplex) -> int:
         t.constant[r] += dot(t.rows[r], t.gains, n)
         for j in range(kept - rows):
             t.rows[r, j] = t.rows[r, t.chosen[j]]
-    t.sizes[MOVES] = kept - rows
+    t.sizes[MOVES], t.sizes[MIRRORED] = kept - rows, 0
     return kept - rows
