@@ -36,7 +36,8 @@ class CapacityOutageTable:
 
     def below(self, need_mw: Floats) -> Floats:
         """Return P(supply < need)."""
-        return self._sums[0][np.searchsorted(self.mw, need_mw)]
+        # The needs in a column are nearly equal, and a search is quickest where the last one ended.
+        return self._sums[0][np.searchsorted(self.mw, np.transpose(need_mw))].T
 
     def short_mw(self, need_mw: Floats) -> Floats:
         """Return the expected shortfall, counting none that is too small to be a loss."""

@@ -7,6 +7,7 @@ sampling the union of rare events with an application to power systems".
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import product
 
 import numpy as np
@@ -17,7 +18,7 @@ from opfrel.methods.cut_sets.hours import BINS, EXCLUDED
 from opfrel.methods.cut_sets.search import MAX_CUT_SETS, CutSets
 from opfrel.methods.importance.space import JointSpace
 from opfrel.model.states import States
-from opfrel.support.arrays import Floats, Ints, sum_by
+from opfrel.support.arrays import Floats, Ints, spans, sum_by
 
 # The shares that go by a cut set's part in EENS, in that of each load, and in paired differences.
 _SYSTEM, _LOADS, _DIFFERENCES = 0.7, 0.3, 0.3
@@ -58,21 +59,35 @@ class CutSetProposal:
         )
         return rest.keeping(~np.isin(drawn, held)).adding(forced.owners(), forced.events)
 
+    @cached_property
+    def _rarest_first(self) -> Ints:
+        """The members of each cut set as a column, filled up with its first. With none, −1."""
+        owners, events = self.members.owners(), self.members.events
+        events = events[np.lexsort((self.space.probability[events], owners))]
+        starts, sizes = self.members.starts[:-1], np.diff(self.members.starts)
+        place = np.arange(max(sizes.max(), 1))[:, None]
+        return np.append(events, -1)[np.where(sizes, starts + place * (place < sizes), -1)]
+
     def ratio(self, states: States) -> Floats:
         """Return the probability of each state under this proposal, over its true one."""
-        events, sizes = len(self.space.probability), np.diff(self.members.starts)
+        events, (rarest, *others) = len(self.space.probability), self._rarest_first
         lift = np.divide(self.share, self.chance, out=0 * self.share, where=self.chance > 0)
-        ratio = np.zeros(len(states))
-        for cut in np.flatnonzero(sizes == 0):
-            ratio += lift[cut, self.bins[self.ranking[cut], states.steps]]
-        holders, down = self.members.incidence(events).T.tocsr(), states.incidence(events)
-        parts = np.diff(holders.indptr)[states.events].sum() // MAX_MATCHES + 1
-        for rows in np.array_split(np.arange(len(states)), parts):
-            found = ((down[rows] if parts > 1 else down) @ holders).tocoo()
-            is_whole = found.data == sizes[found.col]
-            row, cut = rows[found.row[is_whole]], found.col[is_whole]
-            place = self.bins[self.ranking[cut], states.steps[row]]
-            ratio += sum_by(row, lift[cut, place], len(states))
+        by_step = np.zeros(self.bins.shape[1])
+        for cut in np.flatnonzero(rarest < 0):
+            by_step += lift[cut][self.bins[self.ranking[cut]]]
+        ratio, by_rarest = by_step[states.steps], np.argsort(rarest, kind="stable")
+        firsts = np.searchsorted(rarest[by_rarest], np.arange(events + 1))
+        cells = max(np.diff(firsts)[states.events].sum(), len(states) * events // 8)
+        for rows in np.array_split(np.arange(len(states)), cells // MAX_MATCHES + 1):
+            some, is_down = states.take(rows), np.zeros((len(rows), events), bool)
+            is_down[some.owners(), some.events] = True
+            counts = np.diff(firsts)[some.events]
+            row, cut = some.owners().repeat(counts), by_rarest[spans(firsts[some.events], counts)]
+            for member in others:
+                is_met = np.flatnonzero(is_down[row, member[cut]])
+                row, cut = row[is_met], cut[is_met]
+            place = self.bins[self.ranking[cut], some.steps[row]]
+            ratio[rows] += sum_by(row, lift[cut, place], len(rows))
         return ratio
 
 

@@ -28,10 +28,12 @@ from opfrel_solvers.vectors import add_scaled, clear, copy, dot
 # More branches out than this leave the state to HiGHS.
 MAX_OPEN = 96
 # Rows of the PTDF are worked out when needed, and this many of their entries are kept.
-MAX_PTDF_CELLS = 2**21
+MAX_PTDF_CELLS = 2**23
 _SINGULAR = 1e-10
 # Where other paths take at least this share of an open branch's flow, no island has split off.
 _OTHER_PATHS = 1e-3
+# That is tried before a search for islands, while at most so many branches are open.
+_SELDOM_SPLIT = 6
 
 
 class Substitution(NamedTuple):
@@ -174,7 +176,7 @@ def set_topology(net: Factors, top: Switching, closed: Bools) -> bool:
     top.counts[1], top.counts[2] = 0, opened == 0
     for k in range(len(closed)):
         top.susceptance[k] = net.susceptance[k] if closed[k] else 0.0
-    if opened <= 2:
+    if opened <= _SELDOM_SPLIT:
         for k in range(len(closed) if opened else 0):
             if not closed[k]:
                 top.removed[top.counts[1]] = k
