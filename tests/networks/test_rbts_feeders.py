@@ -8,6 +8,7 @@ from pytest import approx
 
 import opfrel
 from opfrel.io.study.starter import write_starter
+from support.plain_nets import public_net
 
 BUS2 = {
     "A": (0.248211, 3.612587, 37.745679),
@@ -50,7 +51,7 @@ def initialised(net, folder):
 
 
 def test_mv_oberrhein_runs_from_init_and_switching_shortens_its_outages(tmp_path):
-    study, table = initialised(pn.mv_oberrhein(), tmp_path)
+    study, table = initialised(public_net("mv_oberrhein"), tmp_path)
     assert set(table["switching_time_h"].dropna()) == {1}
     switched = opfrel.assess(study, restoration=True)
     unswitched = opfrel.assess(study, restoration=True, set="switch.*.switching_time_h=inf")

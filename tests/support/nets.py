@@ -1,5 +1,6 @@
 """Random pandapower nets with outage data, and their indices by brute force."""
 
+from functools import cache
 from itertools import product
 
 import networkx as nx
@@ -108,31 +109,39 @@ def _cyber_effects(net, down, servers):
     }
 
 
-def _shed_by_bus(net, out, hour, dtr):
-    dead = {index for table, index in out if table == "bus"}
-    factor = net.series_load.factor[hour] if "series_load" in net else 1.0
-    cut = np.array([x.bus in dead or ("load", x.Index) in out for x in net.load.itertuples()])
-    demand_mw = net.load.p_mw.to_numpy() * factor
-    lines = []
-    for x in net.line.itertuples():
-        dynamic = dtr and x.dtr and ("sensor", x.Index) not in out
-        mw = net.series_ratings[x.name][hour] if dynamic else x.max_i_ka * KV * np.sqrt(3)
-        if ("line", x.Index) not in out and not dead & {x.from_bus, x.to_bus}:
-            lines.append((x.from_bus, x.to_bus, x.x_ohm_per_km, mw))
-    units = [
-        (x.bus, x.max_p_mw)
-        for x in net.gen.itertuples()
-        if x.bus not in dead and ("gen", x.Index) not in out
-    ]
-    loads = list(zip(net.load.bus, demand_mw * ~cut, net.load.voll_per_mwh, strict=True))
-    shed_mw = least_curtailment(units, loads, lines, len(net.bus)) + demand_mw * cut
-    return np.bincount(net.load.bus, shed_mw, len(net.bus))
+def shed_by_bus(net, dtr):
+    """Return what gives each bus's curtailment, from the parts that are out and the hour."""
+    all_loads, all_lines, gens = (list(net[x].itertuples()) for x in ("load", "line", "gen"))
+    factors = net.series_load.factor.tolist() if "series_load" in net else [1.0]
+    ratings = net.series_ratings.to_dict() if dtr else {}
+    solve = cache(least_curtailment)  # many states and hours come to the same problem
+
+    def shed_mw(out, hour):
+        dead = {index for table, index in out if table == "bus"}
+        cut = np.array([x.bus in dead or ("load", x.Index) in out for x in all_loads])
+        demand_mw = np.array([x.p_mw for x in all_loads]) * factors[hour]
+        lines = []
+        for x in all_lines:
+            dynamic = dtr and x.dtr and ("sensor", x.Index) not in out
+            mw = ratings[x.name][hour] if dynamic else x.max_i_ka * KV * np.sqrt(3)
+            if ("line", x.Index) not in out and not dead & {x.from_bus, x.to_bus}:
+                lines.append((x.from_bus, x.to_bus, x.x_ohm_per_km, mw))
+        units = [
+            (x.bus, x.max_p_mw) for x in gens if x.bus not in dead and ("gen", x.Index) not in out
+        ]
+        loads = [
+            (x.bus, mw, x.voll_per_mwh) for x, mw in zip(all_loads, demand_mw * ~cut, strict=True)
+        ]
+        lost_mw = solve(tuple(units), tuple(loads), tuple(lines), len(net.bus)) + demand_mw * cut
+        return np.bincount([x.bus for x in all_loads], lost_mw, len(net.bus))
+
+    return shed_mw
 
 
 def brute_force(net, dtr=False, servers="any"):
     """Return LOLP and each bus's EDNS, from every state of every component in every hour."""
     chances, hours = _chances(net), len(net.get("series_load", [1]))
-    outs, cyber = {}, {}
+    outs, cyber, shed_of = {}, {}, shed_by_bus(net, dtr)
     for flags in product([False, True], repeat=len(chances)):
         down = {part for part, flag in zip(chances, flags, strict=True) if flag}
         faults = frozenset(part for part in down if part[0].startswith("cyber"))
@@ -149,7 +158,7 @@ def brute_force(net, dtr=False, servers="any"):
     for (out, chance), same in product(
         outs.items(), series.groupby(list(series), dropna=False).indices.values()
     ):
-        shed_mw = _shed_by_bus(net, out, same[0], dtr)
+        shed_mw = shed_of(out, same[0])
         lolp += chance * len(same) / hours * (shed_mw.sum() > 1e-6)
         edns_mw += chance * len(same) / hours * shed_mw
     return lolp, edns_mw

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.integrate import solve_ivp
 
-from support.nets import _chances, _cyber_effects, _shed_by_bus, net_of, random_study
+from support.nets import _chances, _cyber_effects, net_of, random_study, shed_by_bus
 
 
 def double_circuit(factor, per_year=2.0, repair_h=10.0, column="line"):
@@ -72,7 +72,7 @@ def by_brute_force(seed, dtr=True, perfect=None):
         chance = np.prod([u if part in failed else 1 - u for part, u in down.items()], axis=0)
         faults = frozenset(part for part in failed if part[0].startswith("cyber"))
         out = (failed - faults) | _effects(seed, faults)
-        shed_mw = _shed_mw(seed, frozenset(x for x in out if dtr or x[0] != "sensor"), dtr)
+        shed_mw = np.array([_shedding(seed, dtr)(out, hour) for hour in range(3)])
         lolp += chance * (shed_mw.sum(axis=1) > 1e-6)
         edns_mw += chance[:, None] * shed_mw
     return lolp, edns_mw
@@ -87,5 +87,5 @@ def _effects(seed, faults):
 
 
 @cache
-def _shed_mw(seed, out, dtr):
-    return np.array([_shed_by_bus(_study(seed), out, hour, dtr) for hour in range(3)])
+def _shedding(seed, dtr):
+    return shed_by_bus(_study(seed), dtr)

@@ -157,7 +157,9 @@ def least_curtailment(units, loads, branches, nodes):
         )
         for k in tied:
             bounds[shed + k] = (0, level * loads[k][1] + 1e-10)
-        slack = {k: level * loads[k][1] - minimise(one[shed + k]) for k in tied}
+        slack = dict.fromkeys(tied, 0.0)
+        if level > 1e-12 and len(tied) > 1:
+            slack = {k: level * loads[k][1] - minimise(one[shed + k]) for k in tied}
         for k in [k for k in tied if slack[k] <= min(slack.values()) + 1e-6]:
             answer[k] = level * loads[k][1]
             tied.remove(k)
