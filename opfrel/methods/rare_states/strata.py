@@ -63,10 +63,11 @@ class Strata:
         of_loss = stratum[shed.rows]
         for number in range(self.first, len(self.edges) + 1):
             at = np.flatnonzero(of_loss == number)
+            rows = shed.rows[at]
             for key in filter(measures.__contains__, LOSS_KEYS):
                 # A paired difference needs its measure from both variants, even with no rows.
                 if len(at) or measures[key].values.shape[1] == 1:
-                    found[_name(number, key)] = Measure(shed.rows[at], measures[key].values[at])
+                    found[_name(number, key)] = Measure(rows, measures[key].values[at])
         return found
 
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import csc_array, csr_array
+from scipy.sparse import csr_array
 
 from opfrel.methods.core.evaluator import StateEvaluator
 from opfrel.methods.sequential.chains import Chains, cut_sojourns, draw_sojourns
@@ -44,17 +44,21 @@ class History:
 
     def means(self, measures: Measures) -> Measures:
         """Turn measures of the states into their means over each year."""
-        count, means = len(self.numbers), {}
-        for key, each in measures.items():
-            shares = self.years.hours[each.rows] / self.year_h
-            means[key] = by_year(each.values, self.year_of(each.rows), shares, count)
-        return means
+        years, shared = (
+            np.arange(len(self.numbers)),
+            {id(x.rows): x.rows for x in measures.values()},
+        )
+        adding = {
+            key: by_year(self.year_of(rows), self.years.hours[rows] / self.year_h, len(years))
+            for key, rows in shared.items()
+        }
+        return {key: Measure(years, adding[id(x.rows)] @ x.values) for key, x in measures.items()}
 
 
-def by_year(values: Floats | csr_array, year: Ints, weights: Floats, years: int) -> Measure:
-    """Return the weighted sum of the rows of each year."""
-    sums = csc_array((weights, year, np.arange(len(year) + 1)), (years, len(year))) @ values
-    return Measure(np.arange(years), sums if isinstance(sums, np.ndarray) else sums.tocsr())
+def by_year(year: Ints, weights: Floats, years: int) -> csr_array:
+    """Return the matrix that gives the weighted sum of each year's rows."""
+    order, starts = np.argsort(year, kind="stable"), offsets(np.bincount(year, minlength=years))
+    return csr_array((weights[order], order, starts), (years, len(year)))
 
 
 class YearSampler:
@@ -99,7 +103,8 @@ class YearSampler:
         hours *= step_h
         sojourn_rows, shares = offsets(rows), (end - begin) * ~is_initial / steps
         for key, each in cyber.items():
-            cyber[key] = by_year(each.values, year[each.rows], shares[each.rows], len(numbers))
+            adding = by_year(year[each.rows], shares[each.rows], len(numbers))
+            cyber[key] = Measure(np.arange(len(numbers)), adding @ each.values)
         return History(
             numbers,
             size,

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from opfrel.methods.sequential.history import History, by_year
-from opfrel.model.measures import Measures
+from opfrel.model.measures import Measure, Measures
 from opfrel.operation.core.base import Operation, Outcome
 from opfrel.support.arrays import Bools, Floats, Ints, spans
 
@@ -88,9 +88,10 @@ class LossStates:
 
     def frequencies(self) -> Measures:
         """Return how many losses begin in each year, by bus and by load."""
-        ones, years = np.ones(len(self.rows)), len(self.history.numbers)
+        years = np.arange(len(self.history.numbers))
+        adding = by_year(self.year, np.ones(len(self.rows)), len(years))
         return {
-            ("onsets", key): by_year(self.onsets(f"{key}_loss"), self.year, ones, years)
+            ("onsets", key): Measure(years, adding @ self.onsets(f"{key}_loss"))
             for key in ("bus", "load")
         }
 
