@@ -1,7 +1,8 @@
 """From a case and its settings to a checked System."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,16 +21,15 @@ from opfrel.io.net.overrides import with_overrides
 from opfrel.io.net.structure import check_shape, hint_at_misspellings
 from opfrel.io.outages.outages import read_outages
 from opfrel.io.series.failure_factor import describe_factors
+from opfrel.io.series.line_ratings import SeriesOptions
 from opfrel.io.series.series import apply_series
 from opfrel.model.grid import Grid
 from opfrel.model.settings import Settings, parse_settings
 from opfrel.model.system import System
 from opfrel.model.time import Calendar
-from opfrel.support.errors import InputError
 from opfrel.support.garbage import seldom_collecting
 
 _STOPPING_RULES = frozenset({"samples", "years", "cov"})
-_CACHED_GRIDS = 4
 
 
 def settings_for(case: Case, options: Mapping[str, Any]) -> Settings:
@@ -45,17 +45,18 @@ def settings_for(case: Case, options: Mapping[str, Any]) -> Settings:
 def build_system(case: Case, settings: Settings) -> System:
     """Run every input check, and return the system or refuse all its problems at once."""
     findings = case.findings.copy()
-    try:
+    with findings.collecting():
         check_shape(case.net, case.source)
         variant = with_topology(case, settings.cyber, findings)
         has_cyber, copper_plate = settings.cyber != "none", settings.copper_plate
         variant = with_overrides(variant, settings.scenario, settings.set, has_cyber, findings)
         hint_at_misspellings(variant, findings)
+        plain_grid = partial(_grid, variant, settings.scenario, settings.set, settings.down)
         if settings.restoration:
             variant, grid = read_feeders(variant, findings)
         else:
-            grid = _grid(variant, settings, findings)
-        grid, calendar, factors = apply_series(variant, grid, settings, findings)
+            grid = plain_grid(findings)
+        grid, calendar, factors = apply_series(variant, grid, _series_options(settings), findings)
         grid = _scaled(grid, settings)
         on_loss = settings.on_loss, "on_loss" in settings.model_fields_set
         cyber, cyber_components = read_cyber(variant, grid, *on_loss, settings.servers, findings)
@@ -76,10 +77,8 @@ def build_system(case: Case, settings: Settings) -> System:
             cause = "this case's operation has no power flow to check."
             findings.refuse("option ac-check", cause, "Leave it out.")
         elif settings.ac_check and not findings.problems:
-            as_read = _grid(variant, settings, Findings())
+            as_read = plain_grid(Findings())
             ac = read_ac(variant, grid, as_read, settings.down, findings)
-    except InputError as error:
-        findings.problems += error.problems
     findings.raise_problems()
     if factors:
         describe_factors(factors, (*components, *cyber_components), findings)
@@ -115,15 +114,13 @@ def build_system(case: Case, settings: Settings) -> System:
 def build_ratings(case: Case, settings: Settings) -> System:
     """Return a system that has its line ratings, and no outages, load series or cyber network."""
     findings = case.findings.copy()
-    try:
+    with findings.collecting():
         check_shape(case.net, case.source)
         variant = with_overrides(case, settings.scenario, settings.set, True, findings)
         hint_at_misspellings(variant, findings)
         grid = read_grid(variant, Findings(findings.problems))  # its notes are on other things
         variant = replace(variant, ratings_only=True)
-        grid, calendar, _ = apply_series(variant, grid, settings, findings)
-    except InputError as error:
-        findings.problems += error.problems
+        grid, calendar, _ = apply_series(variant, grid, _series_options(settings), findings)
     findings.raise_problems()
     return System(
         case.name,
@@ -135,19 +132,20 @@ def build_ratings(case: Case, settings: Settings) -> System:
     )
 
 
-def _grid(case: Case, settings: Settings, findings: Findings) -> Grid:
+def _series_options(settings: Settings) -> SeriesOptions:
+    return SeriesOptions(*(getattr(settings, name) for name in SeriesOptions._fields))
+
+
+def _grid(
+    case: Case,
+    scenario: str | None,
+    changes: Sequence[str],
+    down: Sequence[str],
+    findings: Findings,
+) -> Grid:
     """Read the grid, once for all the variants that cannot differ in it."""
-    changes = tuple(text for text in settings.set if not text.startswith("cyber_"))
-    key = (settings.scenario, changes, named_parts(case, settings.down))
-    grids = case.cache.setdefault("grids", {})
-    if key not in grids:
-        noted = Findings()
-        grids[key] = read_grid(case, noted, settings.down), noted
-    grid, noted = grids[key]
-    if len(grids) > _CACHED_GRIDS:
-        del grids[next(iter(grids))]
-    findings.extend(noted)
-    return grid
+    key = (scenario, *(x for x in changes if not x.startswith("cyber_")), named_parts(case, down))
+    return case.once("grids", key, lambda noted: read_grid(case, noted, down), findings)
 
 
 def _scaled(grid: Grid, settings: Settings) -> Grid:

@@ -45,7 +45,7 @@ def summary(case: Case, system: System) -> list[str]:
             else "none"
         ),
         "Named topologies": ", ".join(named_topologies(case.net)),
-        "Scenarios": ", ".join((case.net.get("opfrel") or {}).get("scenarios") or ()),
+        "Scenarios": ", ".join(case.stated("scenarios")),
     }
     settings = system.settings
     sources = read_sources(case, settings.weather, settings.load == "peak", Findings())

@@ -1,5 +1,8 @@
 """Array types, and the constants that every package shares."""
 
+from dataclasses import replace
+from typing import Any, TypeVar
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import coo_array, csgraph
@@ -8,7 +11,10 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 
-HOURS_PER_YEAR = 8760
+Arrays = TypeVar("Arrays", bound=Any)  # a dataclass whose fields have an entry for each row
+
+HOURS_PER_YEAR, SHORTEST_YEAR_H, LONGEST_YEAR_H = 8760, 8736, 8784
+KM_PER_MILE = 1.609344
 # Curtailment up to this is numerical noise, not a loss.
 LOSS_MW = 1e-6
 
@@ -43,3 +49,12 @@ def connected_parts(size: int, start: Ints, end: Ints) -> Ints:
     """Number the connected components of a graph in the order of their first points."""
     edges = coo_array((np.ones(len(start)), (start, end)), (size, size))
     return csgraph.connected_components(edges, directed=False)[1].astype(np.int64)
+
+
+def extended(table: Arrays, count: int, **added: Any) -> Arrays:
+    """Return a table with `count` more rows. A value that is no list stands for all of them."""
+    longer: dict[str, Any] = {}
+    for name, value in added.items() if count else ():
+        old, new = getattr(table, name), value if isinstance(value, list) else [value] * count
+        longer[name] = (*old, *new) if isinstance(old, tuple) else np.append(old, new)
+    return replace(table, **longer)

@@ -27,6 +27,11 @@ class Turbine:
     resource = "wind"
     quantities = ("wind_speed", "wind_shear")  # of the weather
 
+    @property
+    def in_words(self) -> str:
+        speeds = f"{self.cut_in_m_per_s:g}/{self.rated_m_per_s:g}/{self.cut_out_m_per_s:g}"
+        return f"{speeds} m/s at {self.hub_height_m:g} m"
+
     def output_factors(self, weather: Weather) -> Floats:
         """Return the output over the rating, for each row of the weather."""
         speed = weather.needed("wind_speed", "wind power")
@@ -43,6 +48,12 @@ class Panel:
     resource = "pv"
 
     @property
+    def in_words(self) -> str:
+        if self.tilt_deg is None:
+            return "Solar power with no `tilt_deg` is its rating × min(1, ghi / 1000 W/m²)."
+        return "A tilted solar array gives PVWatts' DC output, with no other losses."
+
+    @property
     def quantities(self) -> tuple[str, ...]:
         return ("ghi",) if self.tilt_deg is None else ("ghi", "temp_air", "wind_speed")
 
@@ -54,7 +65,7 @@ class Panel:
             }
             weather = replace(weather, values={**weather.values, **light})
         if self.tilt_deg is None:
-            return pv_factors(weather.needed("ghi", "solar power"))
+            return np.clip(weather.needed("ghi", "solar power") / _RATED_SUN_W_PER_M2, 0, 1)
         return _tilted_factors(self, weather)
 
 
@@ -76,11 +87,6 @@ def wind_factors(
     low, high = turbine.cut_in_m_per_s**power, turbine.rated_m_per_s**power
     rising = np.clip((speed**power - low) / (high - low), 0, 1)
     return np.where(speed > turbine.cut_out_m_per_s, 0.0, rising)
-
-
-def pv_factors(sun_w_per_m2: Floats) -> Floats:
-    """Return min(1, irradiance / 1000 W/m²)."""
-    return np.clip(sun_w_per_m2 / _RATED_SUN_W_PER_M2, 0, 1)
 
 
 def _tilted_factors(panel: Panel, weather: Weather) -> Floats:

@@ -13,6 +13,7 @@ from opfrel.model.grid import Cost, Element, Units
 from opfrel.model.system import System
 from opfrel.model.time import Profile
 from opfrel.model.variants import keep_changes, with_settings
+from opfrel.support.arrays import extended
 
 # Builds the case with some options changed.
 Builder = Callable[[Mapping[str, Any]], System]
@@ -115,21 +116,15 @@ def with_firm_capacity(system: System, total_mw: float) -> System:
     """Add units that never fail at the loads, in proportion to their peaks."""
     units, loads = system.grid.units, system.grid.loads
     peak_mw = loads.demand.peak_mw() * ~loads.is_shunt
-    capacity, zeros = units.capacity, np.zeros(len(peak_mw))
+    capacity = units.capacity
     # For nothing, they would displace the units that hold their output, and be no reserve.
     cost = _dearest(units) if system.events.touches(Target.HOLD).any() else None
-    units = replace(
-        units,
-        elements=(*units.elements, *(replace(x, element_type="firm") for x in loads.elements)),
-        node=np.r_[units.node, loads.node],
-        capacity=Profile(
-            np.r_[capacity.base_mw, total_mw * peak_mw / peak_mw.sum()],
-            np.r_[capacity.column, zeros.astype(np.int64)],
-            capacity.factors,
-        ),
-        min_mw=np.r_[units.min_mw, zeros],
-        ramp_mw_per_h=np.r_[units.ramp_mw_per_h, zeros + np.inf],
-        costs=(*units.costs, *[cost] * len(zeros)),
-        renewable=np.r_[units.renewable, zeros > 0],
+    capacity = Profile(
+        np.r_[capacity.base_mw, total_mw * peak_mw / peak_mw.sum()],
+        np.r_[capacity.column, np.zeros(len(peak_mw), np.int64)],
+        capacity.factors,
     )
-    return replace(system, grid=replace(system.grid, units=units))
+    firm = [replace(x, element_type="firm") for x in loads.elements]
+    free = {"min_mw": 0.0, "ramp_mw_per_h": np.inf, "costs": cost, "renewable": False}
+    units = extended(units, len(firm), elements=firm, node=loads.node.tolist(), **free)
+    return replace(system, grid=replace(system.grid, units=replace(units, capacity=capacity)))

@@ -1,11 +1,16 @@
 """A case as it was read, and what checking it finds."""
 
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeVar
 
 from pandapower import pandapowerNet
 
-from opfrel.support.errors import InputError, Problem
+from opfrel.support.errors import InputError, Problem, listed
+
+T = TypeVar("T")
+_KEPT_VARIANTS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +30,26 @@ class Case:
     cache: dict[Any, Any] = field(default_factory=dict)
     # Only line ratings are wanted: units and loads stay constant, and a year keeps its leap day.
     ratings_only: bool = False
+
+    def put(self, entry: str, rows: Any, origin: str) -> None:
+        """Give the net a table, which messages will call by its `origin`."""
+        self.net[entry], self.origins[entry,] = rows, origin
+
+    def stated(self, key: str) -> Any:
+        """Return a part of the net's entry "opfrel", such as its scenarios. It may be empty."""
+        entry = self.net.get("opfrel")
+        return (entry.get(key) if isinstance(entry, Mapping) else None) or {}
+
+    def once(self, kind: str, key: Any, work: Callable[["Findings"], T], findings: "Findings") -> T:
+        """Do slow work once for the latest variants with this key, and repeat what it found."""
+        kept = self.cache.setdefault(kind, {})
+        if key not in kept:
+            kept[key] = work(noted := Findings()), noted
+        found, noted = kept[key]
+        if len(kept) > _KEPT_VARIANTS:
+            del kept[next(iter(kept))]
+        findings.extend(noted)
+        return found
 
     def place(self, table: str, index: Any = None, column: str | None = None) -> str:
         """Return where the user should look for a table, one of its rows, or a cell."""
@@ -52,6 +77,23 @@ class Findings:
 
     def assume(self, text: str) -> None:
         self.assumptions.append(text)
+
+    def warn_of(self, items: Iterable[object], text: str) -> None:
+        """Warn if there are any items. `{names}` in the text stands for them."""
+        if names := listed(items):
+            self.warn(text.replace("{names}", names))
+
+    def assume_of(self, items: Iterable[object], text: str) -> None:
+        if names := listed(items):
+            self.assume(text.replace("{names}", names))
+
+    @contextmanager
+    def collecting(self) -> Iterator[None]:
+        """Note a refusal that is raised inside, and go on after the block."""
+        try:
+            yield
+        except InputError as error:
+            self.problems += error.problems
 
     def extend(self, other: "Findings") -> None:
         self.problems += other.problems

@@ -9,15 +9,15 @@ from opfrel.io.core.case import Case, Findings
 from opfrel.io.cyber.effects import read_effects
 from opfrel.io.cyber.message_errors import read_message_errors
 from opfrel.io.cyber.topology import OWN
-from opfrel.io.grid.positions import Positions, in_service
-from opfrel.io.net.columns import elements, flags, frame, refuse_rows, texts
+from opfrel.io.grid.positions import Positions
+from opfrel.io.net.columns import frame, in_service, texts
 from opfrel.io.net.references import CYBER_PARTS, References, choice
+from opfrel.io.net.rows import Rows
 from opfrel.io.outages.failures import failing_components
 from opfrel.model.components import Component
 from opfrel.model.cyber import CyberNetwork
 from opfrel.model.grid import Element, Grid
 from opfrel.support.arrays import Ints
-from opfrel.support.errors import listed
 
 ROLES = ("server", "switch", "terminal")
 
@@ -32,7 +32,8 @@ def read_cyber(
 ) -> tuple[CyberNetwork | None, tuple[Component, ...]]:
     """Return the network of a case that `with_topology` gave, and its random components."""
     net, known = case.net, len(findings.problems)
-    nodes = elements(net, "cyber_node")
+    node_rows, link_rows = (Rows(case, table, findings) for table in CYBER_PARTS)
+    nodes = node_rows.elements()
     if not nodes:
         for table in ("cyber_link", "cyber_effect"):
             if len(frame(net, table)):
@@ -40,36 +41,27 @@ def read_cyber(
                 findings.refuse(case.place(table), "there are no cyber nodes to refer to.", remedy)
         return None, ()
 
-    roles = _roles(case, nodes, findings)
-    live = flags(case, "cyber_node", "in_service", findings, True)
+    roles = _roles(node_rows)
+    live = node_rows.flags("in_service", True)
     is_server = (roles == "server") & live
     if not is_server.any() and len(findings.problems) == known:
         remedy = 'Give the role "server" to the node that controls the others.'
         findings.refuse(case.place("cyber_node"), "no server is in service.", remedy)
-    forwards = flags(case, "cyber_node", "forwards", findings, roles == "switch")
+    forwards = node_rows.flags("forwards", roles == "switch")
     positions, references = Positions(net, grid), References(case, findings)
-    links, ends = _links(case, nodes, references, findings)
+    links, ends = _links(link_rows, nodes, references)
     if len(frame(net, "cyber_effect")) and on_loss_given:
         findings.assume("The cyber network lists its own effects, so on_loss does not apply.")
-    effects, controlled = read_effects(
-        case,
-        on_loss,
-        is_server,
-        positions,
-        references,
-        findings,
-    )
+    effects, controlled = read_effects(node_rows, on_loss, is_server, positions, references)
     components = [
-        component
-        for table in CYBER_PARTS
-        for component in failing_components(case, table, positions.outage, findings)
+        x for rows in (node_rows, link_rows) for x in failing_components(rows, positions.outage)
     ]
     is_terminal = ~forwards & ~is_server
     units = [
         [unit for end in pair if is_terminal[end] for unit in controlled.get(end, ())]
         for pair in ends.tolist()
     ]
-    components += read_message_errors(case, grid, positions, units, findings)
+    components += read_message_errors(link_rows, grid, positions, units)
     if len(findings.problems) > known:
         return None, ()
 
@@ -91,42 +83,36 @@ def read_cyber(
     return network, tuple(components)
 
 
-def _roles(case: Case, nodes: list[Element], findings: Findings) -> np.ndarray:
-    table, names = "cyber_node", texts(case.net, "cyber_node", "name")
-    unnamed = np.array([not name for name in names])
-    cause, remedy = "the node has no name.", "Name it, so that links and effects can refer to it."
-    refuse_rows(case, table, "name", unnamed, findings, cause, remedy)
-    repeated = np.array([name != node.name for name, node in zip(names, nodes, strict=True)])
-    cause, remedy = "several nodes are called {value}.", "Give each node a name of its own."
-    refuse_rows(case, table, "name", repeated & ~unnamed, findings, cause, remedy)
-
-    given, meant = texts(case.net, table, "role"), {}
-    for node, word in zip(nodes, given, strict=True):
+def _roles(rows: Rows) -> np.ndarray:
+    nodes, names = rows.elements(), rows.texts("name")
+    remedy = "Name it, so that links and effects can refer to it."
+    rows.refuse("name", names == "", "the node has no name.", remedy)
+    repeated = (names != "") & (names != [node.name for node in nodes])
+    remedy = "Give each node a name of its own."
+    rows.refuse("name", repeated, "several nodes are called {value}.", remedy)
+    given, meant = rows.texts("role"), {}
+    for node, word, place in zip(nodes, given, rows.places("role"), strict=True):
         if word not in meant:
-            place = case.place(table, node.index, "role")
-            meant[word] = choice(word, ROLES, f"role for {node}", place, findings) or ""
+            meant[word] = choice(word, ROLES, f"role for {node}", place, rows.findings) or ""
     return np.array([meant[word] for word in given])
 
 
-def _links(
-    case: Case, nodes: list[Element], references: References, findings: Findings
-) -> tuple[list[Element], Ints]:
+def _links(rows: Rows, nodes: list[Element], references: References) -> tuple[list[Element], Ints]:
     """Return the links in service, and the two nodes of every link."""
-    table, position = "cyber_link", {node: k for k, node in enumerate(nodes)}
-    links, known = elements(case.net, table), len(findings.problems)
-    ends = np.zeros((len(links), 2), np.int64)
+    findings, position = rows.findings, {node: k for k, node in enumerate(nodes)}
+    ends, known = np.zeros((len(rows), 2), np.int64), len(findings.problems)
     for side, column in enumerate(("from_node", "to_node")):
-        for row, name in enumerate(texts(case.net, table, column)):
-            place = case.place(table, links[row].index, column)
+        for row, (name, place) in enumerate(
+            zip(rows.texts(column), rows.places(column), strict=True)
+        ):
             if not name:
                 findings.refuse(place, "the link has no node at this end.", "Give a node's name.")
             elif node := references.named(name, place, "cyber_node"):
                 ends[row, side] = position[node]
     if len(findings.problems) == known:
         cause, remedy = "the link joins {value} to itself.", "Name another node at one end."
-        refuse_rows(case, table, "to_node", ends[:, 0] == ends[:, 1], findings, cause, remedy)
-    live = flags(case, table, "in_service", findings, True)
-    return [link for link, used in zip(links, live, strict=True) if used], ends
+        rows.refuse("to_node", ends[:, 0] == ends[:, 1], cause, remedy)
+    return rows.elements(rows.flags("in_service", True)), ends
 
 
 def _describe(network: CyberNetwork, findings: Findings) -> None:
@@ -139,8 +125,8 @@ def _describe(network: CyberNetwork, findings: Findings) -> None:
         f'The cyber network "{network.name}" has {len(network.nodes)} nodes and '
         f"{len(network.links)} links. A node is in reach while it has a path to {wanted}."
     )
-    if lost := [f'"{network.nodes[node].name}"' for node in always_out(network)]:
-        findings.warn(
-            f"Even with nothing down, the cyber network leaves {listed(lost)} out of reach. "
-            "Check the links: only switches forward, unless the column forwards says so."
-        )
+    findings.warn_of(
+        (f'"{network.nodes[node].name}"' for node in always_out(network)),
+        "Even with nothing down, the cyber network leaves {names} out of reach. Check the links: "
+        "only switches forward, unless the column forwards says so.",
+    )

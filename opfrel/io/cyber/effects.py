@@ -3,15 +3,15 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import compress
 
 import numpy as np
 
 from opfrel.cyber.effects import EFFECTS, ON_LOSS
 from opfrel.io.core.case import Case, Findings
 from opfrel.io.grid.positions import Positions, united
-from opfrel.io.net.columns import elements, flags, frame, texts
-from opfrel.io.net.references import References, cells, choice
+from opfrel.io.net.columns import ELEMENT_COLUMNS, frame, texts
+from opfrel.io.net.references import References, choice
+from opfrel.io.net.rows import LiveRows, Rows
 from opfrel.io.tables.cells import key_of
 from opfrel.model.components import Change, Target
 from opfrel.model.cyber import Effect
@@ -27,20 +27,18 @@ _Trigger = tuple[tuple[int, ...], tuple[int, ...]]
 
 
 def read_effects(
-    case: Case,
+    node_rows: Rows,
     on_loss: Sequence[str],
     is_server: Bools,
     positions: Positions,
     references: References,
-    findings: Findings,
 ) -> tuple[tuple[Effect, ...], dict[int, list[int]]]:
     """Return the effects that change something, and the units that each node controls."""
-    nodes = elements(case.net, "cyber_node")
+    case, findings, nodes = node_rows.case, node_rows.findings, node_rows.elements()
     if len(frame(case.net, _TABLE)):
-        found = list(_of_table(case, nodes, is_server, positions, references, findings))
-        commands = found
+        found = commands = list(_of_table(node_rows, is_server, positions, references))
     else:
-        by_bus = _terminals(case, nodes, references)
+        by_bus = _terminals(node_rows, references)
         found = [
             ((each, ()), EFFECTS[effect].changes(positions.at_bus(bus, part)))
             for bus, each in by_bus.items()
@@ -75,11 +73,11 @@ def read_effects(
         for name, x in EFFECTS.items()
         if x.needs_microgrids and used & {x.whole, *x.parts.values()}
     ]
-    if idle and not any(texts(case.net, "bus", "microgrid")):
-        findings.warn(
-            f"The cyber effect {listed(idle)} changes nothing, since it acts on microgrids. "
-            "Give the buses a column microgrid, or use the effect trip."
-        )
+    findings.warn_of(
+        () if any(texts(case.net, "bus", "microgrid")) else idle,
+        "The cyber effect {names} changes nothing, since it acts on microgrids. Give the buses a "
+        "column microgrid, or use the effect trip.",
+    )
     _check_remote_control(case, positions.switchgear, findings)
     return effects, controlled
 
@@ -99,13 +97,12 @@ def _label(nodes: list[Element], trigger: _Trigger) -> str:
     return f"{lost} out of reach" + (f" of {servers}" if servers and servers != lost else "")
 
 
-def _terminals(
-    case: Case, nodes: list[Element], references: References
-) -> dict[int, tuple[int, ...]]:
+def _terminals(nodes: Rows, references: References) -> dict[int, tuple[int, ...]]:
     """Return the nodes on each bus."""
     found: dict[int, tuple[int, ...]] = defaultdict(tuple)
-    for position, index in enumerate(texts(case.net, "cyber_node", "bus")):
-        place = case.place("cyber_node", nodes[position].index, "bus")
+    for position, (index, place) in enumerate(
+        zip(nodes.texts("bus"), nodes.places("bus"), strict=True)
+    ):
         if index and (bus := references.indexed(index, "bus", place)):
             found[bus.index] += (position,)
     return found
@@ -126,26 +123,26 @@ def _describe_on_loss(on_loss: Sequence[str], has_terminals: bool, findings: Fin
 
 
 def _of_table(
-    case: Case,
-    nodes: list[Element],
-    is_server: Bools,
-    positions: Positions,
-    references: References,
-    findings: Findings,
+    node_rows: Rows, is_server: Bools, positions: Positions, references: References
 ) -> Iterator[tuple[_Trigger, list[Change]]]:
-    position = {node: k for k, node in enumerate(nodes)}
-    roles = texts(case.net, "cyber_node", "role")
+    case, findings, nodes = node_rows.case, node_rows.findings, node_rows.elements()
+    position, roles = {node: k for k, node in enumerate(nodes)}, node_rows.texts("role")
 
     def nodes_in(cell: object, place: str) -> tuple[int, ...]:
         names = references.names_in(cell, "cyber_node")
         each = [references.named(name, place, "cyber_node") for name in names]
         return tuple(sorted({position[node] for node in each if node}))
 
-    words = (texts(case.net, _TABLE, x) for x in ("effect", "element_type", "element", "name"))
-    lists = (cells(case, _TABLE, column) for column in ("node", "server"))
-    rows = zip(frame(case.net, _TABLE).index, *words, *lists, strict=True)
-    live = flags(case, _TABLE, "in_service", findings, True)
-    for index, word, kind, number, name, node_cell, server_cell in compress(rows, live):
+    table = LiveRows(case, _TABLE, findings)
+    words = map(table.texts, ("effect", *ELEMENT_COLUMNS))
+    rows = zip(
+        table.frame.index[table.live],
+        *words,
+        table.cells("node"),
+        table.cells("server"),
+        strict=True,
+    )
+    for index, word, kind, number, name, node_cell, server_cell in rows:
         place = case.place(_TABLE, index, "node")
         if not references.names_in(node_cell, "cyber_node"):
             findings.refuse(place, "the effect has no node.", "Name the node whose loss causes it.")
@@ -156,10 +153,9 @@ def _of_table(
             findings.refuse(place, f"{nodes[other]} is no server.", "Name a server, or nothing.")
 
         place = case.place(_TABLE, index, "effect")
-        if not (
-            effect := EFFECTS.get(choice(word, list(EFFECTS), "effect", place, findings) or "")
-        ):
+        if not (known := choice(word, list(EFFECTS), "effect", place, findings)):
             continue
+        effect = EFFECTS[known]
         kind, types = kind or effect.default_type, effect.element_types
         if not types or (effect.whole is not None and not number and not name):
             yield (members, servers), effect.changes(buses=positions.buses.values())

@@ -7,37 +7,34 @@ from dataclasses import replace
 import numpy as np
 
 from opfrel.cyber.message_errors import late_probability, payload_errors
-from opfrel.io.core.case import Case, Findings
 from opfrel.io.grid.positions import Positions
-from opfrel.io.net.columns import elements, numbers, refuse_rows
+from opfrel.io.net.rows import Rows
 from opfrel.model.components import Change, Component, Level, Target
 from opfrel.model.grid import Grid
-from opfrel.support.arrays import Floats
-
-_TABLE = "cyber_link"
 
 
 def read_message_errors(
-    case: Case, grid: Grid, positions: Positions, units: Sequence[Sequence[int]], findings: Findings
+    links: Rows, grid: Grid, positions: Positions, units: Sequence[Sequence[int]]
 ) -> list[Component]:
     """Return the links' errors. `units` holds, by link, the units that its terminal controls."""
-    known = len(findings.problems)
-    mean_s = numbers(case, _TABLE, "delay_mean_s", findings, 0.0, least=0)
-    limit_s = numbers(case, _TABLE, "delay_limit_s", findings, positive=True, infinite=True)
-    header = numbers(case, _TABLE, "header_error_probability", findings, 0.0, least=0, most=1)
-    payload = numbers(case, _TABLE, "payload_error_probability", findings, 0.0, least=0, most=1)
-    std_pu = numbers(case, _TABLE, "payload_error_std_pu", findings, least=0, most=1)
+    findings, known = links.findings, len(links.findings.problems)
+    mean_s = links.numbers("delay_mean_s", 0.0, least=0)
+    limit_s = links.numbers("delay_limit_s", positive=True, infinite=True)
+    header = links.numbers("header_error_probability", 0.0, least=0, most=1)
+    payload = links.numbers("payload_error_probability", 0.0, least=0, most=1)
+    std_pu = links.numbers("payload_error_std_pu", least=0, most=1)
     if len(findings.problems) == known:
         remedy = "Give the longest delay, in seconds, at which a message still counts."
-        _require(case, "delay_limit_s", limit_s, "delay_mean_s", mean_s, remedy, findings)
+        cause = "{element} has a delay_mean_s but no delay_limit_s."
+        links.refuse("delay_limit_s", (mean_s > 0) & np.isnan(limit_s), cause, remedy)
         remedy = "Give the error's standard deviation, as a share of the unit's rating."
-        first = "payload_error_probability"
-        _require(case, "payload_error_std_pu", std_pu, first, payload, remedy, findings)
+        cause = "{element} has a payload_error_probability but no payload_error_std_pu."
+        links.refuse("payload_error_std_pu", (payload > 0) & np.isnan(std_pu), cause, remedy)
     if not np.any([mean_s, header, payload]):
         return []
 
     components, paths = [], defaultdict(list)
-    for row, link in enumerate(elements(case.net, _TABLE)):
+    for row, link in enumerate(links.elements()):
         if not (cut := positions.outage(link)):
             continue
         late = late_probability(float(mean_s[row]), float(limit_s[row]))
@@ -48,7 +45,7 @@ def read_message_errors(
         rated = (k for k in sorted(set(units[row])) if grid.units.capacity.base_mw[k] < np.inf)
         paths[tuple(rated)].append((float(payload[row]), float(std_pu[row])))
     paths.pop((), None)
-    errors = {rated: payload_errors(links) for rated, links in paths.items()}
+    errors = {rated: payload_errors(path) for rated, path in paths.items()}
     components += [_payload(grid, rated, each) for rated, each in errors.items() if each]
     if any(errors.values()):
         findings.assume("A payload error acts on the units that its link's own terminal controls.")
@@ -58,19 +55,6 @@ def read_message_errors(
             "a unit with a rating."
         )
     return components
-
-
-def _require(
-    case: Case,
-    column: str,
-    values: Floats,
-    first_column: str,
-    first: Floats,
-    remedy: str,
-    findings: Findings,
-) -> None:
-    cause = f"{{element}} has a {first_column} but no {column}."
-    refuse_rows(case, _TABLE, column, (first > 0) & np.isnan(values), findings, cause, remedy)
 
 
 def _payload(grid: Grid, units: Sequence[int], errors: dict[float, float]) -> Component:

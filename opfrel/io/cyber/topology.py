@@ -11,8 +11,8 @@ from pandapower import pandapowerNet
 
 from opfrel.cyber.topologies import FAILURES_PER_YEAR, REPAIR_TIME_H, TOPOLOGIES, generate
 from opfrel.io.core.case import Case, Findings
-from opfrel.io.grid.positions import ENDS, in_service
-from opfrel.io.net.columns import CYBER_TABLES, flag_of, frame, texts
+from opfrel.io.grid.positions import ENDS
+from opfrel.io.net.columns import CYBER_TABLES, flag_of, frame, in_service, texts
 from opfrel.io.tables.cells import text_of
 from opfrel.support.errors import closest, listed
 

@@ -12,7 +12,6 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from opfrel.io.core.case import Findings
-from opfrel.support.errors import listed
 
 # Stands for no limit, where a table needs a number.
 ENDLESS_MW = 1e6
@@ -40,6 +39,10 @@ def fill(net: pandapowerNet, table: str, rows: pd.DataFrame) -> None:
     net[table] = rows.reindex(columns=net[table].columns.union(rows.columns, sort=False))
 
 
+def with_defaults(rows: pd.DataFrame, **defaults: Any) -> pd.DataFrame:
+    return rows.assign(**{name: x for name, x in defaults.items() if name not in rows})
+
+
 def add_branches(net: pandapowerNet, branch: pd.DataFrame, findings: Findings) -> None:
     """Add lines, and transformers whose hv side is the from side, where the tap is.
 
@@ -47,7 +50,7 @@ def add_branches(net: pandapowerNet, branch: pd.DataFrame, findings: Findings) -
     _BRANCH_DEFAULTS. It carries (θ_from − θ_to − shift) / (x × ratio). A rating of 0 is none. Any
     other column is kept as it is.
     """
-    branch = branch.assign(**{k: v for k, v in _BRANCH_DEFAULTS.items() if k not in branch})
+    branch = with_defaults(branch, **_BRANCH_DEFAULTS)
     from_kv, to_kv = (branch[end].map(net.bus.vn_kv).fillna(1) for end in ("from_bus", "to_bus"))
     rating_mw = branch.rating_mw.replace([0, np.inf], np.nan)
     used = [*_BRANCH_DEFAULTS, "x_pu", "is_trafo", "from_bus", "to_bus"]
@@ -55,9 +58,8 @@ def add_branches(net: pandapowerNet, branch: pd.DataFrame, findings: Findings) -
     factor = (
         branch.emergency_mw.where(branch.emergency_mw.between(0, np.inf, "neither")) / rating_mw
     )
-    if (lower := (factor < 1 - 1e-9) & branch.in_service).any():
-        names = listed(branch.get("source_id", branch.name)[lower])
-        findings.assume(f"An emergency rating below the normal one is raised to it: {names}.")
+    lower = branch.get("source_id", branch.name)[(factor < 1 - 1e-9) & branch.in_service]
+    findings.assume_of(lower, "An emergency rating below the normal one is raised to it: {names}.")
     if (factor > 1).any():
         common["emergency_factor"] = factor.clip(lower=1)
 
@@ -103,7 +105,7 @@ def add_dc_lines(net: pandapowerNet, links: pd.DataFrame) -> None:
     """Add links that send from min_p_mw to max_p_mw. Their last flow, p_mw, is held within that."""
     least, most = (links[c].clip(-ENDLESS_MW, ENDLESS_MW) for c in ("min_p_mw", "max_p_mw"))
     usual = {"p_mw": 0.0, "loss_mw": 0.0, "loss_percent": 0.0, "vm_from_pu": 1.0, "vm_to_pu": 1.0}
-    links = links.assign(**{k: v for k, v in usual.items() if k not in links})
+    links = with_defaults(links, **usual)
     flow_mw = links.p_mw.fillna(0).clip(least, most)
     fill(net, "dcline", links.assign(min_p_mw=least, max_p_mw=most, p_mw=flow_mw))
 
@@ -131,10 +133,8 @@ def add_three_windings(
         r, x = r_pu[k] + r_pu[other], x_pu[k] + x_pu[other]
         rows[f"{side}_bus"], rows[f"sn_{side}_mva"] = winding.bus, sn_mva[k]
         rows[f"vn_{side}_kv"] = winding.bus.map(net.bus.vn_kv) * winding.ratio
-        rows[f"vk_{side}_percent"], rows[f"vkr_{side}_percent"] = (
-            np.hypot(r, x) * percent,
-            r * percent,
-        )
+        rows[f"vk_{side}_percent"] = np.hypot(r, x) * percent
+        rows[f"vkr_{side}_percent"] = r * percent
         if k:
             rows[f"shift_{side}_degree"] = first.shift_degree - winding.shift_degree
     factors = pd.concat([each.emergency_mw / each.rating_mw for each in windings], axis=1)

@@ -209,9 +209,7 @@ def _add_coordinates(net: pandapowerNet, places: dict[str, dict[str, str]]) -> N
         crs = "EPSG:" + system.get("CoordinateSystem.crsUrn", "4326").rpartition(":")[2]
         crs, owner = crs if crs[5:].isdigit() else "", location.get("Location.PowerSystemResources")
         path = [point[1:] for point in sorted(path, key=lambda point: point[0])]
-        sites[owner], routes[owner] = (
-            geojson("Point", path[0], crs),
-            geojson("LineString", path, crs),
-        )
+        sites[owner] = geojson("Point", path[0], crs)
+        routes[owner] = geojson("LineString", path, crs)
     net.bus["geo"] = net.bus.pop("substation").map(lambda key: sites.get(key))
     net.line["geo"] = net.line.source_id.map(lambda key: routes.get(key))

@@ -230,11 +230,9 @@ def _add_costs(net: pandapowerNet, gencost: np.ndarray, findings: Findings) -> N
             curves.append({**key, "power_type": "p", "points": points, "cp0_eur": fixed})
         elif len(values):
             polynomials.append({**key, "cp0_eur": values[1]})
-    if faulty:
-        findings.warn(f"A malformed row of mpc.gencost leaves no cost for {listed(faulty)}.")
-    if approximated:
-        findings.assume(
-            f"A cost above second order is {_COST_SEGMENTS} segments: {listed(approximated)}."
-        )
+    findings.warn_of(faulty, "A malformed row of mpc.gencost leaves no cost for {names}.")
+    findings.assume_of(
+        approximated, f"A cost above second order is {_COST_SEGMENTS} segments: {{names}}."
+    )
     fill(net, "poly_cost", pd.DataFrame(polynomials))
     fill(net, "pwl_cost", pd.DataFrame(curves))

@@ -18,6 +18,7 @@ from opfrel.io.formats.bus_branch import (
     add_three_windings,
     fill,
     new_net,
+    with_defaults,
 )
 from opfrel.support.errors import listed
 
@@ -64,13 +65,16 @@ def _table(network: Any, name: str) -> pd.DataFrame:
 
 def _placed(rows: pd.DataFrame, net: pandapowerNet, **sides: Any) -> pd.DataFrame:
     """Return the rows' names, whether they are in service, and a bus column for each side."""
-    index = pd.Series(net.bus.index, net.bus.source_id)
     placed = rows[["name", "source_id"]].assign(in_service=True)
     for column, side in sides.items():
-        bus = rows[f"bus_breaker_bus{side}_id"].map(index)
+        bus = _bus(net, rows[f"bus_breaker_bus{side}_id"])
         placed[column] = bus.fillna(net.bus.index[0]).astype(np.int64)
         placed["in_service"] &= rows[f"connected{side}"].astype(bool) & bus.notna()
     return placed
+
+
+def _bus(net: pandapowerNet, ids: pd.Series) -> pd.Series:
+    return ids.map(pd.Series(net.bus.index, net.bus.source_id))
 
 
 def _kv(net: pandapowerNet, bus: pd.Series) -> pd.Series:
@@ -119,11 +123,10 @@ def _limits(network: Any, factors: Mapping[str, float], findings: Findings) -> p
         )
     temporary = limits[~lasting].merge(found, on=keys).query("value >= permanent")
     temporary = temporary.sort_values("value").drop_duplicates(keys)
-    if len(temporary):
-        seconds = listed(sorted(set(temporary.acceptable_duration)))
-        findings.assume(
-            f"A branch's emergency rating is its lowest temporary limit. These last {seconds} s."
-        )
+    findings.assume_of(
+        sorted(set(temporary.acceptable_duration)),
+        "A branch's emergency rating is its lowest temporary limit. These last {names} s.",
+    )
     found = found.merge(temporary[[*keys, "value"]], how="left", on=keys)
     given = found.permanent * found.element_id.map(factors).astype(float).fillna(1)
     return found.assign(emergency=found.pop("value").fillna(given), side=found.side.map(_SIDES))
@@ -141,10 +144,10 @@ def _ratings_mw(ids: pd.Series, side: int, kv: pd.Series, limits: pd.DataFrame) 
 def _rated(branch: pd.DataFrame, net: pandapowerNet, limits: pd.DataFrame) -> pd.DataFrame:
     ends = enumerate((branch.from_bus, branch.to_bus), 1)
     one, two = (_ratings_mw(branch.source_id, side, _kv(net, bus), limits) for side, bus in ends)
-    defaults = {"b_pu": 0.0, "ratio": 1.0, "shift_degree": 0.0, "is_trafo": "ratio" in branch}
-    return branch.assign(**{k: v for k, v in defaults.items() if k not in branch}).join(
-        np.fmin(one, two)
+    branch = with_defaults(
+        branch, b_pu=0.0, ratio=1.0, shift_degree=0.0, is_trafo="ratio" in branch
     )
+    return branch.join(np.fmin(one, two))
 
 
 def _lines(network: Any, net: pandapowerNet) -> pd.DataFrame:
@@ -160,11 +163,10 @@ def _lines(network: Any, net: pandapowerNet) -> pd.DataFrame:
 
 def _boundary_lines(rows: pd.DataFrame, net: pandapowerNet) -> pd.DataFrame:
     lines = _placed(rows, net, from_bus="")
-    lines["to_bus"] = _boundary_points(rows).map(pd.Series(net.bus.index, net.bus.source_id))
+    lines["to_bus"] = _bus(net, _boundary_points(rows))
     kv = _kv(net, lines.from_bus).groupby(lines.to_bus)
-    base_ohm = (
-        kv.transform("first") * kv.transform("last") / BASE_MVA
-    )  # one for both halves of a tie
+    # One base serves both halves of a tie.
+    base_ohm = kv.transform("first") * kv.transform("last") / BASE_MVA
     return lines.assign(r_pu=rows.r / base_ohm, x_pu=rows.x / base_ohm, b_pu=rows.b * base_ohm)
 
 
@@ -216,15 +218,15 @@ def _add_demand(network: Any, net: pandapowerNet, loose: pd.DataFrame, findings:
     supplied = network.get_boundary_lines_generation().target_p
     exchanges = _placed(loose, net, bus="").assign(
         name=loose.name + " exchange",
-        bus=_boundary_points(loose).map(pd.Series(net.bus.index, net.bus.source_id)),
+        bus=_bus(net, _boundary_points(loose)),
         p_mw=loose.p0 - loose.source_id.map(supplied).astype(float).fillna(0),
         q_mvar=loose.q0,
     )
-    if len(live := exchanges[exchanges.in_service]):
-        findings.assume(
-            "The grid beyond the boundary keeps its scheduled exchange, with an export as a load "
-            f"and an import as a firm supply: {listed(live.name)}."
-        )
+    findings.assume_of(
+        exchanges.name[exchanges.in_service],
+        "The grid beyond the boundary keeps its scheduled exchange, with an export as a load and "
+        "an import as a firm supply: {names}.",
+    )
     fill(net, "load", pd.concat([loads, exchanges], ignore_index=True))
 
     rows = _table(network, "shunt_compensators")
@@ -243,10 +245,8 @@ def _add_units(network: Any, net: pandapowerNet, findings: Findings) -> None:
     units["vm_pu"] = (rows.local_target_v / _kv(net, units.bus)).fillna(1.0)
     units["type"] = rows.energy_source.astype(str).str.lower().replace("solar", "pv")
     fill(net, "gen", units.assign(slack=False, controllable=True))
-    if len(batteries := _table(network, "batteries")):
-        findings.warn(
-            f"Batteries have no energy in the file, and are left out: {listed(batteries.name)}."
-        )
+    batteries = _table(network, "batteries").name
+    findings.warn_of(batteries, "Batteries have no energy in the file, and are left out: {names}.")
 
 
 def warn_of_idle_units(net: pandapowerNet, findings: Findings) -> None:
@@ -276,11 +276,10 @@ def _add_dc_lines(network: Any, net: pandapowerNet, findings: Findings) -> None:
     loss_percent = (100 * (1 - rows.kept1 * on_line * rows.kept2)).clip(0, 99)
     links = _placed(rows, net, from_bus=1, to_bus=2)
     unrated = np.isclose(rows.max_p, _MADE_UP_LIMIT * rows.target_p)
-    if (unrated & links.in_service).any():
-        names = listed(links.name[unrated & links.in_service])
-        findings.warn(
-            f"The file gives no limit for these DC lines, so it is their schedule: {names}."
-        )
+    names = links.name[unrated & links.in_service]
+    findings.warn_of(
+        names, "The file gives no limit for these DC lines, so it is their schedule: {names}."
+    )
     most_mw = rows.target_p.where(unrated, rows.max_p)
     least_mw = -most_mw.where(ids[0].isin(vsc.source_id), 0)
     limits = {"p_mw": rows.target_p, "min_p_mw": least_mw, "max_p_mw": most_mw}

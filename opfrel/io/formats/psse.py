@@ -17,10 +17,10 @@ from opfrel.io.formats.psse_records import RawCase, Record, number, read_records
 from opfrel.io.net.entry import case_of
 from opfrel.io.tables.text import decode, read_bytes
 from opfrel.model.grid import GRID_TABLES
+from opfrel.support.arrays import KM_PER_MILE
 from opfrel.support.errors import listed, refusal
 from opfrel.support.extras import import_extra, library_reading, logged
 
-_KM_PER_MILE = 1.609344
 _SWING, _ISOLATED = 3, 4
 _SHORT_PU = 1e-4  # as the library takes it for a line
 _DEFAULT_PT_MW = 9999.0
@@ -60,10 +60,9 @@ def _load(raw: RawCase, source: str, findings: Findings) -> Any:
         for winding in windings:
             winding[0] = winding[0] if number(winding, 0) else "1"  # MATPOWER writes 0 for no tap
     shorted += [_key(line, 2) for line in raw.sections["branch"] if not number(line, 4)]
-    if shorted:
-        findings.assume(
-            f"A reactance of zero is taken as {_SHORT_PU:g} per unit: {listed(shorted)}."
-        )
+    findings.assume_of(
+        shorted, f"A reactance of zero is taken as {_SHORT_PU:g} per unit: {{names}}."
+    )
     with logged("powsybl") as log:
         try:
             return library.load_from_string("case.raw", raw.text())
@@ -100,7 +99,7 @@ def _lengths_km(raw: RawCase, findings: Findings) -> dict[str, float]:
         findings.assume(
             f"At {raw.f_hz:g} Hz, lengths are taken to be in {'miles' if in_miles else 'km'}."
         )
-    return {key: each * (_KM_PER_MILE if in_miles else 1) for key, each in lengths.items()}
+    return {key: each * (KM_PER_MILE if in_miles else 1) for key, each in lengths.items()}
 
 
 def _factors(raw: RawCase) -> Iterator[tuple[str, float]]:
@@ -140,11 +139,11 @@ def _mark_units(net: pandapowerNet, raw: RawCase, findings: Findings) -> None:
     units = [unit for unit in raw.sections["generator"] if number(unit, 26)]  # WMOD
     renewable = [_key(unit, 1).replace("-", "-G", 1) for unit in units]
     net.gen["type"] = net.gen.source_id.isin(renewable).map({True: "renewable", False: None})
-    if len(unrated := net.gen[net.gen.in_service & (net.gen.max_p_mw == _DEFAULT_PT_MW)]):
-        findings.warn(
-            f"PT is PSS/E's default of 9999 MW for {listed(unrated.name)}, so these units are "
-            "all but unlimited. Give their max_p_mw."
-        )
+    findings.warn_of(
+        net.gen.name[net.gen.in_service & (net.gen.max_p_mw == _DEFAULT_PT_MW)],
+        "PT is PSS/E's default of 9999 MW for {names}, so these units are all but unlimited. Give "
+        "their max_p_mw.",
+    )
 
 
 def _name_what_is_left_out(raw: RawCase, findings: Findings) -> None:

@@ -16,13 +16,13 @@ from opfrel.io.formats.pypsa_conversion import Conversion
 from opfrel.io.net.entry import case_of
 from opfrel.io.series.columns import dated_frame
 from opfrel.io.tables.text import check_folder, check_unpacked_size, read_bytes
-from opfrel.model.time import Clock
+from opfrel.model.time import DAY_MIN, Clock
 from opfrel.support.arrays import HOURS_PER_YEAR, Ints
 from opfrel.support.errors import refusal
 from opfrel.support.extras import import_extra, library_reading
 
 _REMEDY = "Write it with PyPSA's export_to_netcdf or export_to_csv_folder."
-_MONTH_H, _DAY_MIN = 31 * 24, 1440
+_MONTH_H = 31 * 24
 
 
 def recognises(source: Any) -> bool:
@@ -42,8 +42,11 @@ def read(source: Any) -> Case:
             rows, clock = _timeline(network, "load" in series, findings)
     case = case_of(grid.net, source.stem if is_path else network.name or "network", place, findings)
     for kind, columns in series.items():
-        case.net[f"series_{kind}"] = dated_frame({k: v[rows] for k, v in columns.items()}, clock)
-        case.origins[f"series_{kind}",] = f"PyPSA's {kind} series"
+        case.put(
+            f"series_{kind}",
+            dated_frame({k: v[rows] for k, v in columns.items()}, clock),
+            f"PyPSA's {kind} series",
+        )
     if "ratings" in series:  # as PyPSA itself would run it
         case.options["ratings"] = "dtr"
         case.findings.assume("The series of s_max_pu are the dynamic ratings, and are the default.")
@@ -111,7 +114,7 @@ def _timeline(network: Any, sets_year: bool, findings: Findings) -> tuple[Ints, 
     times, minutes = network.snapshots.get_level_values(-1), np.rint(hours * 60).astype(np.int64)
     is_dated = isinstance(times, pd.DatetimeIndex)
     is_real = is_dated and (np.diff(times) == minutes[:-1] * np.timedelta64(1, "m")).all()
-    step_min = int(np.gcd.reduce([*minutes, _DAY_MIN]))
+    step_min = int(np.gcd.reduce([*minutes, DAY_MIN]))
     is_whole = np.allclose(minutes, hours * 60) and (step_min >= 15 or is_real)
     years = max(1, round(hours.sum() / HOURS_PER_YEAR))
     fits = is_real or hours.sum() <= _MONTH_H or abs(hours.sum() / years - HOURS_PER_YEAR) <= 24

@@ -43,10 +43,8 @@ def _add_branches(grid: Conversion) -> None:
     is_rated = any(grid.tables[name]["size"].any() for name in ("Line", "Transformer"))
     for name in ("Line", "Transformer"):
         rows = grid.tables[name]
-        values, share = (
-            copy.c[name].static.loc[rows.index],
-            grid.by_snapshot(name, "s_max_pu", rows),
-        )
+        values = copy.c[name].static.loc[rows.index]
+        share = grid.by_snapshot(name, "s_max_pu", rows)
         part = grid.placed(rows, from_bus="bus0", to_bus="bus1").assign(is_trafo=name != "Line")
         # A DC line takes its share of the flow by its resistance.
         part["x_pu"] = values.x_pu_eff.mask(rows.bus0.map(is_dc).astype(bool), values.r_pu_eff)
@@ -54,11 +52,8 @@ def _add_branches(grid: Conversion) -> None:
         static = share.min().mask(varies, rows.s_max_pu)
         part["rating_mw"], part["r_pu"] = rows["size"] * static, values.r_pu_eff
         if name == "Line":
-            part = part.assign(
-                b_pu=values.b_pu,
-                shift_degree=0.0,
-                length_km=rows.length.where(rows.length > 0, 1.0),
-            )
+            km = rows.length.where(rows.length > 0, 1.0)
+            part = part.assign(b_pu=values.b_pu, shift_degree=0.0, length_km=km)
             lines = pd.Series(range(len(rows)), rows.index)[varies & (rows["size"] > 0)]
             grid.series["ratings"] = {
                 f"line.#{k}": (share[x] * rows["size"][x]).to_numpy() for x, k in lines.items()
@@ -78,11 +73,10 @@ def _add_branches(grid: Conversion) -> None:
 
 def _add_units(grid: Conversion, units: pd.DataFrame, available_mw: pd.DataFrame) -> None:
     first = sum(map(len, grid.rows["gen"]))
-    most_mw = available_mw.max().clip(lower=0)
-    for k in np.flatnonzero(most_mw > available_mw.min().clip(lower=0)).tolist():
-        grid.series["generation"][f"gen.#{first + k}"] = (
-            available_mw.iloc[:, k].clip(lower=0).to_numpy()
-        )
+    available_mw = available_mw.clip(lower=0)
+    most_mw = available_mw.max()
+    for k in np.flatnonzero(most_mw > available_mw.min()).tolist():
+        grid.series["generation"][f"gen.#{first + k}"] = available_mw.iloc[:, k].to_numpy()
     grid.rows["gen"].append(
         units.assign(max_p_mw=most_mw, p_mw=0.0, vm_pu=1.0, slack=False, controllable=True)
     )
@@ -96,18 +90,13 @@ def _add_generators(grid: Conversion) -> pd.Series:
     words = rows.carrier.astype(str) + " " + rows.index.astype(str)
     sheds = words.str.contains(_SHEDDING) | (cost >= _TOO_DEAR)
     sheds |= words.str.contains(_PERHAPS_SHEDDING) & (cost >= _DEAR)
-    if sheds.any():
-        grid.findings.warn(
-            f"These stand for load shedding, and are no supply: {listed(rows.index[sheds])}."
-        )
-    if len(dear := rows.index[~sheds & (cost >= _DEAR)]):
-        grid.findings.warn(
-            f"These are a supply, though their cost suggests load shedding: {listed(dear)}."
-        )
-    if len(sinks := rows.index[~sheds & ((rows.sign < 0) | (rows.p_min_pu < 0))]):
-        grid.findings.warn(
-            f"The power that these generators may draw is left out: {listed(sinks)}."
-        )
+    dear, sinks = ~sheds & (cost >= _DEAR), ~sheds & ((rows.sign < 0) | (rows.p_min_pu < 0))
+    for marked, text in (
+        (sheds, "These stand for load shedding, and are no supply: {names}."),
+        (dear, "These are a supply, though their cost suggests load shedding: {names}."),
+        (sinks, "The power that these generators may draw is left out: {names}."),
+    ):
+        grid.findings.warn_of(rows.index[marked], text)
     voll, rows = cost[sheds].groupby(rows.bus[sheds]).min(), rows[~sheds & (rows.sign > 0)]
     size_mw = rows["size"] * rows.sign
     units = grid.placed(rows, bus="bus").assign(
@@ -122,31 +111,23 @@ def _add_generators(grid: Conversion) -> pd.Series:
 
 def _add_loads(grid: Conversion, voll: pd.Series) -> None:
     """p_mw is each load's demand when that of all is highest."""
-    loads = grid.placed(grid.tables["Load"], bus="bus")
-    rows = grid.tables["Load"].loc[loads.index]
+    rows, loads = grid.on_grid("Load", bus="bus")
     mw = grid.by_snapshot("Load", "p_set", rows).fillna(0) * -rows.sign
     varying = np.flatnonzero(mw.max() > mw.min()).tolist()
     grid.series["load"] = {f"load.#{k}": mw.iloc[:, k].to_numpy() for k in varying}
     loads = loads.assign(p_mw=mw.iloc[mw.sum(axis=1).argmax()], q_mvar=rows.q_set)
-    fill(
-        grid.net,
-        "load",
-        loads.assign(voll_per_mwh=rows.bus.map(voll[voll > 0])).reset_index(drop=True),
-    )
+    loads["voll_per_mwh"] = rows.bus.map(voll[voll > 0])
+    fill(grid.net, "load", loads.reset_index(drop=True))
     rows = grid.tables["ShuntImpedance"]
     shunts = grid.placed(rows, bus="bus").assign(vn_kv=1.0, step=1, max_step=1)
-    fill(
-        grid.net,
-        "shunt",
-        shunts.assign(p_mw=-rows.sign * rows.g, q_mvar=rows.sign * rows.b).reset_index(drop=True),
-    )
+    shunts = shunts.assign(p_mw=-rows.sign * rows.g, q_mvar=rows.sign * rows.b)
+    fill(grid.net, "shunt", shunts.reset_index(drop=True))
 
 
 def _add_links(grid: Conversion) -> None:
     """A link within the grid is a DC line, and one from another carrier is a unit."""
-    rows = grid.tables["Link"]
-    links = grid.placed(rows, from_bus="bus0", to_bus="bus1")
-    within, others = rows.loc[links.index], rows.drop(links.index)
+    within, links = grid.on_grid("Link", from_bus="bus0", to_bus="bus1")
+    others = grid.tables["Link"].drop(links.index)
     grid.rows["dcline"].append(
         links.assign(
             max_p_mw=(within["size"] * grid.least("Link", "p_max_pu", within)).fillna(0),
@@ -154,7 +135,7 @@ def _add_links(grid: Conversion) -> None:
             loss_percent=100 * (1 - grid.least("Link", "efficiency", within)).clip(0, 0.99),
         )
     )
-    ports = [name[3:] for name in rows.columns if re.fullmatch(r"bus[1-9]\d*", name)]
+    ports = [name[3:] for name in others.columns if re.fullmatch(r"bus[1-9]\d*", name)]
     fired = others[~others.bus0.isin(grid.index.index)]
     others = others.drop(fired.index)
     for port in ports:
@@ -162,40 +143,30 @@ def _add_links(grid: Conversion) -> None:
         own = fired.loc[units.index]
         share = grid.by_snapshot("Link", "efficiency" + port * (port != "1"), own)
         units, own = units[share.mean() > 0], own[share.mean() > 0]
-        if len(own):
-            grid.findings.warn(
-                f"These links are units whose fuel never runs out: {listed(own.index)}."
-            )
-            mw = (
-                grid.by_snapshot("Link", "p_max_pu", own) * share[own.index] * own["size"]
-            ).fillna(0)
-            _add_units(
-                grid,
-                units.assign(type=own.carrier, cp1_eur_per_mw=own.marginal_cost / share.mean()),
-                mw,
-            )
-            fired = fired.drop(own.index)
-    if len(drawing := [*others.index, *fired.index[fired.bus1.isin(grid.index.index)]]):
-        grid.findings.warn(
-            f"The power that these links draw for other carriers is left out: {listed(drawing)}."
+        grid.findings.warn_of(
+            own.index, "These links are units whose fuel never runs out: {names}."
         )
+        if len(own):
+            mw = grid.by_snapshot("Link", "p_max_pu", own) * share[own.index] * own["size"]
+            units = units.assign(type=own.carrier, cp1_eur_per_mw=own.marginal_cost / share.mean())
+            _add_units(grid, units, mw.fillna(0))
+            fired = fired.drop(own.index)
+    grid.findings.warn_of(
+        [*others.index, *fired.index[fired.bus1.isin(grid.index.index)]],
+        "The power that these links draw for other carriers is left out: {names}.",
+    )
 
 
 def _add_stores(grid: Conversion) -> None:
-    stores = grid.placed(grid.tables["Store"], bus="bus")
-    rows = grid.tables["Store"].loc[stores.index]
-    full_mwh = (
-        (rows["size"] * grid.least("Store", "e_max_pu", rows))
-        .fillna(0)
-        .clip(upper=1e3 * ENDLESS_MW)
-    )
+    rows, stores = grid.on_grid("Store", bus="bus")
+    full_mwh = rows["size"] * grid.least("Store", "e_max_pu", rows)
+    full_mwh = full_mwh.fillna(0).clip(upper=1e3 * ENDLESS_MW)
     start_mwh = _start_mwh(grid, "Store", "e", rows.e_initial, rows.e_cyclic)
     # A store has no limit on power but that of its links.
     most_mw = (4 * full_mwh).clip(upper=ENDLESS_MW)
     _add_storage(grid, stores.assign(min_p_mw=-most_mw, max_p_mw=most_mw), full_mwh, start_mwh)
 
-    units = grid.placed(grid.tables["StorageUnit"], bus="bus")
-    rows = grid.tables["StorageUnit"].loc[units.index]
+    rows, units = grid.on_grid("StorageUnit", bus="bus")
     units = units.assign(
         min_p_mw=-rows["size"] * grid.least("StorageUnit", "p_max_pu", rows),
         max_p_mw=rows["size"] * grid.least("StorageUnit", "p_min_pu", rows, -1),
@@ -221,20 +192,16 @@ def _reservoir(grid: Conversion, store: pd.DataFrame, inflow_mw: pd.DataFrame) -
     grid.net.bus.loc[bus] = grid.net.bus.loc[row.bus]
     grid.net.bus.loc[bus, ["name", "source_id"]] = f"{name} reservoir", name
     own = store[["source_id", "in_service"]]
-    _add_units(
-        grid,
-        own.assign(name=f"{name} inflow", bus=bus, type="hydro", cp1_eur_per_mw=0.0),
-        inflow_mw,
-    )
+    inflow = own.assign(name=f"{name} inflow", bus=bus, type="hydro", cp1_eur_per_mw=0.0)
+    _add_units(grid, inflow, inflow_mw)
     out_mw = -row.min_p_mw / row.discharge_efficiency
     for part, ends, mw, share in (
         ("turbine", (bus, row.bus), out_mw, row.discharge_efficiency),
         ("pump", (row.bus, bus), row.max_p_mw, row.charge_efficiency),
     ):
         link = own.assign(name=f"{name} {part}", from_bus=ends[0], to_bus=ends[1], min_p_mw=0.0)
-        grid.rows["dcline"] += (
-            [link.assign(max_p_mw=mw, loss_percent=100 * (1 - share))] if mw else []
-        )
+        if mw:
+            grid.rows["dcline"].append(link.assign(max_p_mw=mw, loss_percent=100 * (1 - share)))
     grid.findings.assume(
         "A storage unit with an inflow is a reservoir bus, with its inflow as a unit and its "
         "turbine as a DC line."

@@ -54,11 +54,11 @@ class Conversion:
                 size=rows[size].mask(chosen & is_solved, rows[f"{size}_opt"])
             )
             extendable += list(rows.index[chosen])
-        if extendable and is_solved:
-            self.findings.assume(f"Capacities are the optimised ones: {listed(extendable)}.")
-        elif extendable:
-            self.findings.warn(
-                f"With no solution, these keep their present capacity: {listed(extendable)}."
+        if is_solved:
+            self.findings.assume_of(extendable, "Capacities are the optimised ones: {names}.")
+        else:
+            self.findings.warn_of(
+                extendable, "With no solution, these keep their present capacity: {names}."
             )
         return tables
 
@@ -103,6 +103,11 @@ class Conversion:
             rows.index
         ]
 
+    def on_grid(self, component: str, **ends: str) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """Return the component's rows that `placed` keeps, and what it makes of them."""
+        placed = self.placed(self.tables[component], **ends)
+        return self.tables[component].loc[placed.index], placed
+
     def placed(self, rows: pd.DataFrame, **ends: str) -> pd.DataFrame:
         """Return the rows whose buses are kept, by PyPSA's names, with those buses' indices."""
         rows = rows[rows[list(ends.values())].isin(set(self.index.index)).all(axis=1)]
@@ -117,7 +122,7 @@ class Conversion:
         return values.min()
 
     def state_lowest(self, component: str, attribute: str, values: pd.DataFrame) -> None:
-        if len(varying := values.columns[values.max() > values.min()]):
-            self.findings.warn(
-                f"The {attribute} of a {component} stays at its least: {listed(varying)}."
-            )
+        varying = values.columns[values.max() > values.min()]
+        self.findings.warn_of(
+            varying, f"The {attribute} of a {component} stays at its least: {{names}}."
+        )

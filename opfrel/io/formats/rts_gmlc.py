@@ -21,11 +21,10 @@ from opfrel.io.tables.clock import read_clock
 from opfrel.io.tables.reader import read_table
 from opfrel.io.tables.time_columns import TIME_KEYS
 from opfrel.model.time import Clock
-from opfrel.support.arrays import Floats, Ints
+from opfrel.support.arrays import KM_PER_MILE, Floats, Ints
 from opfrel.support.errors import closest, listed, refusal
 
 _BASE_MVA = 100.0
-_KM_PER_MILE = 1.609344
 # For each type of unit that follows a series: our resource, and the folder of the series.
 _SERIES = {
     "WIND": ("wind", "WIND"),
@@ -140,7 +139,7 @@ def _add_branches(case: Case, rows: _File, buses: _File) -> None:
         "repair_time_h": rows["Duration"],
     }
     line = (ratio == 0) & (start_kv == end_kv)
-    length_km = np.where(rows["Length"] > 0, rows["Length"] * _KM_PER_MILE, 1.0)
+    length_km = np.where(rows["Length"] > 0, rows["Length"] * KM_PER_MILE, 1.0)
     ohm_per_km = start_kv**2 / _BASE_MVA / length_km
     lines = shared | {
         "from_buses": start,
@@ -272,18 +271,15 @@ def _day_ahead(folder: Path, kind: str) -> tuple[_File, Clock, Ints]:
     return file, *read_clock(file.table, Findings())
 
 
-def _add_series(
-    case: Case,
-    folder: Path,
-) -> None:
+def _add_series(case: Case, folder: Path) -> None:
     net = case.net
     regions, clock, order = _day_ahead(folder, "Load")
     area = net.bus["zone"].loc[net.load["bus"]].to_numpy()
     shares = net.load["p_mw"] / net.load["p_mw"].groupby(area).transform("sum")
     by_area = {name: regions[name][order] for name in set(area)}
     loads = zip(net.load["name"], area, shares, strict=True)
-    net["series_load"] = dated_frame({name: by_area[a] * share for name, a, share in loads}, clock)
-    case.origins["series_load",] = regions.table.name
+    load_mw = {name: by_area[a] * share for name, a, share in loads}
+    case.put("series_load", dated_frame(load_mw, clock), regions.table.name)
 
     outputs: dict[str, Floats] = {}
     folders = net.gen["type"].map(lambda kind: _SERIES[kind][1] if kind in _SERIES else None)

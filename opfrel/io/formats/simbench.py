@@ -14,14 +14,15 @@ import numpy as np
 import pandas as pd
 
 from opfrel.io.core.case import Case, Findings
-from opfrel.io.net.columns import elements, frame, numbers, parsed, refuse_rows, texts
+from opfrel.io.net.columns import frame, parsed
 from opfrel.io.net.entry import case_of
+from opfrel.io.net.rows import Rows
 from opfrel.io.series.columns import dated_frame
 from opfrel.io.series.profiles import MAX_VALUES
 from opfrel.io.tables.text import check_folder
 from opfrel.model.time import Clock
 from opfrel.support.arrays import Floats
-from opfrel.support.errors import listed, refusal
+from opfrel.support.errors import refusal
 from opfrel.support.extras import import_extra, library_reading
 
 _CODE = re.compile(r"1-\w+-\w+-[\w.]*-[012]-(no_)?sw")
@@ -79,22 +80,23 @@ def with_profiles(case: Case) -> Case:
         for table in users:
             columns |= _series(case, table, shapes, suffix, schedules)
         if columns:
-            case.net[f"series_{kind}"] = dated_frame(columns, _clock(shapes, case.source))
-            case.origins[f"series_{kind}",] = f"{_NAME} of {key}"
+            case.put(
+                f"series_{kind}",
+                dated_frame(columns, _clock(shapes, case.source)),
+                f"{_NAME} of {key}",
+            )
     _allow_charging(case, tables.get("storage", pd.DataFrame()))
-    scheduled = [
-        element
-        for table in ("gen", "sgen", "storage")
-        for element, name in zip(
-            elements(case.net, table), texts(case.net, table, "profile"), strict=True
+    scheduled = []
+    for rows in (Rows(case, table, case.findings) for table in ("gen", "sgen", "storage")):
+        names = rows.texts("profile")
+        scheduled += rows.elements(
+            names != "" if rows.table == "storage" else np.isin(names, schedules)
         )
-        if name in schedules or (name and table == "storage")
-    ]
-    if scheduled:
-        case.findings.assume(
-            f"{_NAME} of power plants and stores are schedules, and are left out. These run as "
-            f"needed, within their limits: {listed(scheduled)}."
-        )
+    case.findings.assume_of(
+        scheduled,
+        f"{_NAME} of power plants and stores are schedules, and are left out. These run as needed, "
+        "within their limits: {names}.",
+    )
     return case
 
 
@@ -102,14 +104,13 @@ def _series(
     case: Case, table: str, shapes: pd.DataFrame, suffix: str, schedules: pd.Index
 ) -> dict[str, Floats]:
     """Return the MW of each element that follows one of the shapes, under a heading of its own."""
-    names = texts(case.net, table, "profile")
+    own, unchecked = Rows(case, table, case.findings), Rows(case, table, Findings())
+    names = own.texts("profile")
     unknown = [bool(x) and x + suffix not in shapes and x not in schedules for x in names]
     cause, remedy = "there is no profile {value}.", "Add it to profiles, or empty the cell."
-    refuse_rows(case, table, "profile", np.array(unknown, bool), case.findings, cause, remedy)
-    unchecked = Findings()  # reading the grid will report these columns
-    base_mw = numbers(case, table, "p_mw", unchecked, 0) * numbers(
-        case, table, "scaling", unchecked, 1
-    )
+    own.refuse("profile", np.array(unknown, bool), cause, remedy)
+    # Reading the grid will report the faults of these columns.
+    base_mw = unchecked.numbers("p_mw", 0) * unchecked.numbers("scaling", 1)
     factors = {x: parsed(shapes[x + suffix])[0] for x in set(names) if x + suffix in shapes}
     for each in factors.values():
         each[(each < 0) & (each > -_NOISE)] = 0.0
@@ -119,8 +120,8 @@ def _series(
 
 def _allow_charging(case: Case, shapes: pd.DataFrame) -> None:
     """SimBench gives its stores a max_p_mw of 0, though their schedules charge them."""
-    p_mw, most_mw = (numbers(case, "storage", name, Findings()) for name in ("p_mw", "max_p_mw"))
-    names = texts(case.net, "storage", "profile")
+    rows = Rows(case, "storage", Findings())
+    p_mw, most_mw, names = rows.numbers("p_mw"), rows.numbers("max_p_mw"), rows.texts("profile")
     ranges = {x: np.percentile(parsed(shapes[x])[0], [0, 100]) for x in set(names) if x in shapes}
     charge_mw = np.array(
         [max(mw * ranges.get(x, np.zeros(1))) for x, mw in zip(names, p_mw, strict=True)]

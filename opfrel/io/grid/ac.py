@@ -6,10 +6,10 @@ from dataclasses import fields
 import numpy as np
 
 from opfrel.io.core.case import Case, Findings
-from opfrel.io.grid.ac_branches import ac_numbers, branch_admittances, rows_among
+from opfrel.io.grid.ac_branches import ac_numbers, branch_admittances
 from opfrel.io.grid.buses import BusNodes, read_buses
 from opfrel.io.grid.injections import shunt_power
-from opfrel.io.net.rows import Rows
+from opfrel.io.net.rows import LiveRows, Rows, rows_among
 from opfrel.model.ac import AcData, ReactiveSources
 from opfrel.model.grid import Grid
 from opfrel.support.arrays import Floats, Ints
@@ -30,13 +30,13 @@ def read_ac(
     """Return the AC data of `grid`. In `as_read`, no series or factor has changed a load yet."""
     import_extra("lightsim2grid", "ac", "option ac-check")
     for table in _NOT_MODELLED:
-        if elements := Rows(case, table, findings).elements():
+        if elements := LiveRows(case, table, findings).elements():
             cause = f"the AC check does not model {listed(elements)}."
             remedy = "Put a gen with max_p_mw = 0 in its place, or leave out --ac-check."
             findings.refuse(case.place(table), cause, remedy)
     bus_nodes = read_buses(case, down, Findings())
     branch_mva, rated_pu, by_bus_mva = branch_admittances(case, grid.branches, bus_nodes, findings)
-    shunts = Rows(case, "shunt", findings)
+    shunts = LiveRows(case, "shunt", findings)
     (bus,) = bus_nodes.attach(shunts, "bus")
     ac_numbers(shunts, "q_mvar")
     p_mw, q_mvar = (shunt_power(shunts, x, bus_nodes.vn_kv[bus]) for x in ("p_mw", "q_mvar"))
@@ -64,11 +64,8 @@ def read_ac(
 
 def _voltage_limits(buses: Rows) -> tuple[Floats, Floats]:
     min_pu, max_pu = (buses.numbers(f"{end}_vm_pu", infinite=True) for end in ("min", "max"))
-    if (unset := np.isnan(min_pu) | np.isnan(max_pu)).any():
-        buses.findings.assume(
-            f"With no min_vm_pu or max_vm_pu, the limits of {listed(buses.elements(unset))} are "
-            f"{MIN_PU} and {MAX_PU} pu."
-        )
+    usual = f"With no min_vm_pu or max_vm_pu, the limits of {{names}} are {MIN_PU} and {MAX_PU} pu."
+    buses.assume(np.isnan(min_pu) | np.isnan(max_pu), usual)
     min_pu[np.isnan(min_pu)], max_pu[np.isnan(max_pu)] = MIN_PU, MAX_PU
     cause, remedy = "{value} is above max_vm_pu.", "Mend the voltage limits of {element}."
     buses.refuse("min_vm_pu", min_pu > max_pu, cause, remedy)
@@ -104,12 +101,11 @@ def _voltage_controls(
     case: Case, grid: Grid, bus_nodes: BusNodes, findings: Findings
 ) -> Iterator[ReactiveSources]:
     for table, side in (("ext_grid", ""), ("gen", ""), ("dcline", "_from"), ("dcline", "_to")):
-        rows, end = Rows(case, table, findings), f"{side[1:]}_bus" if side else "bus"
+        rows, end = LiveRows(case, table, findings), f"{side[1:]}_bus" if side else "bus"
         bus_nodes.attach(rows, *(("from_bus", "to_bus") if side else ("bus",)))
         min_mvar, max_mvar = _reactive_range(rows, side)
-        if table == "gen" and (endless := np.isinf(max_mvar)).any():
-            names = listed(rows.elements(endless))
-            findings.assume(f"With no max_q_mvar, the reactive power of {names} is unlimited.")
+        endless = np.isinf(max_mvar) & (table == "gen")
+        rows.assume(endless, "With no max_q_mvar, the reactive power of {names} is unlimited.")
         yield _sources(
             rows,
             grid,
@@ -133,7 +129,7 @@ def _given_reactive_power(
     demand_mw = dict(zip(as_read.loads.elements, as_read.loads.demand.base_mw, strict=True))
     position = {load: k for k, load in enumerate(grid.loads.elements)}
     for table, sign in _DRAWN.items():
-        rows = Rows(case, table, findings)
+        rows = LiveRows(case, table, findings)
         if not len(rows):
             continue
         (bus,) = bus_nodes.attach(rows, "bus")
@@ -158,9 +154,8 @@ def _given_reactive_power(
 
 
 def _reactive_mvar(rows: Rows, p_mw: Floats) -> Floats:
-    if (varies := np.any([rows.numbers(x, 0) for x in _BY_VOLTAGE], axis=0)).any():
-        names = listed(rows.elements(varies))
-        rows.findings.assume(f"In the AC check, the power of {names} does not follow the voltage.")
+    varies = np.any([rows.numbers(x, 0) for x in _BY_VOLTAGE], axis=0)
+    rows.assume(varies, "In the AC check, the power of {names} does not follow the voltage.")
     if rows.table == "motor":
         return p_mw * np.tan(np.arccos(np.minimum(ac_numbers(rows, "cos_phi", positive=True), 1)))
     if rows.table == "ward":

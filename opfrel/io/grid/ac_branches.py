@@ -1,27 +1,19 @@
 """The admittances of branches and shunts, as pandapower's AC power flow has them."""
 
-from collections.abc import Collection
 from math import pi
 
 import numpy as np
 
 from opfrel.io.core.case import Case, Findings
 from opfrel.io.grid import transformers
+from opfrel.io.grid.branches import SWITCH_R_PER_X
 from opfrel.io.grid.buses import BusNodes
-from opfrel.io.net.rows import Rows
+from opfrel.io.grid.positions import positions_of
+from opfrel.io.net.rows import LiveRows, Rows, rows_among
 from opfrel.model.ac import Complexes
-from opfrel.model.grid import Branches, Element
+from opfrel.model.grid import Branches
 from opfrel.support.arrays import Floats
 from opfrel.support.errors import listed
-
-# pandapower splits a switch's impedance with R / X = 2.
-_SWITCH_R_PER_X = 2.0
-
-
-def rows_among(case: Case, table: str, known: Collection[Element], findings: Findings) -> Rows:
-    rows = Rows(case, table, findings)
-    rows.keep(np.array([element in known for element in rows.elements()], bool))
-    return rows
 
 
 def ac_numbers(rows: Rows, column: str, positive: bool = False) -> Floats:
@@ -46,16 +38,13 @@ def branch_admittances(
     case: Case, branches: Branches, bus_nodes: BusNodes, findings: Findings
 ) -> tuple[Complexes, Floats, Complexes]:
     """Return `branch_mva` and `rated_pu`, and by bus row the charging of lines open at one end."""
-    places: dict[Element, list[int]] = {}
-    for k, element in enumerate(branches.elements):
-        places.setdefault(element, []).append(k)
-    reactance = branches.reactance_rad_per_mw
+    places, reactance = positions_of(branches.elements), branches.reactance_rad_per_mw
     # What has no table of its own below is a switch.
     none = np.zeros(len(reactance), complex)
-    found = _pi(none + (_SWITCH_R_PER_X + 1j) * reactance, none, none, none + 1)
+    found = _pi(none + (SWITCH_R_PER_X + 1j) * reactance, none, none, none + 1)
     rated_pu = np.ones((len(reactance), 2))
 
-    lines = Rows(case, "line", findings)
+    lines = LiveRows(case, "line", findings)
     (start, has_start), (end, has_end) = (bus_nodes.ends(lines, x) for x in ("from_bus", "to_bus"))
     at = np.array([places.get(line, [-1])[0] for line in lines.elements()], np.int64)
     y = _lines(lines, bus_nodes.vn_kv[np.where(has_start, start, end)], np.append(reactance, 0)[at])

@@ -1,16 +1,17 @@
 """Lines, transformers, impedances and switches as branches, and DC lines as links."""
 
 from dataclasses import replace
+from functools import partial
 from itertools import compress
 from math import sqrt
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from opfrel.io.core.case import Case, Findings
 from opfrel.io.grid import transformers
 from opfrel.io.grid.buses import BusNodes
-from opfrel.io.net.rows import Rows, joined
+from opfrel.io.net.rows import LiveRows, Rows, joined, numbers_of
 from opfrel.model.grid import Branches, DcLinks, Element
 from opfrel.support.arrays import Floats, Ints
 from opfrel.support.errors import listed
@@ -19,8 +20,8 @@ from opfrel.support.errors import listed
 _PLACEHOLDERS_MW = (9900.0, 9999.0, 99999.0)
 # The reactance of a branch that has none, as a share of the median branch's.
 SHORT = 1e-5
-# pandapower splits a switch's impedance with R / X = 2.
-_SWITCH_X_SHARE = 1 / sqrt(5)
+SWITCH_R_PER_X = 2.0  # as pandapower splits a switch's impedance
+_SWITCH_X_SHARE = 1 / sqrt(1 + SWITCH_R_PER_X**2)
 
 
 class _BranchArrays(NamedTuple):
@@ -35,7 +36,7 @@ class _BranchArrays(NamedTuple):
 def read_branches(case: Case, bus_nodes: BusNodes, findings: Findings) -> Branches:
     """Return every AC branch that can carry power from one node to another."""
     readers = {"line": _lines, "trafo": _trafos, "trafo3w": _trafo3ws, "impedance": _impedances}
-    tables = [(read, Rows(case, table, findings)) for table, read in readers.items()]
+    tables = [(read, LiveRows(case, table, findings)) for table, read in readers.items()]
     parts = [read(rows, bus_nodes) for read, rows in [*tables, (_couplers, bus_nodes.couplers)]]
     start, end = (joined([part[k] for part in parts], np.int64) for k in (1, 2))
     kept = start != end  # closed switches bypass the others
@@ -54,22 +55,11 @@ def read_branches(case: Case, bus_nodes: BusNodes, findings: Findings) -> Branch
         )
     branches = Branches.static(elements, start[kept], end[kept], reactance, shift, limit_mw)
 
-    def column(name: str, default: float, **rules: Any) -> Floats:
-        given = {
-            element: value
-            for _, rows in tables
-            if name in rows.frame
-            for element, value in zip(
-                rows.elements(), rows.numbers(name, default, **rules), strict=True
-            )
-        }
-        return np.array([given.get(element, default) for element in elements], float)
-
+    column = partial(numbers_of, [rows for _, rows in tables], elements)
     branches = replace(branches, emergency_factor=column("emergency_factor", 1, least=1))
     least_deg = column("min_angle_deg", -np.inf, infinite=True)
-    return _within_angles(
-        branches, least_deg, column("max_angle_deg", np.inf, infinite=True), findings
-    )
+    most_deg = column("max_angle_deg", np.inf, infinite=True)
+    return _within_angles(branches, least_deg, most_deg, findings)
 
 
 def _within_angles(
@@ -77,11 +67,10 @@ def _within_angles(
 ) -> Branches:
     """Turn limits on θ_from − θ_to into limits on flow. A branch may always carry nothing."""
     angle_rad = np.deg2rad([least_deg, most_deg]) - branches.shift_rad
-    if (forced := (angle_rad[0] > 0) | (angle_rad[1] < 0)).any():
-        findings.warn(
-            f"The angle limits of {listed(compress(branches.elements, forced))} would force a "
-            "flow. They are widened to allow none."
-        )
+    findings.warn_of(
+        compress(branches.elements, (angle_rad[0] > 0) | (angle_rad[1] < 0)),
+        "The angle limits of {names} would force a flow. They are widened to allow none.",
+    )
     angle_rad = np.array([np.minimum(angle_rad[0], 0), np.maximum(angle_rad[1], 0)])
     least_mw, most_mw = np.sort(angle_rad / branches.reactance_rad_per_mw, axis=0)
     return replace(branches, min_flow_mw=least_mw, max_flow_mw=most_mw)
@@ -105,11 +94,11 @@ def state_limits(branches: Branches, demand_mw: float, scale: float, findings: F
             f"{loose.sum()} of {rated.sum()} branches have no rating, or a placeholder of 9900 MVA "
             f"or more: {listed(compress(branches.elements, loose))}. {effect}"
         )
-    if (held := branches.angle_may_bind()).any():
-        findings.assume(
-            f"On {listed(compress(branches.elements, held))}, a limit on the angle can bind before "
-            "the rating does. No rating or scale factor moves it."
-        )
+    findings.assume_of(
+        compress(branches.elements, branches.angle_may_bind()),
+        "On {names}, a limit on the angle can bind before the rating does. No rating or scale "
+        "factor moves it.",
+    )
 
 
 def _limit_mw(rows: Rows, rated_mw: Floats) -> Floats:
@@ -118,15 +107,20 @@ def _limit_mw(rows: Rows, rated_mw: Floats) -> Floats:
     return np.where((rated_mw == 0) | (percent == 0), np.inf, rated_mw * percent / 100)
 
 
+def _unshifted(rows: Rows, nodes: Ints, reactance: Floats, limit_mw: Floats) -> _BranchArrays:
+    return _BranchArrays(
+        rows.elements(), nodes[0], nodes[1], reactance, np.zeros(len(rows)), limit_mw
+    )
+
+
 def _lines(rows: Rows, bus_nodes: BusNodes) -> _BranchArrays:
     start, end = bus_nodes.attach(rows, "from_bus", "to_bus")
     vn_kv, parallel = bus_nodes.vn_kv[start], rows.numbers("parallel", 1, positive=True)
     x_ohm = rows.needed("x_ohm_per_km") * rows.needed("length_km", least=0) / parallel
     max_i_ka = rows.numbers("max_i_ka", np.inf, least=0, infinite=True)
     rated_mw = sqrt(3) * vn_kv * max_i_ka * rows.numbers("df", 1, positive=True) * parallel
-    nodes, no_shift = (bus_nodes.node[start], bus_nodes.node[end]), np.zeros(len(rows))
-    return _BranchArrays(
-        rows.elements(), *nodes, x_ohm / vn_kv**2, no_shift, _limit_mw(rows, rated_mw)
+    return _unshifted(
+        rows, bus_nodes.node[[start, end]], x_ohm / vn_kv**2, _limit_mw(rows, rated_mw)
     )
 
 
@@ -160,24 +154,20 @@ def _trafo3ws(rows: Rows, bus_nodes: BusNodes) -> _BranchArrays:
 def _impedances(rows: Rows, bus_nodes: BusNodes) -> _BranchArrays:
     start, end = bus_nodes.attach(rows, "from_bus", "to_bus")
     base_mva = rows.needed("sn_mva", positive=True)
-    if len(rows):
-        rows.findings.warn(
-            f"The limit of {listed(rows.elements())} is the base power sn_mva, as in pandapower. "
-            "A column max_loading_percent changes it, and 0 there lifts it."
-        )
-    nodes, no_shift = (bus_nodes.node[start], bus_nodes.node[end]), np.zeros(len(rows))
+    rows.findings.warn_of(
+        rows.elements(),
+        "The limit of {names} is the base power sn_mva, as in pandapower. A column "
+        "max_loading_percent changes it, and 0 there lifts it.",
+    )
     reactance = rows.needed("xft_pu") / base_mva
-    return _BranchArrays(rows.elements(), *nodes, reactance, no_shift, _limit_mw(rows, base_mva))
+    return _unshifted(rows, bus_nodes.node[[start, end]], reactance, _limit_mw(rows, base_mva))
 
 
 def _couplers(rows: Rows, bus_nodes: BusNodes) -> _BranchArrays:
     """Return the switches that stay branches. Like those that merge buses, they have no limit."""
     start, end = bus_nodes.attach(rows, "bus", "element")
     reactance = rows.numbers("z_ohm", 0, least=0) * _SWITCH_X_SHARE / bus_nodes.vn_kv[start] ** 2
-    nodes = bus_nodes.node[start], bus_nodes.node[end]
-    return _BranchArrays(
-        rows.elements(), *nodes, reactance, np.zeros(len(rows)), np.full(len(rows), np.inf)
-    )
+    return _unshifted(rows, bus_nodes.node[[start, end]], reactance, np.full(len(rows), np.inf))
 
 
 def read_dc_links(rows: Rows, bus_nodes: BusNodes) -> tuple[DcLinks, Ints]:
@@ -190,23 +180,18 @@ def read_dc_links(rows: Rows, bus_nodes: BusNodes) -> tuple[DcLinks, Ints]:
     most_mw = rows.numbers("max_p_mw")
     cause, remedy = "{value} is below min_p_mw, or below 0.", "Mend the limits of {element}."
     rows.refuse("max_p_mw", most_mw < np.nan_to_num(least_mw), cause, remedy)
-    if (unrated := np.isnan(most_mw)).any():
-        rows.findings.warn(
-            f"With no max_p_mw, p_mw is the limit of {listed(rows.elements(unrated))}."
-        )
+    unrated = np.isnan(most_mw)
+    rows.warn(unrated, "With no max_p_mw, p_mw is the limit of {names}.")
     most_mw = np.where(unrated, np.abs(p_mw), most_mw)
     two_way = least_mw < 0
     forward_mw = np.where(two_way | (p_mw >= 0), most_mw, 0)
     back_mw = np.where(two_way, -least_mw, np.where(p_mw < 0, most_mw, 0))
-    if (bound := (least_mw > 0) | (most_mw < 0)).any():
-        rows.findings.assume(
-            f"The least transfer of {listed(rows.elements(bound))} is not enforced."
-        )
-    if not two_way.all():
-        rows.findings.assume(
-            f"Power flows only in the direction of p_mw on {listed(rows.elements(~two_way))}. "
-            "A negative min_p_mw makes a dcline two-way."
-        )
+    rows.assume((least_mw > 0) | (most_mw < 0), "The least transfer of {names} is not enforced.")
+    rows.assume(
+        ~two_way,
+        "Power flows only in the direction of p_mw on {names}. A negative min_p_mw makes a dcline "
+        "two-way.",
+    )
     efficiency = 1 - rows.numbers("loss_percent", 0, least=0, most=99) / 100
     max_mw = np.ravel([forward_mw, back_mw], "F")
     used = max_mw > 0

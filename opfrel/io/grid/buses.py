@@ -9,7 +9,7 @@ import numpy as np
 from opfrel.io.core.case import Case, Findings
 from opfrel.io.net import columns
 from opfrel.io.net.geo import point_of
-from opfrel.io.net.rows import Rows
+from opfrel.io.net.rows import LiveRows, Rows
 from opfrel.io.tables.cells import key_of
 from opfrel.model.grid import Buses, Element
 from opfrel.support.arrays import Bools, Floats, Ints, connected_parts
@@ -57,7 +57,7 @@ class BusNodes:
 
 def read_buses(case: Case, down: Sequence[str], findings: Findings) -> BusNodes:
     """Merge buses over closed switches, unless something can tell them apart."""
-    buses, switches = Rows(case, "bus", findings), Rows(case, "switch", findings)
+    buses, switches = LiveRows(case, "bus", findings), LiveRows(case, "switch", findings)
     position = np.append(np.where(buses.live, np.cumsum(buses.live) - 1, -1), -1)
     vn_kv = np.ones(len(position))
     vn_kv[position >= 0] = buses.needed("vn_kv", positive=True)
@@ -115,7 +115,7 @@ def _check_ends(switches: Rows, table: str, branch: Ints, opened: Bools) -> None
     """Refuse an open switch at a bus that its branch does not touch: it would open nothing."""
     rows, bus = columns.frame(switches.case.net, table), switches.numbers("bus")
     astray = opened.copy()
-    for column in rows.columns.intersection(["from_bus", "to_bus", "hv_bus", "mv_bus", "lv_bus"]):
+    for column in rows.columns.intersection(columns.BUS_COLUMNS[1:]):
         astray[opened] &= columns.parsed(rows[column])[0][branch[opened]] != bus[opened]
     cause = f"bus {{value}} is not an end of the {table} that {{element}} opens."
     switches.refuse("bus", astray, cause, f"Put the switch at an end of its {table}.")
@@ -127,7 +127,7 @@ def named_parts(case: Case, down: Sequence[str]) -> frozenset[Element]:
         return frozenset()
     wanted = list(down)
     for table in _NAMING_TABLES:
-        cells = (columns.texts(case.net, table, c) for c in ("element_type", "element", "name"))
+        cells = (columns.texts(case.net, table, c) for c in columns.ELEMENT_COLUMNS)
         for kind, element, name in zip(*cells, strict=True):
             if not kind:
                 wanted.append(element or name)
@@ -143,15 +143,9 @@ def named_parts(case: Case, down: Sequence[str]) -> frozenset[Element]:
 
 def _acted_on(rows: Rows, named: frozenset[Element]) -> Bools:
     found = np.array([element in named for element in rows.elements()], bool)
-    for column in ("failure_rate_per_year", "mttf_h", "forced_outage_rate"):
-        if column in rows.frame:
-            found |= columns.parsed(rows.frame[column])[0][rows.live] > 0
-    return found
+    return found | np.any([rows.unchecked(column) > 0 for column in columns.RATE_COLUMNS], axis=0)
 
 
 def _map_positions(buses: Rows) -> Floats:
-    if "geo" not in buses.frame:
-        return np.full((len(buses), 2), np.nan)
-    points = [point_of(cell) for cell in buses.frame["geo"].to_numpy()[buses.live]]
-    xy = np.array(points, float).reshape(-1, 2)
+    xy = np.array([point_of(cell) for cell in buses.cells("geo")], float).reshape(-1, 2)
     return np.where(np.isfinite(xy), xy, np.nan)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from opfrel.io.core.case import Case, Findings
-from opfrel.io.net.rows import Rows
+from opfrel.io.net.rows import LiveRows, Rows
 from opfrel.model.grid import Cost, Element
 from opfrel.support.errors import listed
 
@@ -19,7 +19,7 @@ def read_costs(case: Case, units: Sequence[Element], findings: Findings) -> tupl
     """Return each unit's cost of active power, or None where the net gives none."""
     costs: dict[tuple[str, float], Cost] = {}
     for table, read in (("poly_cost", _polynomials), ("pwl_cost", _piecewise)):
-        rows = Rows(case, table, findings)
+        rows = LiveRows(case, table, findings)
         rows.keep(rows.texts("power_type") != "q")
         kinds = rows.texts("et")
         priced = np.isin(kinds, _PRICED)
@@ -28,16 +28,13 @@ def read_costs(case: Case, units: Sequence[Element], findings: Findings) -> tupl
             findings.warn(f"The rows of {table} for {unused} are not used: only units have costs.")
         rows.keep(priced)
         repeated = []
-        for key, cost in zip(
-            zip(kinds[priced], rows.needed("element").tolist(), strict=True),
-            read(rows),
-            strict=True,
-        ):
+        keys = zip(kinds[priced], rows.needed("element").tolist(), strict=True)
+        for key, cost in zip(keys, read(rows), strict=True):
             repeated.append(key in costs)
             costs[key] = cost
         cause, remedy = "unit {value} has a cost already.", "Keep one cost for each unit."
         rows.refuse("element", np.array(repeated, bool), cause, remedy)
-    stores = Rows(case, "storage", findings)
+    stores = LiveRows(case, "storage", findings)
     for store, wear in zip(stores.elements(), stores.numbers("wear_per_mwh", least=0), strict=True):
         if not np.isnan(wear):
             costs["storage", store.index] = Cost(c1_per_mwh=float(wear))
@@ -50,9 +47,8 @@ def _polynomials(rows: Rows) -> list[Cost]:
 
 
 def _piecewise(rows: Rows) -> list[Cost]:
-    cells = rows.frame["points"].to_numpy()[rows.live] if "points" in rows.frame else ()
     fixed = rows.numbers("cp0_eur", 0).tolist()
-    points = [_points(*each) for each in zip(cells, fixed, strict=False)] or [()] * len(rows)
+    points = list(map(_points, rows.cells("points"), fixed))
     cause = "{value} is not a run of cost segments."
     remedy = "Write [[from MW, to MW, cost per MWh], ...], each starting where the last ends."
     rows.refuse("points", np.array([not each for each in points], bool), cause, remedy)

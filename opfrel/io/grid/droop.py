@@ -1,17 +1,18 @@
 """Frequency control: droop, damping, load shedding groups and the order of generation trips."""
 
 from collections.abc import Sequence
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
 from opfrel.io.core.case import Case, Findings
-from opfrel.io.net.columns import frame, numbers, texts
+from opfrel.io.net.columns import frame, texts
+from opfrel.io.net.rows import numbers_of, rows_among
 from opfrel.io.tables.cells import number_of, text_of
 from opfrel.model.droop import Droop
 from opfrel.model.grid import Element, Grid
 from opfrel.support.arrays import Floats, Ints
-from opfrel.support.errors import listed
 
 
 def read_droop(
@@ -60,15 +61,10 @@ def _column(
     case: Case, elements: Sequence[Element], column: str, findings: Findings, **rules: Any
 ) -> Floats:
     """Return a column for elements of several tables, with NaN where it is empty or absent."""
-    found = np.full(len(elements), np.nan)
-    for table in dict.fromkeys(element.element_type for element in elements):
-        rows = frame(case.net, table)
-        if column in rows:
-            own = [k for k, element in enumerate(elements) if element.element_type == table]
-            positions = rows.index.get_indexer([elements[k].index for k in own])
-            used = np.isin(np.arange(len(rows)), positions)
-            found[own] = numbers(case, table, column, findings, where=used, **rules)[positions]
-    return found
+    tables = dict.fromkeys(element.element_type for element in elements)
+    having = (table for table in tables if column in frame(case.net, table))
+    rows = (rows_among(case, table, set(elements), findings) for table in having)
+    return numbers_of(rows, elements, column, np.nan, **rules)
 
 
 def _ranks(given: Floats, *keys: np.ndarray) -> Ints:
@@ -96,10 +92,8 @@ def _nominal_hz(case: Case, band_hz: float, findings: Findings) -> float:
 def _warn_of_limits(grid: Grid, findings: Findings) -> None:
     demand_mw = grid.loads.demand.peak_mw().sum() + grid.stores.charge_mw.sum()
     most_mw = min(demand_mw, grid.units.capacity.peak_mw().sum())
-    tight = np.flatnonzero(grid.branches.static_mw < most_mw)
-    if len(tight):
-        names = listed(dict.fromkeys(grid.branches.elements[k] for k in tight))
-        findings.warn(
-            "A run with droop ignores branch limits, and so line ratings. These are below the "
-            f"{most_mw:.4g} MW that may flow: {names}."
-        )
+    findings.warn_of(
+        dict.fromkeys(compress(grid.branches.elements, grid.branches.static_mw < most_mw)),
+        "A run with droop ignores branch limits, and so line ratings. These are below the "
+        f"{most_mw:.4g} MW that may flow: {{names}}.",
+    )

@@ -10,7 +10,7 @@ from opfrel.io.grid.branches import read_branches, read_dc_links
 from opfrel.io.grid.buses import read_buses
 from opfrel.io.grid.injections import fixed_draw, read_injections
 from opfrel.io.net.geo import Geo, route_of
-from opfrel.io.net.rows import Rows
+from opfrel.io.net.rows import LiveRows
 from opfrel.io.net.structure import check_other_tables
 from opfrel.model.grid import Grid, Nodes
 
@@ -25,7 +25,7 @@ def read_grid(case: Case, findings: Findings, down: Sequence[str] = ()) -> Grid:
     with np.errstate(all="ignore"):
         bus_nodes = read_buses(case, down, findings)
         branches = read_branches(case, bus_nodes, findings)
-        dclines = Rows(case, "dcline", findings)
+        dclines = LiveRows(case, "dcline", findings)
         dc_links, receiving = read_dc_links(dclines, bus_nodes)
         losses = fixed_draw(dclines, receiving, dclines.numbers("loss_mw", 0, least=0))
         units, loads, stores = read_injections(case, bus_nodes, losses, findings)

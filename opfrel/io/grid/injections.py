@@ -11,7 +11,7 @@ from opfrel.io.grid.buses import BusNodes
 from opfrel.io.grid.costs import read_costs
 from opfrel.io.net.columns import Lookup, frame
 from opfrel.io.net.resources import descriptions, may_not_be_firm, resource_of
-from opfrel.io.net.rows import Rows, joined
+from opfrel.io.net.rows import LiveRows, Rows, joined
 from opfrel.model.grid import LOAD_TABLES, UNIT_TABLES, Element, Loads, Stores, Units
 from opfrel.model.time import Profile
 from opfrel.support.arrays import Bools, Floats, Ints
@@ -50,7 +50,7 @@ def fixed_draw(rows: Rows, bus: Ints, mw: Floats) -> Injections:
 
 def _groups(case: Case, bus_nodes: BusNodes, findings: Findings) -> Iterator[Injections]:
     for table in (*UNIT_TABLES, *LOAD_TABLES):
-        rows = Rows(case, table, findings)
+        rows = LiveRows(case, table, findings)
         if not len(rows) and table != "storage":
             continue
         (bus,) = bus_nodes.attach(rows, "bus")
@@ -61,9 +61,9 @@ def _groups(case: Case, bus_nodes: BusNodes, findings: Findings) -> Iterator[Inj
         absurd = ~(np.abs(mw) < UNLIMITED_MW) & ~((mw == np.inf) & (table in UNIT_TABLES))
         rows.refuse("", absurd, "the power of {element} is beyond belief.", "Give it in MW.")
         mw[absurd] = 0.0
-        if (negative := mw < 0).any():
-            sign, role = ("output", "load") if table in UNIT_TABLES else ("demand", "supply")
-            findings.assume(f"The negative {sign} of {listed(rows.elements(negative))} is {role}.")
+        negative = mw < 0
+        sign, role = ("output", "load") if table in UNIT_TABLES else ("demand", "supply")
+        rows.assume(negative, f"The negative {sign} of {{names}} is {role}.")
         is_unit = negative != (table in UNIT_TABLES)
         yield Injections(rows, bus, np.abs(mw), is_unit, ~is_unit)
 
@@ -89,10 +89,9 @@ def shunt_power(rows: Rows, column: str, bus_kv: Floats) -> Floats:
     step = rows.numbers("step", 1)
     power = rows.numbers(column, 0) * step
     if (tabulated := rows.flags("step_dependency_table", False)).any():
-        table = frame(rows.case.net, "shunt_characteristic_table")
-        steps = Rows(rows.case, "shunt_characteristic_table", rows.findings)
+        steps = LiveRows(rows.case, "shunt_characteristic_table", rows.findings)
         keys = zip(steps.numbers("id_characteristic"), steps.numbers("step"), strict=True)
-        known = dict(zip(keys, steps.numbers(column, 0), strict=True)) if len(table) else {}
+        known = dict(zip(keys, steps.numbers(column, 0), strict=True))
         wanted = zip(rows.numbers("id_characteristic_table"), step, strict=True)
         found = np.array([known.get(key, np.nan) for key in wanted])
         cause = "shunt_characteristic_table has no row for the step of {element}."
@@ -111,16 +110,12 @@ def _capacity_mw(rows: Rows) -> Floats:
     own_series = _has_series(rows)
     is_slack = (rows.flags("slack", False) & ~own_series) | (rows.table == "ext_grid")
     max_mw[np.isnan(max_mw) & is_slack] = np.inf
-    if (assumed := np.isnan(max_mw) & (p_mw >= 0) & ~own_series).any():
-        rows.findings.warn(
-            f"With no max_p_mw, the capacity of {listed(rows.elements(assumed))} is taken to be "
-            f"p_mw × scaling: {p_mw[assumed].sum():g} MW in all."
-        )
-    if (unlimited := max_mw >= UNLIMITED_MW).any():
-        rows.findings.warn(
-            f"The supply from {listed(rows.elements(unlimited))} is unlimited. "
-            "Give max_p_mw to limit it."
-        )
+    assumed, unlimited = np.isnan(max_mw) & (p_mw >= 0) & ~own_series, max_mw >= UNLIMITED_MW
+    total = f"{p_mw[assumed].sum():g} MW in all."
+    rows.warn(
+        assumed, "With no max_p_mw, the capacity of {names} is taken to be p_mw × scaling: " + total
+    )
+    rows.warn(unlimited, "The supply from {names} is unlimited. Give max_p_mw to limit it.")
     max_mw[unlimited] = np.inf
     if rows.table == "ext_grid":
         return max_mw
@@ -129,22 +124,21 @@ def _capacity_mw(rows: Rows) -> Floats:
     least_mw = rows.numbers("min_p_mw", 0, infinite=True)
     dispatchable = (max_mw <= 0) & (least_mw > -UNLIMITED_MW) & (least_mw < max_mw)
     dispatchable &= rows.flags("controllable", rows.table == "gen")
-    if dispatchable.any():
-        rows.findings.assume(
-            f"A dispatchable load asks at all hours for the most that it may draw, −min_p_mw or "
-            f"−PMIN, and less counts as curtailed: {listed(rows.elements(dispatchable))}."
-        )
+    rows.assume(
+        dispatchable,
+        "A dispatchable load asks at all hours for the most that it may draw, −min_p_mw or −PMIN, "
+        "and less counts as curtailed: {names}.",
+    )
     return np.where(dispatchable, least_mw, capacity_mw)
 
 
 def _state_fixed_units(rows: Rows, below_capacity: Bools) -> None:
     """Say that max_p_mw counts, where pandapower's optimal power flow would hold a unit at p_mw."""
     varies = np.array([resource_of(text) in ("wind", "pv") for text in _descriptions(rows)], bool)
-    if (fixed := below_capacity & ~rows.flags("controllable", True) & ~varies).any():
-        rows.findings.assume(
-            f"The capacity of {listed(rows.elements(fixed))} is max_p_mw and not the lower p_mw, "
-            "though controllable is false."
-        )
+    rows.assume(
+        below_capacity & ~rows.flags("controllable", True) & ~varies,
+        "The capacity of {names} is max_p_mw and not the lower p_mw, though controllable is false.",
+    )
 
 
 def _descriptions(rows: Rows) -> np.ndarray:
@@ -168,43 +162,32 @@ def _discharge_mw(rows: Rows) -> Floats:
         "p_mw × scaling": np.abs(_set_point_mw(rows, required=False)),
     }
     for column, mw in others.items():
-        if (taken := np.isnan(discharge_mw) & ~np.isnan(mw)).any():
-            discharge_mw[taken] = mw[taken]
-            rows.findings.warn(
-                f"With no min_p_mw, the discharge limit of {listed(rows.elements(taken))} is taken "
-                f"to be {column}: {mw[taken].sum():g} MW in all."
-            )
-    if (idle := discharge_mw == 0).any():
-        rows.findings.warn(
-            f"No power can come from {listed(rows.elements(idle))}. Give the discharge limit as a "
-            "negative min_p_mw."
-        )
+        taken = np.isnan(discharge_mw) & ~np.isnan(mw)
+        discharge_mw[taken], total = mw[taken], f"{column}: {mw[taken].sum():g} MW in all."
+        rows.warn(taken, "With no min_p_mw, the discharge limit of {names} is taken to be " + total)
+    idle = "No power can come from {names}. Give the discharge limit as a negative min_p_mw."
+    rows.warn(discharge_mw == 0, idle)
     return discharge_mw
 
 
 def _stores(group: Injections, unit: Ints) -> Stores:
     rows = group.rows
     charge_mw = rows.numbers("max_p_mw", least=0)
-    if (unrated := np.isnan(charge_mw)).any():
-        names = listed(rows.elements(unrated))
-        rows.findings.assume(f"With no max_p_mw, the charge limit of {names} is that of discharge.")
-    if (spent := (charge_mw == 0) & (group.mw > 0)).any():
-        rows.findings.warn(
-            f"With a max_p_mw of 0, {listed(rows.elements(spent))} can never charge. Give the "
-            "charge limit as a positive max_p_mw."
-        )
+    unrated = np.isnan(charge_mw)
+    rows.assume(unrated, "With no max_p_mw, the charge limit of {names} is that of discharge.")
+    rows.warn(
+        (charge_mw == 0) & (group.mw > 0),
+        "With a max_p_mw of 0, {names} can never charge. Give the charge limit as a positive "
+        "max_p_mw.",
+    )
     min_mwh, max_mwh = rows.numbers("min_e_mwh", 0, least=0), rows.numbers("max_e_mwh", least=0)
-    if (unsized := np.isnan(max_mwh)).any():
-        rows.findings.warn(
-            f"With no max_e_mwh, {listed(rows.elements(unsized))} can hold no energy."
-        )
-    max_mwh = np.where(unsized, min_mwh, max_mwh)
+    rows.warn(np.isnan(max_mwh), "With no max_e_mwh, {names} can hold no energy.")
+    max_mwh = np.where(np.isnan(max_mwh), min_mwh, max_mwh)
     cause, remedy = "{value} is above max_e_mwh.", "Mend the energy limits of {element}."
     rows.refuse("min_e_mwh", min_mwh > max_mwh, cause, remedy)
     percent = rows.numbers("soc_percent", least=0, most=100)
-    if (unknown := np.isnan(percent)).any():
-        names = listed(rows.elements(unknown))
-        rows.findings.assume(f"With no soc_percent, a year starts with {names} full.")
+    unknown = np.isnan(percent)
+    rows.assume(unknown, "With no soc_percent, a year starts with {names} full.")
     return Stores(
         unit,
         np.where(unrated, group.mw, charge_mw),
@@ -231,9 +214,7 @@ def _units(case: Case, groups: list[Injections], bus_nodes: BusNodes, findings: 
     described = [text for g in groups for text in _descriptions(g.rows)[g.is_unit]]
     # A series of its own says more than a unit's description.
     given = joined([_has_series(g.rows)[g.is_unit] for g in groups], bool)
-    _state_resources(
-        zip(compress(elements, ~given), compress(described, ~given), strict=True), findings
-    )
+    _state_resources(compress(zip(elements, described, strict=True), ~given), findings)
     return Units(
         elements,
         bus_nodes.node[joined([g.bus[g.is_unit] for g in groups], np.int64)],

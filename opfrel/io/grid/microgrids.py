@@ -3,7 +3,7 @@
 import numpy as np
 
 from opfrel.io.core.case import Case, Findings
-from opfrel.io.net.columns import frame, texts
+from opfrel.io.net.rows import LiveRows
 from opfrel.io.tables.cells import EMPTY_WORDS
 from opfrel.model.grid import Grid
 from opfrel.model.microgrids import UPSTREAM, Microgrids
@@ -22,10 +22,7 @@ def read_microgrids(
     findings: Findings,
 ) -> Microgrids | None:
     """Return the microgrids, or None where the ordinary OPF runs the case."""
-    cells = dict(
-        zip(frame(case.net, "bus").index, texts(case.net, "bus", "microgrid"), strict=True)
-    )
-    given = [cells[bus.index] for bus in grid.buses.elements]
+    given = LiveRows(case, "bus", findings).texts("microgrid").tolist()
     given = ["" if name.casefold() in EMPTY_WORDS else name for name in given]
     if reason := _why_not(given, grid, copper_plate):
         if any(given):

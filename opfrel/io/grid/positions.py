@@ -9,10 +9,9 @@ import numpy as np
 from pandapower import pandapowerNet
 
 from opfrel.io.grid.buses import SWITCHED
-from opfrel.io.net.columns import flag_of, frame, parsed, texts
+from opfrel.io.net.columns import flag_of, frame, in_service, parsed, texts
 from opfrel.model.components import Change, Target
 from opfrel.model.grid import Element, Grid
-from opfrel.support.arrays import Bools
 
 # The columns that name the buses of a table's rows, where it is not `bus`.
 ENDS = {
@@ -25,10 +24,6 @@ ENDS = {
 }
 # Parts of elements: the table that each belongs to, and the bus at which it stands.
 _PARTS = {"sensor": ("line", ("from_bus",)), "actuator": ("switch", ("bus",))}
-
-
-def in_service(net: pandapowerNet, table: str) -> Bools:
-    return np.array([flag_of(cell) is not False for cell in texts(net, table, "in_service")], bool)
 
 
 class Positions:
@@ -95,9 +90,8 @@ class Positions:
             table, ends = _PARTS.get(kind) or (kind, ENDS.get(kind, ("bus",)))
             rows = frame(self._net, table)
             for column in ends:
-                for index, bus in zip(
-                    rows.index.tolist(), parsed(rows[column])[0].tolist(), strict=True
-                ):
+                buses = parsed(rows[column])[0].tolist()
+                for index, bus in zip(rows.index.tolist(), buses, strict=True):
                     found[bus] += self._facing(kind, index, bus)
         return {bus: sorted(set(changes)) for bus, changes in found.items() if bus in self.buses}
 
@@ -129,3 +123,11 @@ class Positions:
 def united(groups: Iterable[Iterable[Change]]) -> tuple[Change, ...]:
     """Return the changes of all the groups, each once."""
     return tuple(sorted({change for group in groups for change in group}))
+
+
+def positions_of(elements: Iterable[Element]) -> dict[Element, list[int]]:
+    """Return where each element stands in one of the grid's tables."""
+    found: dict[Element, list[int]] = {}
+    for position, element in enumerate(elements):
+        found.setdefault(element, []).append(position)
+    return found

@@ -12,8 +12,8 @@ import numpy as np
 from opfrel.io.core.case import Case, Findings
 from opfrel.io.grid.buses import SWITCHED
 from opfrel.io.grid.grid import read_grid
-from opfrel.io.net.columns import flags, frame, numbers
-from opfrel.io.net.rows import Rows
+from opfrel.io.net.columns import frame
+from opfrel.io.net.rows import LiveRows, Rows
 from opfrel.model.grid import Grid, Switchgear
 from opfrel.support.arrays import Bools, Floats, Ints, connected_parts
 from opfrel.support.errors import listed
@@ -37,21 +37,17 @@ def read_feeders(case: Case, findings: Findings) -> tuple[Case, Grid]:
 
 
 def _read_switchgear(case: Case, grid: Grid, findings: Findings) -> Switchgear:
-    rows = Rows(case, "switch", findings)
+    rows = LiveRows(case, "switch", findings)
     branch, node = _places(rows, grid)
     rows.keep(branch >= 0)
     closed, kinds = rows.flags("closed", True), [x.casefold() for x in rows.texts("type")]
     is_breaker = np.isin(kinds, BREAKERS)
-    if unknown := rows.elements(closed & ~is_breaker & ~np.isin(kinds, _DISCONNECTORS)):
-        findings.assume(
-            f"Having no type CB, DS or LBS, {listed(unknown)} are taken as disconnectors."
-        )
+    unknown = closed & ~is_breaker & ~np.isin(kinds, _DISCONNECTORS)
+    rows.assume(unknown, "Having no type CB, DS or LBS, {names} are taken as disconnectors.")
     manual_h = rows.numbers("switching_time_h", least=0, infinite=True)
     remote_h = rows.numbers("remote_switching_time_h", least=0)
-    if timeless := rows.elements(np.isnan(manual_h) & ~(is_breaker & closed)):
-        findings.assume(
-            f"With no switching_time_h, {listed(timeless)} take {SWITCHING_TIME_H:g} h by hand."
-        )
+    usual = f"With no switching_time_h, {{names}} take {SWITCHING_TIME_H:g} h by hand."
+    rows.assume(np.isnan(manual_h) & ~(is_breaker & closed), usual)
     delays_reclosing = ~(np.isnan(manual_h) & np.isnan(remote_h))
     if (is_breaker & ~delays_reclosing).any():
         findings.assume("A breaker with no switching time recloses once the fault is isolated.")
@@ -77,10 +73,9 @@ def _places(rows: Rows, grid: Grid) -> tuple[Ints, Ints]:
     branches, positions = grid.branches, defaultdict(list)
     for position, element in enumerate(branches.elements):
         positions[element.element_type, element.index].append(position)
-    node_of = {
-        bus.index: node
-        for bus, node in zip(grid.buses.elements, grid.buses.node.tolist(), strict=True)
-    }
+    node_of = dict(
+        zip((x.index for x in grid.buses.elements), grid.buses.node.tolist(), strict=True)
+    )
     ends = list(zip(branches.from_node.tolist(), branches.to_node.tolist(), strict=True))
     nodes = [node_of.get(bus, -1) for bus in rows.numbers("bus").tolist()]
     found, astray = np.full(len(rows), -1), np.zeros(len(rows), bool)
@@ -96,19 +91,15 @@ def _places(rows: Rows, grid: Grid) -> tuple[Ints, Ints]:
 
 
 def _limits_mw(rows: Rows) -> Floats:
-    vn_kv = numbers(rows.case, "bus", "vn_kv", Findings(), 1.0)[rows.positions("bus", "bus")]
+    vn_kv = Rows(rows.case, "bus", Findings()).numbers("vn_kv", 1.0)[rows.positions("bus", "bus")]
     in_ka = rows.numbers("in_ka", np.inf, least=0, infinite=True)
     return sqrt(3) * vn_kv * np.where(in_ka > 0, in_ka, np.inf)
 
 
 def _sources(case: Case, grid: Grid, findings: Findings) -> Ints:
-    slack = set(frame(case.net, "gen").index[flags(case, "gen", "slack", findings, False)])
-    return np.flatnonzero(
-        [
-            unit.element_type == "ext_grid" or (unit.element_type == "gen" and unit.index in slack)
-            for unit in grid.units.elements
-        ]
-    )
+    gens = Rows(case, "gen", findings)
+    slack = set(gens.elements(gens.flags("slack", False)))
+    return np.flatnonzero([x.element_type == "ext_grid" or x in slack for x in grid.units.elements])
 
 
 def _check_radial(grid: Grid, gear: Switchgear, findings: Findings) -> None:

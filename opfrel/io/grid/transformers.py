@@ -14,7 +14,6 @@ from pandapower.pypower.idx_bus import BASE_KV
 
 from opfrel.io.net.rows import Rows
 from opfrel.support.arrays import Floats
-from opfrel.support.errors import listed
 
 SIDES = {"trafo": ("hv", "lv"), "trafo3w": ("hv", "mv", "lv")}
 _TAP_KINDS = ("Ratio", "Symmetrical", "Ideal")
@@ -90,11 +89,11 @@ def _checked(rows: Rows) -> pd.DataFrame:
     for column in ("tap_dependency_table", "tap_at_star_point"):
         data[column] = rows.flags(column, False)
     data["id_characteristic_table"] = rows.numbers("id_characteristic_table")
-    if (curved := rows.flags("tap_dependent_impedance", False)).any():
-        rows.findings.warn(
-            f"The impedance of {listed(rows.elements(curved))} does not follow the tap: only a "
-            "trafo_characteristic_table is read, not pandapower 2's characteristics."
-        )
+    rows.warn(
+        rows.flags("tap_dependent_impedance", False),
+        "The impedance of {names} does not follow the tap: only a trafo_characteristic_table is "
+        "read, not pandapower 2's characteristics.",
+    )
     if "loss_side" in rows.frame:
         data["loss_side"] = rows.texts("loss_side")
     for tap in ("tap", "tap2") if "tap2_pos" in rows.frame else ("tap",):
@@ -110,9 +109,9 @@ def _tap_changer(rows: Rows, tap: str, tabulated: np.ndarray) -> dict[str, np.nd
     side, kind = rows.texts(f"{tap}_side"), rows.texts(f"{tap}_changer_type")
     off_neutral = np.abs(data[f"{tap}_pos"] - data[f"{tap}_neutral"]) > 0
     works = (np.isin(kind, _TAP_KINDS) | tabulated) & np.isin(side, SIDES[rows.table])
-    if (off_neutral & ~works).any():
-        rows.findings.warn(
-            f"The off-neutral {tap}_pos of {listed(rows.elements(off_neutral & ~works))} is "
-            f'ignored, as in pandapower. It needs a {tap}_side and a {tap}_changer_type ("Ratio").'
-        )
+    rows.warn(
+        off_neutral & ~works,
+        f"The off-neutral {tap}_pos of {{names}} is ignored, as in pandapower. It needs a "
+        f'{tap}_side and a {tap}_changer_type ("Ratio").',
+    )
     return {**data, f"{tap}_side": side, f"{tap}_changer_type": kind}

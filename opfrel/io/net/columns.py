@@ -1,4 +1,4 @@
-"""The rows of a net's tables by name, and their columns as checked arrays."""
+"""The columns of a net's tables that opfrel reads, and their rows by name."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -8,16 +8,21 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from opfrel.io.core.case import Case, Findings
-from opfrel.io.tables.cells import EMPTY_WORDS, number_of, text_of
+from opfrel.io.core.case import Findings
+from opfrel.io.tables.cells import number_of, text_of
 from opfrel.model.grid import GRID_TABLES, LOAD_TABLES, UNIT_TABLES, Element
 from opfrel.support.arrays import Bools, Floats
-from opfrel.support.errors import MAX_NAMED, closest, listed
+from opfrel.support.errors import closest, listed
 
 OUTAGE_TABLES = ("common_mode", "maintenance", "outage_level", "outage_transition")
 CYBER_TABLES = ("cyber_node", "cyber_link", "cyber_effect")
 
 FAILURE_COLUMNS = ("failure_rate_per_year", "mttf_h", "repair_time_h", "forced_outage_rate")
+# Each of these says how often an element fails, so giving one discards the others.
+RATE_COLUMNS = ("failure_rate_per_year", "mttf_h", "forced_outage_rate")
+BUS_COLUMNS = ("bus", "from_bus", "to_bus", "hv_bus", "mv_bus", "lv_bus")
+# How a row of one of our tables names the element that it acts on.
+ELEMENT_COLUMNS = ("element_type", "element", "name")
 _UNIT = (
     *("max_p_mw", "min_p_mw", "ramp_mw_per_h", "resource", "weather", "tilt_deg", "azimuth_deg"),
     *("cut_in_m_per_s", "rated_m_per_s", "cut_out_m_per_s", "hub_height_m", "curve_exponent"),
@@ -105,26 +110,6 @@ def elements(net: pandapowerNet, table: str) -> list[Element]:
     return [Element(table, *row) for row in rows]
 
 
-def refuse_rows(
-    case: Case, table: str, column: str, bad: Bools, findings: Findings, cause: str, remedy: str
-) -> None:
-    """Refuse the marked cells. `{value}` and `{element}` in the texts stand for each one's own."""
-    if not bad.any():
-        return
-    rows, each, positions = frame(case.net, table), elements(case.net, table), np.flatnonzero(bad)
-    for position in positions[:MAX_NAMED].tolist():
-        cell = text_of(rows[column].iloc[position])[:40] if column in rows else ""
-        filled = [
-            text.replace("{element}", str(each[position])).replace(
-                "{value}", f'"{cell}"' if cell else "an empty cell"
-            )
-            for text in (cause, remedy)
-        ]
-        if len(positions) > MAX_NAMED and position == positions[MAX_NAMED - 1]:
-            filled[0] += f" {len(positions) - MAX_NAMED} more rows are like it."
-        findings.refuse(case.place(table, each[position].index, column), *filled)
-
-
 def parsed(cells: pd.Series) -> tuple[Floats, Bools]:
     """Return cells as numbers, NaN where empty, and which of them hold something else."""
     if cells.dtype.kind in "fiub":
@@ -140,69 +125,18 @@ def _number(cell: Any) -> float | None:
     return number_of(cell if isinstance(cell, float) else text, ".")
 
 
-def numbers(
-    case: Case,
-    table: str,
-    column: str,
-    findings: Findings,
-    default: float = np.nan,
-    *,
-    least: float = -np.inf,
-    most: float = np.inf,
-    positive: bool = False,
-    infinite: bool = False,
-    required: bool = False,
-    where: Bools | None = None,
-) -> Floats:
-    """Return a column with a number for each row, and `default` for an empty or refused cell.
-
-    Only the rows marked in `where` are checked. `infinite` allows inf, for "no limit".
-    """
-    rows = frame(case.net, table)
-    if column in rows:
-        values, bad = parsed(rows[column])
-    else:
-        values, bad = np.full(len(rows), np.nan), np.zeros(len(rows), bool)
-    bad |= (values < least) | (values > most) | (positive & (values <= 0))
-    bad |= (np.isinf(values) & (not infinite)) | (np.isnan(values) & required)
-    if bad.any():
-        wanted = _wanted(least, most, positive)
-        cause, remedy = f"{{value}} is not {wanted}.", f"Give {{element}} {wanted} as its {column}."
-        refuse_rows(
-            case, table, column, bad if where is None else bad & where, findings, cause, remedy
-        )
-    values[bad | np.isnan(values)] = default
-    return values
-
-
-def _wanted(least: float, most: float, positive: bool) -> str:
-    if most < np.inf:
-        start = "above 0 and" if positive else f"from {least:g}" if least > -np.inf else "of"
-        return f"a number {start} up to {most:g}"
-    if positive:
-        return "a positive number"
-    return f"a number of at least {least:g}" if least > -np.inf else "a finite number"
-
-
 def flag_of(cell: Any) -> bool | None:
     """Return the truth that a cell spells, or None if it spells neither."""
     text = text_of(cell).casefold()
     return True if text in _YES else False if text in _NO else None
 
 
-def flags(case: Case, table: str, column: str, findings: Findings, default: bool | Bools) -> Bools:
-    """Return a column of true and false, with `default` for an empty or refused cell."""
-    rows = frame(case.net, table)
-    if column not in rows:
-        return np.full(len(rows), default, bool)
-    if rows[column].dtype == bool:
-        return rows[column].to_numpy(copy=True)
-    cells = texts(case.net, table, column)
-    truths = np.array([flag_of(cell) for cell in cells], float)
-    empty = np.array([cell.casefold() in EMPTY_WORDS for cell in cells], bool)
-    cause, remedy = "{value} is neither true nor false.", "Write true or false for {element}."
-    refuse_rows(case, table, column, np.isnan(truths) & ~empty, findings, cause, remedy)
-    return np.where(np.isnan(truths), default, truths > 0)
+def in_service(net: pandapowerNet, table: str) -> Bools:
+    return np.array([flag_of(cell) is not False for cell in texts(net, table, "in_service")], bool)
+
+
+def grid_names(net: pandapowerNet) -> list[str]:
+    return [name for table in GRID_TABLES for name in texts(net, table, "name")]
 
 
 class Lookup:

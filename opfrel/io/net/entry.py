@@ -10,8 +10,8 @@ from opfrel.io.net.structure import check_shape, number_our_rows
 from opfrel.support.errors import refusal
 
 FORMAT = 1
-# A net must not make the program that opens it connect anywhere, or write a file.
-_NOT_FROM_A_NET = ("scheduler", "checkpoint")
+# A file that is passed around must not decide where a run connects or writes.
+COMMAND_ONLY = ("scheduler", "checkpoint")
 
 
 def case_of(net: pandapowerNet, name: str, source: str, found: Findings | None = None) -> Case:
@@ -42,7 +42,7 @@ def _entry(net: pandapowerNet, source: str) -> Mapping[str, Any]:
         raise refusal(place, "scenarios is not a dict of dicts.", remedy)
     if not isinstance(entry.get("assumptions") or (), list | tuple):
         raise refusal(place, "assumptions is not a list.", "Write a list of sentences.")
-    for name in _NOT_FROM_A_NET:
+    for name in COMMAND_ONLY:
         if settings.get(name) is not None:
             raise refusal(place, f"a net may not set {name}.", "Give it as an option.")
     return entry

@@ -1,7 +1,7 @@
 """Changes to a case's tables, from --set and from the scenarios that a net names."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from copy import copy
 from dataclasses import replace
 from typing import Any
@@ -13,11 +13,10 @@ from opfrel.io.core.case import Case, Findings
 from opfrel.io.net import columns
 from opfrel.io.tables.cells import number_of
 from opfrel.model.settings import parse_settings
-from opfrel.support.errors import closest, listed, refusal
+from opfrel.support.errors import closest, refusal
 
 _FORM = "Write TABLE.NAME.COLUMN=VALUE, such as line.L1.max_i_ka=0.5 or gen.*.repair_time_h=x2."
 _TEXT_COLUMNS = ("name", "from_node", "to_node", "node", "topology", "microgrid", "weather")
-_RATES = ("failure_rate_per_year", "mttf_h", "forced_outage_rate")
 
 
 def with_overrides(
@@ -35,15 +34,14 @@ def with_overrides(
     for source, text in changes:
         if has_cyber or not text.startswith("cyber_"):
             _apply(case, f"{source} {text}", text, findings)
-    if assignments:
-        findings.assume(f"Values are set: {listed(assignments)}.")
+    findings.assume_of(assignments, "Values are set: {names}.")
     return case
 
 
 def _scenario(case: Case, name: str | None, findings: Findings) -> Iterable[tuple[str, str]]:
     if name is None:
         return ()
-    known: Mapping[str, Any] = (case.net.get("opfrel") or {}).get("scenarios") or {}
+    known = case.stated("scenarios")
     if name not in known:
         choice = f"Choose one of {', '.join(known)}{closest(name, known)}."
         remedy = choice if known else "Leave the option out: the case names no scenarios."
@@ -76,7 +74,7 @@ def _apply(case: Case, place: str, text: str, findings: Findings) -> None:
     if new is not None:
         case.net[table] = rows = rows.assign(**{column: new})
         case.origins.update(((table, index, column), place) for index in indices)
-        if column in _RATES:
+        if column in columns.RATE_COLUMNS:
             _clear_rivals(rows, column, chosen)
     return None
 
@@ -135,6 +133,6 @@ def _clear_rivals(rows: pd.DataFrame, column: str, chosen: np.ndarray) -> None:
     """Empty the other ways to state a failure rate, one of which would win over the new value."""
     values = columns.parsed(rows[column])[0]
     replaced = chosen & ~np.isnan(values)
-    for rival in _RATES:
+    for rival in columns.RATE_COLUMNS:
         if rival != column and rival in rows:
             rows[rival] = rows[rival].mask(replaced)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from opfrel.io.core.case import Case, Findings
-from opfrel.io.net.columns import Lookup, elements, frame, texts
+from opfrel.io.net.columns import ELEMENT_COLUMNS, Lookup, elements, frame, texts
 from opfrel.io.tables.cells import key_of, text_of
 from opfrel.model.grid import GRID_TABLES, Element
 from opfrel.support.errors import closest, listed
@@ -28,12 +28,6 @@ def choice(
     cause = f'"{word[:40]}" is no {what}.' if word else f"the {what} is missing."
     findings.refuse(place, cause, f"Use one of {', '.join(known)}{closest(word[:40], known)}.")
     return None
-
-
-def cells(case: Case, table: str, column: str) -> list[Any]:
-    """Return a column as it is, with None for each row if there is no such column."""
-    rows = frame(case.net, table)
-    return rows[column].tolist() if column in rows else [None] * len(rows)
 
 
 class References:
@@ -83,7 +77,7 @@ class References:
     def of_rows(self, table: str, kinds: Sequence[str]) -> list[Element | None]:
         """Return the element of each row of a table, or None where it has none."""
         net = self._case.net
-        columns = (texts(net, table, column) for column in ("element_type", "element", "name"))
+        columns = (texts(net, table, column) for column in ELEMENT_COLUMNS)
         rows = zip(frame(net, table).index, *columns, strict=True)
         return [self.of_row(table, i, kind, number, name, kinds) for i, kind, number, name in rows]
 

@@ -8,8 +8,8 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from opfrel.io.core.case import Case, Findings
-from opfrel.io.net.columns import CYBER_TABLES, OUR_COLUMNS, OUTAGE_TABLES, frame
-from opfrel.io.net.rows import Rows
+from opfrel.io.net.columns import BUS_COLUMNS, CYBER_TABLES, OUR_COLUMNS, OUTAGE_TABLES, frame
+from opfrel.io.net.rows import LiveRows
 from opfrel.io.tables.cells import key_of
 from opfrel.model.grid import GRID_TABLES
 from opfrel.support.errors import InputError, Problem, listed
@@ -17,7 +17,7 @@ from opfrel.support.errors import InputError, Problem, listed
 MAX_BUSES = 100_000
 MAX_ELEMENTS = 1_000_000
 
-_REFERENCES = ("bus", "from_bus", "to_bus", "hv_bus", "mv_bus", "lv_bus", "element")
+_REFERENCES = (*BUS_COLUMNS, "element")
 _DC_GRID = "Model the DC grid as dcline elements, or take it out of service."
 _UNSUPPORTED = {
     "tcsc": "Model it as an impedance with its present reactance, or take it out of service.",
@@ -114,7 +114,7 @@ def check_other_tables(case: Case, findings: Findings) -> None:
         if table in _NO_EFFECT:
             findings.assume(_NO_EFFECT[table])
         elif (table in _UNSUPPORTED or _carries_power(table, rows)) and (
-            live := Rows(case, table, findings).elements()
+            live := LiveRows(case, table, findings).elements()
         ):
             cause = f"opfrel does not model this kind of element: {listed(live)}."
             findings.refuse(case.place(table), cause, _UNSUPPORTED.get(table, _OTHER_REMEDY))

@@ -12,17 +12,17 @@ from opfrel.failures.markov import closed_classes, steady_state
 from opfrel.io.core.case import Case, Findings
 from opfrel.io.grid.grid import read_grid
 from opfrel.io.grid.positions import Positions
-from opfrel.io.net.columns import flags, frame, numbers, texts
 from opfrel.io.net.references import References
+from opfrel.io.net.rows import Rows
 from opfrel.io.outages.failures import AGREEMENT
 from opfrel.io.tables.cells import text_of
 from opfrel.model.components import Change, Component, Level, Target
 from opfrel.model.grid import GRID_TABLES, Element, Grid
 from opfrel.support.arrays import HOURS_PER_YEAR, Floats
-from opfrel.support.errors import InputError, closest, listed, refusal
+from opfrel.support.errors import closest, listed, refusal
 
 _LEVELS, _TRANSITIONS = "outage_level", "outage_transition"
-_RATE_HOURS = {"rate_per_year": HOURS_PER_YEAR, "rate_per_day": 24, "rate_per_h": 1}
+RATE_HOURS = {"rate_per_year": HOURS_PER_YEAR, "rate_per_day": 24, "rate_per_h": 1}
 _ROUNDING = 1e-4  # how far from 1 typed probabilities may sum
 
 
@@ -65,8 +65,8 @@ def read_levels(
 ) -> list[Component]:
     """Return a component for each element in service that has levels."""
     known = len(findings.problems)
-    levels = _level_rows(case, references, findings)
-    transitions = _transition_rows(case, references, findings)
+    levels = _level_rows(Rows(case, _LEVELS, findings), references)
+    transitions = _transition_rows(Rows(case, _TRANSITIONS, findings), references)
     if len(findings.problems) > known:
         return []
     for element in (each for each in transitions if each not in levels):
@@ -80,37 +80,32 @@ def read_levels(
     for element, rows in levels.items():
         if not (changes := positions.sizing(element)):
             continue
-        try:
+        with findings.collecting():
             factors = np.array([row.factor for row in rows])
             if element.element_type == "bus" or np.isnan(factors).any():
                 nominal_mw = _nominal_mw(written(), written_positions().sizing(element))
                 factors = _factors(element, rows, nominal_mw)
             chain = transitions.get(element, [])
             components.append(_component(element, rows, factors, chain, changes, findings))
-        except InputError as error:
-            findings.problems += error.problems
-            continue
-        is_outage = changes[0].target not in (Target.DEMAND, Target.NODE_CAPACITY)
-        if element in failing and is_outage and not factors.all():
-            findings.warn(
-                f"{element} has failure data and also a level of zero, and both apply. "
-                "Drop one if they describe the same outage."
-            )
+            is_outage = changes[0].target not in (Target.DEMAND, Target.NODE_CAPACITY)
+            if element in failing and is_outage and not factors.all():
+                findings.warn(
+                    f"{element} has failure data and also a level of zero, and both apply. "
+                    "Drop one if they describe the same outage."
+                )
     return components
 
 
-def _level_rows(
-    case: Case, references: References, findings: Findings
-) -> dict[Element, list[_Row]]:
-    found, known = defaultdict(list), len(findings.problems)
+def _level_rows(table: Rows, references: References) -> dict[Element, list[_Row]]:
+    found, findings, known = defaultdict(list), table.findings, len(table.findings.problems)
+    sizes = (table.numbers(column, least=0).tolist() for column in ("mw", "factor"))
     rows = map(
         _Row,
-        [case.place(_LEVELS, index) for index in frame(case.net, _LEVELS).index],
-        texts(case.net, _LEVELS, "level"),
-        numbers(case, _LEVELS, "mw", findings, least=0).tolist(),
-        numbers(case, _LEVELS, "factor", findings, least=0).tolist(),
-        numbers(case, _LEVELS, "probability", findings, least=0, most=1).tolist(),
-        flags(case, _LEVELS, "start", findings, False).tolist(),
+        table.places(),
+        table.texts("level"),
+        *sizes,
+        table.numbers("probability", least=0, most=1).tolist(),
+        table.flags("start", False).tolist(),
     )
     readable = len(findings.problems) == known
     for element, row in zip(references.of_rows(_LEVELS, GRID_TABLES), rows, strict=True):
@@ -122,28 +117,17 @@ def _level_rows(
     return found
 
 
-def _transition_rows(
-    case: Case, references: References, findings: Findings
-) -> dict[Element, list[_Transition]]:
-    found, known, table = defaultdict(list), len(findings.problems), _TRANSITIONS
-    rates = np.column_stack(
-        [numbers(case, table, name, findings, least=0) / h for name, h in _RATE_HOURS.items()]
-    )
-    readable = len(findings.problems) == known
-    rows = map(
-        _Transition,
-        [case.place(table, index) for index in frame(case.net, table).index],
-        texts(case.net, table, "from_level"),
-        texts(case.net, table, "to_level"),
-        np.nansum(rates, axis=1).tolist(),
-    )
-    given = (~np.isnan(rates)).sum(axis=1)
-    for element, row, count in zip(
-        references.of_rows(table, GRID_TABLES), rows, given, strict=True
-    ):
+def _transition_rows(table: Rows, references: References) -> dict[Element, list[_Transition]]:
+    found, findings, known = defaultdict(list), table.findings, len(table.findings.problems)
+    rates = np.column_stack([table.numbers(name, least=0) / h for name, h in RATE_HOURS.items()])
+    readable, given = len(findings.problems) == known, (~np.isnan(rates)).sum(axis=1)
+    ends = table.texts("from_level"), table.texts("to_level")
+    rows = map(_Transition, table.places(), *ends, np.nansum(rates, axis=1).tolist())
+    named = references.of_rows(_TRANSITIONS, GRID_TABLES)
+    for element, row, count in zip(named, rows, given, strict=True):
         if readable and count != 1:
             cause = f"the transition has {count or 'no'} rates."
-            findings.refuse(row.place, cause, f"Give just one of {listed(_RATE_HOURS)}.")
+            findings.refuse(row.place, cause, f"Give just one of {listed(RATE_HOURS)}.")
         if element:
             found[element].append(row)
     return found
@@ -258,9 +242,10 @@ def _steady_state(
     if np.isnan(steady).any():
         remedy = "Check their unit, and leave out the transitions that never happen."
         raise refusal(rows[0].place, f"the rates of {element} are too far apart.", remedy)
-    if len(ends[0]) < len(rows):
-        left = listed(f'"{row.key}"' for k, row in enumerate(rows) if k not in ends[0])
-        findings.warn(f"{element} never returns to {left}, which in the long run it is never at.")
+    left = (f'"{row.key}"' for k, row in enumerate(rows) if k not in ends[0])
+    findings.warn_of(
+        left, f"{element} never returns to {{names}}, which in the long run it is never at."
+    )
     given = np.array([row.probability for row in rows])
     if (np.abs(given - steady) > AGREEMENT * steady).any():
         findings.warn(

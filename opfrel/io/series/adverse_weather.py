@@ -10,18 +10,17 @@ import pandas as pd
 
 from opfrel.failures.adverse_weather import AdverseWeather, two_state_factors
 from opfrel.io.core.case import Case, Findings
-from opfrel.io.net.columns import Lookup, elements, frame
-from opfrel.io.net.geo import NetMap, read_map
+from opfrel.io.net.columns import BUS_COLUMNS, Lookup, elements, frame
+from opfrel.io.net.geo import NetMap
 from opfrel.io.net.references import References
 from opfrel.io.series.columns import dated_frame
 from opfrel.io.series.failure_factor import FAILING_TYPES
+from opfrel.io.series.headings import by_index
 from opfrel.io.series.sources import read_sources
 from opfrel.model.grid import GRID_TABLES, Element
 from opfrel.ratings import routes
 from opfrel.support.arrays import Floats
 from opfrel.support.errors import listed, refusal
-
-_BUS_COLUMNS = ("bus", "hv_bus", "from_bus")
 
 
 def factors_from_weather(
@@ -38,12 +37,12 @@ def factors_from_weather(
     headings = _headings(case, names, findings)
     findings.raise_problems()
     assert sources is not None
-    net_map = read_map(case, crs, findings, True) if sources.weather_is_map else None
+    net_map = sources.net_map(crs) if sources.weather_is_map else None
     places = {element: _points(case, element, net_map) if net_map else None for element in headings}
 
     found: dict[Element, Floats] = {}
     clocks, time_shares = set(), []
-    for element, along in sources.weather_along(case, places, adverse.quantities):
+    for element, along in sources.weather_along(places, adverse.quantities):
         clocks |= {each.clock for each in along}
         if len(clocks) > 1:
             cause = "its sites do not all have the same times."
@@ -75,9 +74,7 @@ def factors_from_weather(
 
 def _heading(element: Element, lookup: Lookup) -> str:
     named = f"{element.element_type}.{element.name}"
-    return (
-        named if lookup.matches(named) == [element] else f"{element.element_type}.#{element.index}"
-    )
+    return named if lookup.matches(named) == [element] else by_index(element)
 
 
 def _headings(case: Case, names: Sequence[str], findings: Findings) -> dict[Element, str]:
@@ -103,7 +100,7 @@ def _points(case: Case, element: Element, net_map: NetMap) -> Floats | None:
         ends = routes.cut(route, routes.PIECE_KM)[0]
         return routes.midpoints(ends[:-1], ends[1:])
     rows = frame(case.net, table)
-    buses = [rows.at[element.index, x] for x in _BUS_COLUMNS if table in GRID_TABLES and x in rows]
+    buses = [rows.at[element.index, x] for x in BUS_COLUMNS if table in GRID_TABLES and x in rows]
     point = net_map.bus_lonlat.get(buses[0]) if buses else None
     point = net_map.bus_lonlat.get(element.index) if table == "bus" else point
     return None if point is None else np.array([point])

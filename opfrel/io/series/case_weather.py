@@ -38,9 +38,8 @@ class CaseWeather:
     @property
     def outlines(self) -> list[Weather]:
         """One weather for each source, with its name, clock and units."""
-        return list(
-            dict.fromkeys([*self.by_site.values(), *(self.map.outlines if self.map else ())])
-        )
+        mapped = self.map.outlines if self.map else ()
+        return list(dict.fromkeys([*self.by_site.values(), *mapped]))
 
     def along(
         self,
@@ -51,7 +50,8 @@ class CaseWeather:
     ) -> Iterator[tuple[Element, list[Weather]]]:
         """Yield each element that has weather, with the weather at each of its points.
 
-        That is its named site's, or else the map's, or else the default site's.
+        That is its named site's, or else the map's, or else the default site's. Points are rows of
+        longitude and latitude. Of a map, only the `quantities` are read.
         """
         mapped, unplaced = {}, []
         for element, points in places.items():
@@ -88,11 +88,8 @@ def _located(
     outside = [element for element, places in found.items() if places.min() < 0]
     if outside:
         longitude, latitude = points[outside[0]][found[outside[0]].argmin()]
-        others = (
-            f" So {'is' if len(outside) == 2 else 'are'} {listed(outside[1:])}."
-            if outside[1:]
-            else ""
-        )
+        verb = "is" if len(outside) == 2 else "are"
+        others = f" So {verb} {listed(outside[1:])}." if outside[1:] else ""
         cause = (
             f"{outside[0]} is outside the weather's area, at longitude {longitude:.5g} and "
             f"latitude {latitude:.5g}.{others}"
@@ -108,8 +105,8 @@ def _located(
         f"cell or station in {weather.name}, up to {max(away_km.values()):.0f} km away."
     )
     findings.assumptions += weather.assumptions
-    if far := [element for element, km in away_km.items() if km > FAR_KM]:
-        findings.warn(f"The nearest weather is over {FAR_KM:g} km away from {listed(far)}.")
+    far = (element for element, km in away_km.items() if km > FAR_KM)
+    findings.warn_of(far, f"The nearest weather is over {FAR_KM:g} km away from {{names}}.")
     return found
 
 

@@ -1,5 +1,6 @@
 """A table of MW by element, checked and in order of time."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -8,7 +9,7 @@ import pandas as pd
 from opfrel.io.core.case import Findings
 from opfrel.io.net.columns import Lookup
 from opfrel.io.series.downloads import plain_tables
-from opfrel.io.series.headings import TO_MW, element_in, name_and_unit, with_indices
+from opfrel.io.series.headings import TO_MW, by_index, element_in, name_and_unit, with_indices
 from opfrel.io.tables.cells import FACT_KEYS, REMARKS, Table, key_of, split_unit
 from opfrel.io.tables.clock import read_clock
 from opfrel.io.tables.notes import stated_unit, unit_key
@@ -17,7 +18,7 @@ from opfrel.io.tables.zones import utc_name
 from opfrel.model.grid import Element
 from opfrel.model.time import DAY_MIN, Clock
 from opfrel.support.arrays import Floats, Ints
-from opfrel.support.errors import InputError, listed, refusal
+from opfrel.support.errors import listed, refusal
 
 MAX_MAGNITUDE = 1e12
 # Headings that stand for many elements: the shape or the sum of all demand, and the output of
@@ -41,63 +42,50 @@ class Series:
         columns = dict(self.by_heading)
         for element, values in self.mw.items():
             plain = element_in(element.name, lookup) == element and element.name != FACTOR
-            columns[element.name if plain else f"{element.element_type}.#{element.index}"] = values
+            columns[element.name if plain else by_index(element)] = values
         return dated_frame(columns, self.clock)
 
 
 def dated_frame(columns: dict[str, Floats], clock: Clock) -> pd.DataFrame:
     """Return the columns as a DataFrame, with a `time` column unless they are plain hours."""
-    if clock.start is None:
-        heading = (
-            "time" if clock.utc_offset_min is None else f"time ({utc_name(clock.utc_offset_min)})"
-        )
-        plain = clock.step_min == 60 and clock.utc_offset_min is None
-        hours = {} if plain else {heading: np.arange(clock.rows) * clock.step_min / 60}
-        return pd.DataFrame(hours | columns)
-    # Text, since pandapower's to_json does not keep datetimes.
-    times = np.datetime_as_string(clock.times(), "m")
-    if clock.utc_offset_min is not None:
-        times = np.strings.add(times, utc_name(clock.utc_offset_min).removeprefix("UTC"))
-    return pd.DataFrame({"time": times, **columns})
+    zone = "" if clock.utc_offset_min is None else utc_name(clock.utc_offset_min)
+    if clock.start:  # as text, since pandapower's to_json does not keep datetimes
+        times = np.strings.add(np.datetime_as_string(clock.times(), "m"), zone.removeprefix("UTC"))
+        return pd.DataFrame({"time": times, **columns})
+    hours = {f"time ({zone})" if zone else "time": np.arange(clock.rows) * clock.step_min / 60}
+    return pd.DataFrame(hours | columns if zone or clock.step_min != 60 else columns)
 
 
 def read_series(table: Table, lookup: Lookup, findings: Findings, is_load: bool) -> Series | None:
     """Check a table with a column for each element. Return None if it has any problem."""
     before = len(findings.problems)
-    try:
+    with findings.collecting():
         tables = plain_tables(with_indices(table, lookup, findings), lookup, is_load, findings)
         first, *others = (_series_of(each, lookup, findings, is_load) for each in tables)
-    except InputError as error:
-        findings.problems += error.problems
-        return None
-    for other in others:
-        if other.clock != first.clock:
-            cause = f"{listed(other.mw)} has other times than {listed(first.mw)}."
-            findings.refuse(table.name, cause, "Give each the same hours.")
-        first.mw.update(other.mw)
+        for other in others:
+            if other.clock != first.clock:
+                cause = f"{listed(other.mw)} has other times than {listed(first.mw)}."
+                findings.refuse(table.name, cause, "Give each the same hours.")
+            first.mw.update(other.mw)
     return first if len(findings.problems) == before else None
 
 
 def _series_of(table: Table, lookup: Lookup, findings: Findings, is_load: bool) -> Series:
     named = {heading: each for heading in table.headings if (each := element_in(heading, lookup))}
-    unnamed = table.without(named)
     # An element's name is not taken for a heading of times, as HE could be.
     clock, order = read_clock(table.without([h for h in named if time_role(h)]), findings)
-    remarks = (h for h in unnamed.headings if key_of(h) in REMARKS | FACT_KEYS)
-    unread = {*time_headings(unnamed), *remarks}
-    if len(unread) == len(table.headings):
-        remedy = f"Add a column of MW for each name{', or a column `factor`' if is_load else ''}."
-        raise refusal(table.name, "no column holds values.", remedy)
+    remedy = f"Add a column of MW for each name{', or a column `factor`' if is_load else ''}."
+    headings = value_headings(table, named, remedy)
     ordered = table.take(order)
     mw: dict[Element, Floats] = {}
     shared: dict[str, Floats] = {}
     units: set[str] = set()
-    for heading in (heading for heading in table.headings if heading not in unread):
+    for heading in headings:
         name, unit = name_and_unit(heading, lookup)
         common = _shared_heading(heading, heading in named, is_load)
-        place = f"{table.name}, column {heading[:60]}"
+        place = table.column_place(heading)
         element = None if common else named.get(heading) or lookup.find(name, place, findings)
-        try:
+        with findings.collecting():
             if element in mw:
                 raise refusal(place, f"{element} has two columns.", "Keep one of them.")
             if common and common != TOTAL:
@@ -112,11 +100,18 @@ def _series_of(table: Table, lookup: Lookup, findings: Findings, is_load: bool) 
                     mw[element] = values
                 else:
                     shared[TOTAL] = values
-        except InputError as error:
-            findings.problems += error.problems
-    if others := sorted(units - {"MW", "per unit"}):
-        findings.assume(f"Values in {table.name} are converted from {listed(others)} to MW.")
+    others = sorted(units - {"MW", "per unit"})
+    findings.assume_of(others, f"Values in {table.name} are converted from {{names}} to MW.")
     return Series(table.name, clock, mw, shared, listed(sorted(units)))
+
+
+def value_headings(table: Table, named: Collection[str], remedy: str) -> list[str]:
+    """Return the columns that are `named` elements, or else hold neither times nor remarks."""
+    others = table.without(named)
+    remarks = (h for h in others.headings if key_of(h) in REMARKS | FACT_KEYS)
+    if headings := table.without({*time_headings(others), *remarks}).headings:
+        return headings
+    raise refusal(table.name, "no column holds values.", remedy)
 
 
 def _shared_heading(heading: str, names_element: bool, is_load: bool) -> str | None:

@@ -1,8 +1,7 @@
 """Demand by step. Where it falls below zero, that part becomes a unit of the same element."""
 
-from dataclasses import fields, replace
+from dataclasses import replace
 from functools import cache
-from typing import Any, TypeVar
 
 import numpy as np
 
@@ -11,16 +10,12 @@ from opfrel.io.net.columns import parsed
 from opfrel.io.series.columns import FACTOR, TOTAL, Series
 from opfrel.io.series.profiles import Shapes
 from opfrel.io.series.sources import DEMAND_TABLES, Sources
-from opfrel.model.grid import Element, Grid, Loads, Units
-from opfrel.support.arrays import Floats
-from opfrel.support.errors import listed, refusal
-
-GridTable = TypeVar("GridTable", Loads, Units)
+from opfrel.model.grid import Element, Grid, Loads
+from opfrel.support.arrays import Floats, extended
+from opfrel.support.errors import refusal
 
 
-def vary_demand(
-    case: Case, grid: Grid, sources: Sources, capacity: Shapes, findings: Findings
-) -> Grid:
+def vary_demand(grid: Grid, sources: Sources, capacity: Shapes, findings: Findings) -> Grid:
     """Return the grid with the load series applied, and with `capacity` as its units' profile."""
     loads, units, series = grid.loads, grid.units, sources.series.get("load")
     if series is None:
@@ -63,17 +58,14 @@ def vary_demand(
 
     new_loads = [e for e, position in as_load.items() if position >= len(loads.elements)]
     new_units = [e for e, position in as_unit.items() if position >= len(units.elements)]
-    if constant:
-        findings.assume(f"With no column in {series.name}, these stay at p_mw: {listed(constant)}.")
-    if new_units:
-        findings.assume(f"Negative demand in {series.name} is a supply: {listed(new_units)}.")
+    findings.assume_of(constant, f"With no column in {series.name}, these stay at p_mw: {{names}}.")
+    findings.assume_of(new_units, f"Negative demand in {series.name} is a supply: {{names}}.")
     unit_nodes = [loads.node[as_load[element]] for element in new_units]
     load_nodes = [units.node[as_unit[element]] for element in new_loads]
-    return replace(
-        grid,
-        loads=replace(_more_loads(case, grid, new_loads, load_nodes), demand=demand.profile()),
-        units=replace(_more_units(units, new_units, unit_nodes), capacity=capacity.profile()),
-    )
+    loads = replace(_more_loads(sources.case, grid, new_loads, load_nodes), demand=demand.profile())
+    free = {"min_mw": 0.0, "ramp_mw_per_h": np.inf, "costs": None, "renewable": False}
+    units = extended(units, len(new_units), elements=new_units, node=unit_nodes, **free)
+    return replace(grid, loads=loads, units=replace(units, capacity=capacity.profile()))
 
 
 def _factor_of_total(series: Series, base_mw: float, findings: Findings) -> Floats:
@@ -105,31 +97,6 @@ def _part(shapes: Shapes, signed_mw: Floats) -> tuple[float, int | None]:
     return peak_mw, shapes.add(np.maximum(signed_mw, 0) / peak_mw) if peak_mw > 0 else None
 
 
-def _extended(table: GridTable, count: int, **added: Any) -> GridTable:
-    """Return a table of the grid with `count` more rows. A plain value stands for all of them."""
-    if not count:
-        return table
-    longer: dict[str, Any] = {}
-    for name in (field.name for field in fields(table) if field.name in added):
-        old: Any = getattr(table, name)
-        new: Any = added[name] if isinstance(added[name], list) else [added[name]] * count
-        longer[name] = (*old, *new) if isinstance(old, tuple) else np.append(old, new)
-    return replace(table, **longer)
-
-
-def _more_units(units: Units, elements: list[Element], nodes: list[int]) -> Units:
-    return _extended(
-        units,
-        len(elements),
-        elements=elements,
-        node=nodes,
-        min_mw=0.0,
-        ramp_mw_per_h=np.inf,
-        costs=None,
-        renewable=False,
-    )
-
-
 def _more_loads(case: Case, grid: Grid, elements: list[Element], nodes: list[int]) -> Loads:
     """Add the loads whose p_mw is negative, but whose series draws power."""
     loads = grid.loads
@@ -141,7 +108,7 @@ def _more_loads(case: Case, grid: Grid, elements: list[Element], nodes: list[int
         given = (parsed(row[column])[0][0] if column in row else np.nan for row in rows)
         return [float(value) if 0 <= value < np.inf else default for value in given]
 
-    return _extended(
+    return extended(
         loads,
         len(elements),
         elements=elements,

@@ -37,6 +37,7 @@ _EXTRAS = re.compile(
     r"|update_?time.*|coast|east|far_west|fwest|north|north_c|ncent|south|southern|south_c|scent"
     r"|west|houston|df|ng(_\w+)?|ti|(imputed|adjusted)_\w+|" + "|".join((*_TOTALS, *_LABELS))
 )
+_UNREAD = "name no element, and are not read: {names}."
 _NAME_IN_HEADING = (
     r"(?P<name>.+?)\s+- Actual Aggregated \[(?P<unit>\w+)\]",
     r"Actual Total Load \[(?P<unit>\w+)\] - (?:\w+\|)?(?P<name>.+)",
@@ -50,7 +51,7 @@ def plain_tables(table: Table, lookup: Lookup, is_load: bool, findings: Findings
     if "electricity" in table.headings and not lookup.matches("electricity") and not is_load:
         return [_per_unit(table)]
     names = {h: n for h in table.headings if (n := _element_heading(h, lookup))}
-    table = replace(table, cells=table.cells.rename(columns=names))
+    table = table.renamed(names)
     unnamed = table.without(names.values())
     keys = {key_of(h): h for h in unnamed.without(time_headings(unnamed)).headings}
     label = next((keys[key] for key in _LABELS if key in keys), None)
@@ -64,10 +65,8 @@ def plain_tables(table: Table, lookup: Lookup, is_load: bool, findings: Findings
     extras = [h for key, h in keys.items() if _EXTRAS.fullmatch(key) and h != total]
     if not (names or total):  # the names are wrong, which is for the caller to say
         return [table]
-    if unread := [h for h in extras if not np.isnan(table.parsed(h)[0]).all()]:
-        findings.warn(
-            f"These columns of {table.name} name no element, and are not read: {listed(unread)}."
-        )
+    unread = (h for h in extras if not np.isnan(table.parsed(h)[0]).all())
+    findings.warn_of(unread, f"These columns of {table.name} {_UNREAD}")
     table = _eia(table, keys).without(extras)
     return [_renamed(table, total, "total") if total else table]
 
@@ -102,8 +101,7 @@ def _eia(table: Table, keys: dict[str, str]) -> Table:
 
 def _renamed(table: Table, heading: str, name: str) -> Table:
     unit = re.search(r"(?<![a-z])[kmg]wh?(?![a-z])", heading, re.I)
-    renamed = {heading: f"{name} ({unit[0]})" if unit else name}
-    return replace(table, cells=table.cells.rename(columns=renamed))
+    return table.renamed({heading: f"{name} ({unit[0]})" if unit else name})
 
 
 def _by_label(
@@ -120,10 +118,8 @@ def _by_label(
         cause = f"no element is named after any of {listed(distinct)}."
         remedy = "Give the elements those names" + (", or keep one's rows." if is_load else ".")
         raise refusal(f"{table.name}, {label}", cause, remedy)
-    if unread := [each for each in distinct if each not in known]:
-        findings.warn(
-            f"These rows of {table.name} name no element, and are not read: {listed(unread)}."
-        )
+    unread = (each for each in distinct if each not in known)
+    findings.warn_of(unread, f"These rows of {table.name} {_UNREAD}")
     return [_renamed(table.take(labels == each), value, each) for each in known]
 
 

@@ -7,15 +7,14 @@ import numpy as np
 from opfrel.io.core.case import Case, Findings
 from opfrel.io.net.columns import Lookup
 from opfrel.io.net.references import CYBER_PARTS, ELEMENT_TYPES, References
-from opfrel.io.series.columns import Series, complete_numbers
-from opfrel.io.tables.cells import FACT_KEYS, REMARKS, Table, key_of
+from opfrel.io.series.columns import Series, complete_numbers, value_headings
+from opfrel.io.tables.cells import Table, key_of
 from opfrel.io.tables.clock import read_clock
-from opfrel.io.tables.time_columns import time_headings
 from opfrel.model.components import Component
 from opfrel.model.grid import GRID_TABLES, Element
 from opfrel.model.hourly import FailureFactors
 from opfrel.support.arrays import Floats
-from opfrel.support.errors import InputError, closest, listed
+from opfrel.support.errors import closest, listed
 
 KIND = "failure_factor"
 FAILING_TYPES = (*ELEMENT_TYPES, "common_mode")
@@ -25,22 +24,15 @@ _OPTIONAL = ("sensor", *CYBER_PARTS)
 
 def read_factors(table: Table, findings: Findings) -> Series | None:
     """Check the times and the numbers. What the headings name depends on the cyber topology."""
-    before, columns, times = len(findings.problems), {}, time_headings(table)
+    before, columns = len(findings.problems), {}
     clock, order = read_clock(table, findings)
     ordered = table.take(order)
-    for heading in table.headings:
-        try:
-            if heading not in times and key_of(heading) not in REMARKS | FACT_KEYS:
-                columns[heading] = complete_numbers(ordered, heading, signed=False)
-        except InputError as error:
-            findings.problems += error.problems
-    if len(findings.problems) > before:
-        return None
-    if not columns:
-        remedy = "Add a column for an element's name, or for a type such as `line`."
-        findings.refuse(table.name, "no column holds values.", remedy)
-        return None
-    return Series(table.name, clock, {}, columns, "per unit")
+    remedy = "Add a column for an element's name, or for a type such as `line`."
+    for heading in value_headings(table, (), remedy):
+        with findings.collecting():
+            columns[heading] = complete_numbers(ordered, heading, signed=False)
+    is_sound = len(findings.problems) == before
+    return Series(table.name, clock, {}, columns, "per unit") if is_sound else None
 
 
 def failure_factors(
@@ -84,39 +76,28 @@ def describe_factors(
     series = [factors.series_of(component) for component in components]
     following = [x for x, row in zip(components, series, strict=True) if row is not None]
     if rows := sorted({row for row in series if row is not None}):
-        values, types = (
-            factors.values[rows],
-            dict.fromkeys(x.element.element_type for x in following),
-        )
+        values = factors.values[rows]
+        types = dict.fromkeys(x.element.element_type for x in following)
         means = dict.fromkeys(f"{x:.3g}" for x in np.quantile(values.mean(axis=1), [0, 1]))
         findings.assume(
             f"The series {KIND} multiplies the failure rates of {len(following):,} of the "
             f"{len(components):,} components ({listed(types)}) by {values.min():.3g} to "
             f"{values.max():.3g}, and on average by {' to '.join(means)}. Repair times stay."
         )
-    if at_once := [x.element for x in following if x.rates_per_h is None]:
-        findings.assume(
-            f"With no repair time, the outages of {listed(at_once)} follow {KIND} at once: it "
-            "multiplies their odds."
-        )
-    levelled = [
-        x.element
-        for x in components
-        if not x.fails_and_is_repaired
-        and (x.element in factors.series or x.element.element_type in factors.series)
-    ]
-    if levelled:
-        findings.warn(
-            f"The series {KIND} does not change the outage levels of {listed(levelled)}. It acts "
-            "on failure data alone, so give the outages that follow the weather in that form."
-        )
+    findings.assume_of(
+        (x.element for x in following if x.rates_per_h is None),
+        f"With no repair time, the outages of {{names}} follow {KIND} at once: it multiplies "
+        "their odds.",
+    )
+    levelled = (x.element for x in components if not x.fails_and_is_repaired)
+    findings.warn_of(
+        (x for x in levelled if x in factors.series or x.element_type in factors.series),
+        f"The series {KIND} does not change the outage levels of {{names}}. It acts on failure "
+        "data alone, so give the outages that follow the weather in that form.",
+    )
     failing = {key for x in components for key in (x.element, x.element.element_type)}
-    idle = [
-        key
-        for key in factors.series
-        if key not in failing and getattr(key, "element_type", key) not in _OPTIONAL
-    ]
-    if idle:
-        findings.warn(
-            f"The {KIND} of {listed(idle)} changes nothing, for want of failure data in service."
-        )
+    idle = (key for key in factors.series if key not in failing)
+    findings.warn_of(
+        (key for key in idle if getattr(key, "element_type", key) not in _OPTIONAL),
+        f"The {KIND} of {{names}} changes nothing, for want of failure data in service.",
+    )

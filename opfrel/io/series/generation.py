@@ -6,28 +6,20 @@ from dataclasses import fields
 import numpy as np
 
 from opfrel.io.core.case import Case, Findings
-from opfrel.io.net.columns import elements, numbers, refuse_rows
-from opfrel.io.net.geo import read_map
+from opfrel.io.grid.positions import positions_of
 from opfrel.io.net.resources import resources
-from opfrel.io.series.profiles import Shapes, positions_of
+from opfrel.io.net.rows import Rows
+from opfrel.io.series.profiles import Shapes
 from opfrel.io.series.sources import Sources
 from opfrel.model.grid import UNIT_TABLES, Element, Units
 from opfrel.support.arrays import Floats
-from opfrel.support.errors import listed
 from opfrel.weather.renewables import Panel, Turbine
 from opfrel.weather.sites import Weather
 
 
-def vary_generation(
-    case: Case,
-    units: Units,
-    sources: Sources,
-    capacity: Shapes,
-    crs: str | None,
-    findings: Findings,
-) -> None:
+def vary_generation(units: Units, sources: Sources, capacity: Shapes, crs: str | None) -> None:
     """Set the shapes of `capacity`. A unit's own series wins over the weather."""
-    own = sources.series.get("generation")
+    case, findings, own = sources.case, sources.findings, sources.series.get("generation")
     plants = read_plants(case, findings)
     by_weather, clipped, constant, raised = {}, [], [], []
     for element, positions in positions_of(units.elements).items():
@@ -43,20 +35,17 @@ def vary_generation(
                 clipped.append(element)
             shape = np.clip(output_mw, 0, rating_mw) / (rating_mw or 1.0)
             capacity.set(position, rating_mw, capacity.add(shape))
-        elif element in plants and np.isinf(rating_mw):
+        elif element not in plants:
+            continue
+        elif np.isinf(rating_mw):
             constant.append(element)
-        elif (
-            element in plants
-            and own
-            and (share := own.by_heading.get(f"{plants[element].resource} (pu)")) is not None
-        ):
-            capacity.set(
-                position, rating_mw, capacity.add(sources.aligned(own, np.clip(share, 0, 1)))
-            )
-        elif element in plants:
+        elif own and (share := own.by_heading.get(f"{plants[element].resource} (pu)")) is not None:
+            shape = sources.aligned(own, np.clip(share, 0, 1))
+            capacity.set(position, rating_mw, capacity.add(shape))
+        else:
             by_weather[element] = position
     columns: dict[tuple[bytes, Turbine | Panel], int] = {}
-    for element, weather in _weather_of(case, {x: plants[x] for x in by_weather}, sources, crs):
+    for element, weather in _weather_of({x: plants[x] for x in by_weather}, sources, crs):
         plant, position = plants[element], by_weather.pop(element)
         if (key := (weather.digest, plant)) not in columns:
             if ("output", *key) not in case.cache:
@@ -64,33 +53,27 @@ def vary_generation(
             columns[key] = capacity.add(sources.aligned(weather, case.cache["output", *key]))
             _state_weather(plant, weather, findings)
         capacity.set(position, capacity.base_mw[position], columns[key])
-    constant += by_weather
-    if raised:
-        findings.assume(f"With no max_p_mw, the rating is the series' peak: {listed(raised)}.")
-    if clipped:
-        findings.warn(f"The generation series is cut to between 0 and max_p_mw: {listed(clipped)}.")
-    if constant:
-        findings.warn(
-            "Wind or solar power with no series and no weather gives its full rating at all hours: "
-            f"{listed(constant)}."
-        )
+    findings.assume_of(raised, "With no max_p_mw, the rating is the series' peak: {names}.")
+    findings.warn_of(clipped, "The generation series is cut to between 0 and max_p_mw: {names}.")
+    findings.warn_of(
+        [*constant, *by_weather],
+        "Wind or solar power with no series and no weather gives its full rating at all hours: "
+        "{names}.",
+    )
     _state_plants([plant for _, plant in columns], findings)
 
 
 def _weather_of(
-    case: Case, plants: Mapping[Element, Turbine | Panel], sources: Sources, crs: str | None
+    plants: Mapping[Element, Turbine | Panel], sources: Sources, crs: str | None
 ) -> Iterator[tuple[Element, Weather]]:
     """Yield the weather of each plant that has any. On a map, a plant stands at its bus."""
     is_mapped = plants and sources.weather_is_map
-    at_bus = read_map(case, crs, sources.findings, True).bus_lonlat if is_mapped else {}
+    at_bus = sources.net_map(crs).bus_lonlat if is_mapped else {}
     for quantities in dict.fromkeys(plant.quantities for plant in plants.values()):
-        buses = {
-            x: case.net[x.element_type].at[x.index, "bus"]
-            for x in plants
-            if plants[x].quantities == quantities
-        }
+        alike = (x for x in plants if plants[x].quantities == quantities)
+        buses = {x: sources.case.net[x.element_type].at[x.index, "bus"] for x in alike}
         points = {x: np.array([at_bus[bus]]) if bus in at_bus else None for x, bus in buses.items()}
-        yield from ((x, each) for x, (each,) in sources.weather_along(case, points, quantities))
+        yield from ((x, each) for x, (each,) in sources.weather_along(points, quantities))
 
 
 def _state_weather(plant: Turbine | Panel, weather: Weather, findings: Findings) -> None:
@@ -115,10 +98,10 @@ def read_plants(case: Case, findings: Findings) -> dict[Element, Turbine | Panel
         kinds = resources(case.net, table)
         if "wind" not in kinds and "pv" not in kinds:
             continue
-        curves = _curves(case, table, findings)
-        tilt = numbers(case, table, "tilt_deg", findings, least=0, most=90)
-        azimuth = numbers(case, table, "azimuth_deg", findings, least=0, most=360)
-        for row, (element, kind) in enumerate(zip(elements(case.net, table), kinds, strict=True)):
+        rows = Rows(case, table, findings)
+        curves, tilt = _curves(rows), rows.numbers("tilt_deg", least=0, most=90)
+        azimuth = rows.numbers("azimuth_deg", least=0, most=360)
+        for row, (element, kind) in enumerate(zip(rows.elements(), kinds, strict=True)):
             if kind == "wind":
                 plants[element] = Turbine(*curves[row].tolist())
             elif kind == "pv":
@@ -127,36 +110,29 @@ def read_plants(case: Case, findings: Findings) -> dict[Element, Turbine | Panel
     return plants
 
 
-def _curves(case: Case, table: str, findings: Findings) -> Floats:
+def _curves(rows: Rows) -> Floats:
     """Return the fields of `Turbine`, a row for each unit."""
     limits = {"hub_height_m": (1, 500), "curve_exponent": (0.5, 5)}
     default, columns = Turbine(), []
     for name in (field.name for field in fields(Turbine)):
         least, most = limits.get(name, (0, 100))
-        usual = getattr(default, name)
-        columns.append(numbers(case, table, name, findings, usual, least=least, most=most))
+        columns.append(rows.numbers(name, getattr(default, name), least=least, most=most))
     curves = np.column_stack(columns)
     bad = (curves[:, 0] >= curves[:, 1]) | (curves[:, 1] > curves[:, 2])
     cause = "the cut-in, rated and cut-out speeds of {element} do not rise in that order."
     remedy = "Give all three; those left empty are 3, 12 and 25 m/s."
-    refuse_rows(case, table, "rated_m_per_s", bad, findings, cause, remedy)
+    rows.refuse("rated_m_per_s", bad, cause, remedy)
     curves[bad, :3] = (default.cut_in_m_per_s, default.rated_m_per_s, default.cut_out_m_per_s)
     return curves
 
 
 def _state_plants(plants: list[Turbine | Panel], findings: Findings) -> None:
-    turbines = list(dict.fromkeys(plant for plant in plants if isinstance(plant, Turbine)))
-    if turbines:
-        curves = (
-            f"{t.cut_in_m_per_s:g}/{t.rated_m_per_s:g}/{t.cut_out_m_per_s:g} m/s at "
-            f"{t.hub_height_m:g} m"
-            for t in turbines
-        )
-        findings.assume(
-            "Wind power follows the weather's wind, taken as measured at 10 m, with cut-in/rated/"
-            f"cut-out speeds of {listed(dict.fromkeys(curves))}."
-        )
-    if any(isinstance(plant, Panel) and plant.tilt_deg is None for plant in plants):
-        findings.assume("Solar power with no `tilt_deg` is its rating × min(1, ghi / 1000 W/m²).")
-    if any(isinstance(plant, Panel) and plant.tilt_deg is not None for plant in plants):
-        findings.assume("A tilted solar array gives PVWatts' DC output, with no other losses.")
+    findings.assume_of(
+        dict.fromkeys(plant.in_words for plant in plants if plant.resource == "wind"),
+        "Wind power follows the weather's wind, taken as measured at 10 m, with cut-in/rated/"
+        "cut-out speeds of {names}.",
+    )
+    for text in sorted(
+        {plant.in_words for plant in plants if plant.resource == "pv"}, reverse=True
+    ):
+        findings.assume(text)

@@ -1,7 +1,6 @@
 """The element and the unit that a heading of a series names."""
 
 import re
-from dataclasses import replace
 from functools import lru_cache
 
 from opfrel.io.core.case import Findings
@@ -46,6 +45,11 @@ def element_in(heading: str, lookup: Lookup) -> Element | None:
     return found[0] if len(found) == 1 else None
 
 
+def by_index(element: Element) -> str:
+    """Return a heading that names the element whatever it is called."""
+    return f"{element.element_type}.#{element.index}"
+
+
 def with_indices(table: Table, lookup: Lookup, findings: Findings) -> Table:
     """Return the table with "#7" for a heading 7, where such headings are indices and not names."""
     numbered = {
@@ -63,4 +67,4 @@ def with_indices(table: Table, lookup: Lookup, findings: Findings) -> Table:
     if not all(lookup.matches(split_unit(heading)[0]) for heading in indexed.values()):
         return table
     findings.assume(f"The headings {listed(numbered)} of {table.name} are taken as indices.")
-    return replace(table, cells=table.cells.rename(columns=indexed))
+    return table.renamed(indexed)

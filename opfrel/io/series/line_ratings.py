@@ -1,16 +1,17 @@
 """Gives each line its normal and fallback limits, from weather or from the user's own ratings."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from opfrel.io.core.case import Case, Findings
+from opfrel.io.grid.positions import positions_of
 from opfrel.io.net.geo import read_map
 from opfrel.io.series.line_columns import LineColumns, read_line_columns
-from opfrel.io.series.profiles import Shapes, positions_of
+from opfrel.io.series.profiles import Shapes
 from opfrel.io.series.seasonal_ratings import SeasonalRatings, monthly_values, seasonal_entry
 from opfrel.io.series.sources import Sources
 from opfrel.io.series.weather_ratings import WeatherRatings
@@ -21,22 +22,17 @@ from opfrel.ratings.base import RatingModel
 from opfrel.ratings.figures import ROUNDING, LineFigures
 from opfrel.ratings.heat_balance import Standard
 from opfrel.support.arrays import Floats
-from opfrel.support.errors import listed, refusal
+from opfrel.support.errors import refusal
 
-MAX_KEPT_RATINGS = 4
+# What may stand in for weather, and its key in a study file.
 _OWN_RATINGS = {
-    "": ("", ", and the case has none", "`weather`"),
-    "series": (" or a series of ratings", ", and the case has neither", "`weather` or `ratings`"),
-    "table": (
-        " or a table by season or month",
-        ", and the case has neither",
-        "`weather` or `seasonal_ratings`",
-    ),
+    "series": ("a series of ratings", "ratings"),
+    "table": ("a table by season or month", "seasonal_ratings"),
 }
 
 
-class RatingOptions(NamedTuple):
-    """The settings that ratings depend on. `weather` and `load` decide the sources' calendar."""
+class SeriesOptions(NamedTuple):
+    """The settings that series and ratings depend on. `weather` and `load` fix the calendar."""
 
     ratings: str
     fallback: str
@@ -54,12 +50,11 @@ class _Ratings:
 
     limits: Profile
     figures: dict[int, LineFigures] = field(default_factory=dict)
-    findings: Findings = field(default_factory=Findings)
     used: set[str] = field(default_factory=set)  # the names of their sources
 
 
 def rate_lines(
-    case: Case, branches: Branches, sources: Sources, options: RatingOptions, findings: Findings
+    case: Case, branches: Branches, sources: Sources, options: SeriesOptions, findings: Findings
 ) -> Branches:
     """Return the branches with the limits and sensors of the ratings that the options name."""
     before = len(findings.problems)
@@ -89,7 +84,7 @@ class _Reader:
     case: Case
     branches: Branches
     sources: Sources
-    options: RatingOptions
+    options: SeriesOptions
     columns: LineColumns
     table: SeasonalRatings | None
 
@@ -101,25 +96,20 @@ class _Reader:
         margin = given.dtr_margin if model.needs_sensor else 0.0
         source = weather if isinstance(weather, str | os.PathLike) else id(weather)
         key = (model, self.branches, source, given.load, given.rating_standard, given.crs, margin)
-        kept = self.case.cache.setdefault("ratings", {})
-        if key not in kept:
-            # The weather is kept too, so that nothing else gets its id.
-            kept[key] = self._rated(model, option, margin), weather
-        found = kept[key][0]
-        if len(kept) > MAX_KEPT_RATINGS:
-            del kept[next(iter(kept))]
-        findings.extend(found.findings)
+        # The weather is kept too, so that nothing else gets its id.
+        found, _ = self.case.once(
+            "ratings",
+            key,
+            lambda noted: (self._rated(model, option, margin, noted), weather),
+            findings,
+        )
         self.sources.used.update(found.used)
         return found
 
-    def _rated(self, model: RatingModel, option: str, margin: float) -> _Ratings:
-        noted = Findings()
+    def _rated(self, model: RatingModel, option: str, margin: float, noted: Findings) -> _Ratings:
         branches, sources = self.branches, replace(self.sources, used=set(), findings=noted)
-        positions = {
-            element: own
-            for element, own in positions_of(branches.elements).items()
-            if element.element_type == "line"
-        }
+        every = positions_of(branches.elements)
+        positions = {x: own for x, own in every.items() if x.element_type == "line"}
         indices = self.columns.with_sensor if model.needs_sensor else self.columns.overhead
         wanted = {x: own for x, own in positions.items() if x.index in indices}
         calendar = sources.timeline.calendar
@@ -128,7 +118,7 @@ class _Reader:
         shapes = Shapes(branches.static_mw, steps, "line ratings", remedy)
         figures: dict[int, LineFigures] = {}
         allowed = wanted if model.needs_sensor else positions
-        for element, limit_mw in self._own(model, option, sources, allowed, steps, noted):
+        for element, limit_mw in self._own(model, option, sources, allowed, steps):
             static_mw = float(branches.static_mw[positions[element]].sum())
             _set_own(shapes, positions[element], static_mw, limit_mw * (1 - margin))
             figures |= dict.fromkeys(positions[element], LineFigures())
@@ -136,33 +126,33 @@ class _Reader:
         limited = [x for x in rest if np.isfinite(branches.static_mw[wanted[x][0]])]
         if limited and sources.has_weather:
             standard = self.options.rating_standard
-            net_map = read_map(self.case, self.options.crs, noted, sources.weather_is_map)
-            computed = WeatherRatings(self.case, sources, net_map, self.columns, model)
+            computed = WeatherRatings(
+                sources, sources.net_map(self.options.crs), self.columns, model
+            )
             for element, factors, own in computed.factors(limited, standard, margin):
                 column = shapes.add(factors)
                 for position in wanted[element]:
                     shapes.set(position, branches.static_mw[position], column)
                     figures[position] = own
             computed.state(standard, noted)
-        if left := [x for x in rest if wanted[x][0] not in figures]:
-            noted.assume(
-                f"No {model.adjective} rating, for want of weather, a series or a limit: "
-                f"{listed(left)}."
-            )
+        noted.assume_of(
+            (x for x in rest if wanted[x][0] not in figures),
+            f"No {model.adjective} rating, for want of weather, a series or a limit: {{names}}.",
+        )
         if margin:
             noted.assume(f"Dynamic ratings are cut by a margin of {100 * margin:g} %, then capped.")
-        return _Ratings(shapes.profile(), figures, noted, sources.used)
+        return _Ratings(shapes.profile(), figures, sources.used)
 
     def _own(
         self,
         model: RatingModel,
         option: str,
         sources: Sources,
-        allowed: dict[Element, list[int]],
+        allowed: Collection[Element],
         steps: int,
-        findings: Findings,
     ) -> Iterator[tuple[Element, Floats]]:
         """Yield MW by step for the lines whose ratings of this kind the user gives."""
+        findings = sources.findings
         series = sources.series.get("ratings") if model.replaced_by else None
         monthly = monthly_values(series) if series else None
         table = self.table or monthly if model.replaced_by else None
@@ -180,15 +170,15 @@ class _Reader:
         elif sources.has_weather:
             return
         else:
-            other, lack, keys = _OWN_RATINGS[model.replaced_by]
-            cause = f"{model.adjective} ratings need weather{other}{lack}."
+            lack, keys = ", and the case has none", "`weather`"
+            if own := _OWN_RATINGS.get(model.replaced_by):
+                lack, keys = f" or {own[0]}, and the case has neither", f"{keys} or `{own[1]}`"
+            cause = f"{model.adjective} ratings need weather{lack}."
             remedy = f"Pass --weather FILE, or name {keys} under [series] in a study file."
             raise refusal(f"option {option}", cause, remedy)
         unused = [element for element in given if element not in allowed]
-        if unused and model.needs_sensor:
-            findings.warn(
-                f"Without a sensor (`dtr`), or a cable, so {name} is not used: {listed(unused)}."
-            )
+        cause = f"Without a sensor (`dtr`), or a cable, so {name} is not used: {{names}}."
+        findings.warn_of(unused if model.needs_sensor else (), cause)
         if len(unused) < len(given):
             findings.assume(f"Lines that stand in {name} take their ratings from it, uncapped.")
 
@@ -196,7 +186,7 @@ class _Reader:
         """Return whether summer is December to February, by the case's site or else its map."""
         if not table.names_seasons:
             return False
-        site = (self.case.net.get("opfrel") or {}).get("site") or {}
+        site = self.case.stated("site")
         places = read_map(self.case, self.options.crs, Findings()).bus_lonlat.values()
         latitudes = (site.get("latitude"), *(latitude for _, latitude in places), 0)
         is_southern = next(x for x in latitudes if isinstance(x, int | float)) < 0
@@ -216,7 +206,7 @@ def _set_own(shapes: Shapes, positions: list[int], static_mw: float, limit_mw: F
         shapes.set(position, base_mw / len(positions), column)
 
 
-def _state_options(branches: Branches, options: RatingOptions, findings: Findings) -> None:
+def _state_options(branches: Branches, options: SeriesOptions, findings: Findings) -> None:
     if not RATING_MODELS[options.ratings].needs_sensor:
         asked = {"--fallback": options.fallback != "str", "--dtr-margin": options.dtr_margin}
         for option in (name for name, given in asked.items() if given):

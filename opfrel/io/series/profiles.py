@@ -1,24 +1,15 @@
 """Profiles in the making, from series of MW by element."""
 
-from collections.abc import Iterator, Sequence
+from itertools import chain
 
 import numpy as np
 
-from opfrel.model.grid import Element
 from opfrel.model.time import Profile
 from opfrel.support.arrays import Floats
 from opfrel.support.errors import refusal
 
 MAX_VALUES = 200_000_000  # in one profile: steps × distinct shapes
 _SAME = 1e-10  # shapes this close differ only by floating-point rounding
-
-
-def positions_of(elements: Sequence[Element]) -> dict[Element, list[int]]:
-    """Return where each element stands in one of the grid's tables."""
-    found: dict[Element, list[int]] = {}
-    for position, element in enumerate(elements):
-        found.setdefault(element, []).append(position)
-    return found
 
 
 class Shapes:
@@ -36,7 +27,8 @@ class Shapes:
     def add(self, shape: Floats) -> int:
         """Return the column of this shape, which is new if no earlier one is the same."""
         signature = round(float(self._weights @ np.minimum(shape, 1e6)) * 1e8)
-        for column in self._near(signature):
+        near = (self._by_signature.get(signature + step, ()) for step in (-1, 0, 1))
+        for column in chain.from_iterable(near):
             if np.abs(self._shapes[column] - shape).max() <= _SAME:
                 return column
         if (len(self._shapes) + 1) * len(shape) > MAX_VALUES:
@@ -45,10 +37,6 @@ class Shapes:
         self._by_signature.setdefault(signature, []).append(len(self._shapes))
         self._shapes.append(shape)
         return len(self._shapes) - 1
-
-    def _near(self, signature: int) -> Iterator[int]:
-        for key in (signature - 1, signature, signature + 1):
-            yield from self._by_signature.get(key, ())
 
     def set(self, position: int, base_mw: float, column: int) -> None:
         """Give an element its size and shape. The position after the last adds an element."""

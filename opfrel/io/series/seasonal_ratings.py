@@ -9,6 +9,7 @@ from opfrel.io.core.case import Case, Findings
 from opfrel.io.net.columns import Lookup
 from opfrel.io.series.columns import Series, complete_numbers, read_series
 from opfrel.io.tables.cells import REMARKS, Table, key_of, split_unit, table_of
+from opfrel.io.tables.dates import MONTHS, months_of
 from opfrel.io.tables.time_columns import time_headings
 from opfrel.model.grid import Element
 from opfrel.ratings.seasonal import season_of
@@ -19,17 +20,16 @@ ENTRY = "series_seasonal_ratings"
 # Seasons as they follow one another from December in the north, by name and by their months.
 _SEASONS = ("winter", "spring", "summer", "autumn")
 _QUARTERS = ("djf", "mam", "jja", "son")
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _FULL_MONTHS = (
     *("january", "february", "march", "april", "may", "june", "july", "august", "september"),
     *("october", "november", "december"),
 )
 _PERIODS = {
-    **{name: name for name in (*_SEASONS, *_QUARTERS, *_MONTHS)},
-    **dict(zip(_FULL_MONTHS, _MONTHS, strict=True)),
+    **{name: name for name in (*_SEASONS, *_QUARTERS, *MONTHS)},
+    **dict(zip(_FULL_MONTHS, MONTHS, strict=True)),
     **{"fall": "autumn", "sept": "sep"},
 }
-_NUMBERED = {text: name for k, name in enumerate(_MONTHS, 1) for text in (f"{k}", f"{k:02}")}
+_NUMBERED = {text: name for k, name in enumerate(MONTHS, 1) for text in (f"{k}", f"{k:02}")}
 _PERIOD_HEADINGS = ("season", "month")
 HEADINGS = (*_PERIOD_HEADINGS, "line", "name", *_PERIODS)
 
@@ -49,8 +49,8 @@ class SeasonalRatings:
     def by_month(self, line: Element, is_southern: bool) -> Floats:
         """Return MW from January on. A season that is not given has the lowest of the others."""
         given = dict(zip(self.periods, self.mw[line].tolist(), strict=True))
-        if self.periods[0] in _MONTHS:
-            return np.array([given[month] for month in _MONTHS])
+        if self.periods[0] in MONTHS:
+            return np.array([given[month] for month in MONTHS])
         names = np.roll(_SEASONS, 2 * is_southern) if self.names_seasons else _QUARTERS
         return np.array([given.get(x, min(given.values())) for x in names])[
             season_of(np.arange(12))
@@ -106,7 +106,7 @@ def read_seasonal(table: Table, lookup: Lookup) -> SeasonalRatings:
             raise refusal(table.place(periods.index(""), first), cause, remedy)
         columns = [heading for heading in headings if heading != first]
         names = [x if lookup.matches(x) else _in_mw(table, x) for x in columns]
-        places = [f"{table.name}, column {heading[:60]}" for heading in columns]
+        places = [table.column_place(heading) for heading in columns]
         values = [complete_numbers(table, heading, signed=False) for heading in columns]
     else:
         columns = [heading for heading in headings if _period_in(heading)]
@@ -147,13 +147,13 @@ def _in_mw(table: Table, heading: str) -> str:
     name, unit = split_unit(heading)
     if unit not in ("", "mw", "mva"):
         cause = f'"{unit[:20]}" is not a unit of these ratings.'
-        raise refusal(f"{table.name}, column {heading[:60]}", cause, "Give them in MW or MVA.")
+        raise refusal(table.column_place(heading), cause, "Give them in MW or MVA.")
     return name
 
 
 def _check_periods(name: str, periods: list[str]) -> None:
-    wholes = (_MONTHS, _QUARTERS, _SEASONS)
-    enough = (_MONTHS, _QUARTERS, ("winter", "summer"))
+    wholes = (MONTHS, _QUARTERS, _SEASONS)
+    enough = (MONTHS, _QUARTERS, ("winter", "summer"))
     given = set(periods)
     covered = any(set(few) <= given <= set(each) for few, each in zip(enough, wholes, strict=True))
     if not covered or len(given) < len(periods):
@@ -165,8 +165,7 @@ def _check_periods(name: str, periods: list[str]) -> None:
 
 def add_table(case: Case, table: Table) -> None:
     """Put a study file's table in the net."""
-    case.net[ENTRY] = read_seasonal(table, Lookup(case.net, "line")).frame()
-    case.origins[ENTRY,] = table.name
+    case.put(ENTRY, read_seasonal(table, Lookup(case.net, "line")).frame(), table.name)
 
 
 def seasonal_entry(case: Case) -> SeasonalRatings | None:
@@ -186,8 +185,8 @@ def holds_seasons(rows: pd.DataFrame) -> bool:
 
 def monthly_values(series: Series) -> SeasonalRatings | None:
     """Return a dated series as a table, if it covers the year with one value for each month."""
-    month = series.clock.times().astype("datetime64[M]").astype(np.int64) % 12
+    month = months_of(series.clock.times())
     months, first = np.unique(month, return_index=True)
     if len(months) < 12 or any((mw != mw[first][month]).any() for mw in series.mw.values()):
         return None
-    return SeasonalRatings(series.name, _MONTHS, {x: mw[first] for x, mw in series.mw.items()})
+    return SeasonalRatings(series.name, MONTHS, {x: mw[first] for x, mw in series.mw.items()})

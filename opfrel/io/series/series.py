@@ -8,19 +8,17 @@ from opfrel.io.core.case import Case, Findings
 from opfrel.io.series.demand import vary_demand
 from opfrel.io.series.failure_factor import failure_factors
 from opfrel.io.series.generation import vary_generation
-from opfrel.io.series.line_ratings import RatingOptions, rate_lines
+from opfrel.io.series.line_ratings import SeriesOptions, rate_lines
 from opfrel.io.series.profiles import Shapes
 from opfrel.io.series.sources import Sources, read_sources
 from opfrel.io.series.weather_sources import forget_own_weather, said_once
 from opfrel.model.grid import Grid
 from opfrel.model.hourly import FailureFactors
-from opfrel.model.settings import Settings
 from opfrel.model.time import Calendar
-from opfrel.support.errors import InputError
 
 
 def apply_series(
-    case: Case, grid: Grid, settings: Settings, findings: Findings
+    case: Case, grid: Grid, options: SeriesOptions, findings: Findings
 ) -> tuple[Grid, Calendar, FailureFactors | None]:
     """Return the grid with its profiles, their calendar, and what multiplies the failure rates.
 
@@ -29,36 +27,28 @@ def apply_series(
     """
     if case.cache.get("unreadable series"):  # the study file's reader has said why
         return grid, Calendar(), None
-    try:
-        sources = read_sources(case, settings.weather, settings.load == "peak", findings)
-    except InputError as error:
-        findings.problems += error.problems
-        sources = None
+    sources = None
+    with findings.collecting():
+        sources = read_sources(case, options.weather, options.load == "peak", findings)
     if sources is None:
         return grid, Calendar(), None
     calendar = sources.timeline.calendar
-    if settings.load == "hourly" and "load" not in sources.series:
+    if options.load == "hourly" and "load" not in sources.series:
         findings.warn("The case has no load series, so load stays at p_mw for 8760 hours.")
 
-    try:
+    with findings.collecting():
         remedy = "Use fewer years or longer steps."
         capacity = Shapes(grid.units.capacity.base_mw, calendar.steps, "generation", remedy)
         if not case.ratings_only:
-            vary_generation(case, grid.units, sources, capacity, settings.crs, findings)
-            grid = vary_demand(case, grid, sources, capacity, findings)
-    except InputError as error:
-        findings.problems += error.problems
-    try:
-        options = RatingOptions(*(getattr(settings, name) for name in RatingOptions._fields))
+            vary_generation(grid.units, sources, capacity, options.crs)
+            grid = vary_demand(grid, sources, capacity, findings)
+    with findings.collecting():
         grid = replace(grid, branches=rate_lines(case, grid.branches, sources, options, findings))
-    except InputError as error:
-        findings.problems += error.problems
-
     factors = None
     if given := sources.series.get("failure_factor"):
         factors = failure_factors(case, given, sources.aligned, findings)
 
-    _state_use(sources, settings.weather is None, findings)
+    _state_use(sources, options.weather is None, findings)
     profiles = (grid.loads.demand, grid.units.capacity, *grid.branches.limits)
     if factors is None or not np.ptp(factors.values, axis=1).any():
         calendar = replace(calendar, steps=max(len(profile.factors) for profile in profiles))

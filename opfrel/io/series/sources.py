@@ -4,22 +4,20 @@ from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-import pandas as pd
-
 from opfrel.io.core.case import Case, Findings
 from opfrel.io.net.columns import Lookup
+from opfrel.io.net.geo import NetMap, read_map
 from opfrel.io.series.case_weather import CaseWeather
 from opfrel.io.series.columns import Series, read_series
 from opfrel.io.series.failure_factor import read_factors
 from opfrel.io.series.seasonal_ratings import holds_seasons
 from opfrel.io.series.timeline import Timeline, align
-from opfrel.io.series.weather_sources import read_case_weather, site_of_case
+from opfrel.io.series.weather_sources import read_case_weather, series_entry, site_of_case
 from opfrel.io.tables.cells import Table, table_of
 from opfrel.io.tables.zones import utc_name
 from opfrel.model.grid import UNIT_TABLES, Element
 from opfrel.model.time import Clock
 from opfrel.support.arrays import Floats
-from opfrel.support.errors import InputError, refusal
 from opfrel.weather.sites import Weather
 
 DEMAND_TABLES = ("load", "motor", "ward", "xward", "asymmetric_load")
@@ -35,6 +33,7 @@ SERIES_TABLES = {
 class Sources:
     """The series by kind, the weather by site, and the calendar that they share."""
 
+    case: Case
     series: dict[str, Series]
     weather: CaseWeather
     timeline: Timeline
@@ -56,16 +55,12 @@ class Sources:
         return self.weather.map is not None
 
     def weather_along(
-        self,
-        case: Case,
-        places: Mapping[Element, Floats | None],
-        quantities: Collection[str],
+        self, places: Mapping[Element, Floats | None], quantities: Collection[str]
     ) -> Iterator[tuple[Element, list[Weather]]]:
-        """Yield each element that has weather, with the weather at each of its points.
+        return self.weather.along(self.case, places, quantities, self.findings)
 
-        Points are rows of longitude and latitude. Of a map, only the `quantities` are read.
-        """
-        return self.weather.along(case, places, quantities, self.findings)
+    def net_map(self, crs: str | None) -> NetMap:
+        return read_map(self.case, crs, self.findings, self.weather_is_map)
 
     def described(self) -> list[str]:
         """Return a line for each source, with the times, the zone and the units that it has."""
@@ -96,19 +91,14 @@ def read_sources(
     before = len(findings.problems)
     series = {}
     for kind, tables in SERIES_TABLES.items():
-        try:
-            if kind == "load" and at_peak_load:
+        entry = f"series_{kind}"
+        with findings.collecting():
+            rows = None if kind == "load" and at_peak_load else series_entry(case, entry)
+            if rows is None or (kind == "ratings" and holds_seasons(rows)):
                 continue
-            if (rows := _entry(case, f"series_{kind}")) is not None:
-                if kind == "ratings" and holds_seasons(rows):
-                    continue
-                table = table_of(rows, _name(case, f"series_{kind}", f"the {kind} series"))
-                if found := read_kind(kind, table, Lookup(case.net, tables), findings):
-                    series[kind] = replace(
-                        found, units=case.origins.get((f"series_{kind}", "units"), found.units)
-                    )
-        except InputError as error:
-            findings.problems += error.problems
+            table = table_of(rows, case.origins.get((entry,), f"the {kind} series"))
+            if found := read_kind(kind, table, Lookup(case.net, tables), findings):
+                series[kind] = replace(found, units=case.origins.get((entry, "units"), found.units))
     weather = read_case_weather(case, weather_option, findings)
     if len(findings.problems) > before:
         return None
@@ -124,7 +114,7 @@ def read_sources(
     timeline = align(clocks, load, findings, offset_min, case.ratings_only)
     if offset_h is None and load and clocks[load].utc_offset_min is None:
         _check_zone(load, timeline.utc_offset_min, [x.longitude for x in sites], findings)
-    return Sources(series, weather, timeline, findings)
+    return Sources(case, series, weather, timeline, findings)
 
 
 def _check_zone(
@@ -132,11 +122,9 @@ def _check_zone(
 ) -> None:
     """Warn where a load without a zone is put on a clock that is far from the local one."""
     longitude = next((each for each in longitudes if each is not None), None)
-    if (
-        offset_min is not None
-        and longitude is not None
-        and abs(offset_min / 60 - longitude / 15) > 2
-    ):
+    if offset_min is None or longitude is None:
+        return
+    if abs(offset_min / 60 - longitude / 15) > 2:
         findings.warn(
             f"No time zone is stated for {load}, so it is taken to be in {utc_name(offset_min)}, "
             f"but local time is near {utc_name(60 * round(longitude / 15))}. State utc_offset_h "
@@ -148,15 +136,3 @@ def _unique(name: str, kind: str, taken: set[str]) -> str:
     name = f"{name} ({kind})" if name in taken else name
     taken.add(name)
     return name
-
-
-def _name(case: Case, entry: str, words: str) -> str:
-    return case.origins.get((entry,), words)
-
-
-def _entry(case: Case, entry: str) -> pd.DataFrame | None:
-    rows = case.net.get(entry)
-    rows = rows.to_frame() if isinstance(rows, pd.Series) else rows
-    if rows is not None and not isinstance(rows, pd.DataFrame):
-        raise refusal(case.place(entry), "this is not a table.", "Make it a pandas DataFrame.")
-    return None if rows is None or rows.shape == (0, 0) else rows

@@ -1,6 +1,6 @@
 """One calendar for all the series of a case, and the row of each series at each of its steps."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from datetime import timedelta
 from itertools import combinations
@@ -11,10 +11,9 @@ import numpy as np
 from opfrel.io.core.case import Findings
 from opfrel.io.series.dates import in_year, nearest, rows_on_dates
 from opfrel.model.time import DAY_MIN, NEW_YEAR, Calendar, Clock
-from opfrel.support.arrays import HOURS_PER_YEAR, Ints
+from opfrel.support.arrays import HOURS_PER_YEAR, LONGEST_YEAR_H, SHORTEST_YEAR_H, Ints
 from opfrel.support.errors import refusal
 
-SHORTEST_YEAR_H, LONGEST_YEAR_H = 8736, 8784
 MAX_YEARS = 100
 MAX_STEPS = 2_000_000  # 50 years of quarter hours
 
@@ -76,10 +75,8 @@ def align(
             noted.assume(f"Series without a time zone are taken to be in UTC{zone / 60:+g}.")
         shift = _shift_min(clock, years[name], clocks[lead], zone)
         shift = round(shift / step_min) * step_min
-        is_bare = not (clock.start or years[name]) and clock.utc_offset_min in (
-            None,
-            site_offset_min,
-        )
+        has_own_zone = clock.utc_offset_min not in (None, site_offset_min)
+        is_bare = not (clock.start or years[name] or has_own_zone)
         if is_bare and clocks[lead].start and clock.hours == clocks[lead].hours:
             shift = 0  # a typical period with no times of its own goes row by row
         if clock.rows < given[name].rows:
@@ -99,8 +96,10 @@ def align(
             elapsed = _elapsed_min(clock, years[name], minutes, count)
             found = (elapsed + shift) // clock.step_min % clock.rows
         rows[name] = found + first_rows[name]
-        _state_fit(name, clock, years[name], year_h, count, by_date, noted)
-        fitted[name] = noted.assumptions
+        fitted[name] = [
+            *noted.assumptions,
+            *_fit_in_words(name, clock, years[name], year_h, count, by_date),
+        ]
     leap_rows = clocks[lead].after_leap_days if years[lead] else ()
     after_leap_days = tuple(int((rows[lead] == row).argmax()) for row in leap_rows)
     calendar = Calendar(steps, year_h, step_min / 60, start, after_leap_days=after_leap_days)
@@ -163,13 +162,11 @@ def _year_lengths(name: str, clock: Clock) -> list[int]:
         if clock.start is None and clock.step_min == 60:
             remedy += " If the steps are shorter than an hour, add a column `time`."
         raise refusal(name, f"{clock.hours:g} hours are not a whole number of years.", remedy)
-    if clock.start and total % (HOURS_PER_YEAR * 60):
-        start = clock.start
-        days = [(in_year(start, start.year + year) - start).days for year in range(count + 1)]
-        if abs(days[-1] * DAY_MIN - total) > DAY_MIN:  # shorter years, laid end to end
-            days = [year * (total // DAY_MIN) // count for year in range(count + 1)]
-    else:
-        days = [year * (total // DAY_MIN) // count for year in range(count + 1)]
+    days = [year * (total // DAY_MIN) // count for year in range(count + 1)]
+    if (start := clock.start) and total % (HOURS_PER_YEAR * 60):
+        dated = [(in_year(start, start.year + year) - start).days for year in range(count + 1)]
+        if abs(dated[-1] * DAY_MIN - total) <= DAY_MIN:  # or else shorter years, laid end to end
+            days = dated
     return np.diff([*(day * DAY_MIN for day in days[:-1]), total]).tolist()
 
 
@@ -246,17 +243,11 @@ def _elapsed_min(clock: Clock, years: list[int], minutes: Ints, count: int) -> I
     return np.tile(np.concatenate(parts), count // len(years))
 
 
-def _state_fit(
-    name: str,
-    clock: Clock,
-    years: list[int],
-    year_h: int,
-    count: int,
-    by_date: bool,
-    findings: Findings,
-) -> None:
+def _fit_in_words(
+    name: str, clock: Clock, years: list[int], year_h: int, count: int, by_date: bool
+) -> Iterator[str]:
     if not years:
-        findings.assume(
+        yield (
             f"The {clock.hours:g} hours of {name} are a typical period, repeated through a year of "
             f"{year_h} hours."
         )
@@ -264,7 +255,7 @@ def _state_fit(
         how = "cut" if length > year_h * 60 else "extended, by repeating its last day,"
         if by_date and {length // 60, year_h} == {HOURS_PER_YEAR, LONGEST_YEAR_H}:
             how = "fitted date by date, with or without 29 February,"
-        findings.assume(f"A year of {length / 60:g} hours in {name} is {how} to {year_h} hours.")
+        yield f"A year of {length / 60:g} hours in {name} is {how} to {year_h} hours."
     if count > 1 and years:
         how = "are used in order" if len(years) > 1 else "are run, each with the one year"
-        findings.assume(f"{count} years {how} {'from' if len(years) > 1 else 'of'} {name}.")
+        yield f"{count} years {how} {'from' if len(years) > 1 else 'of'} {name}."

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from opfrel.io.core.case import Case, Findings
+from opfrel.io.core.case import Findings
 from opfrel.io.net.geo import NetMap
 from opfrel.io.series.line_columns import LineColumns
 from opfrel.io.series.sources import Sources
@@ -35,14 +35,9 @@ class WeatherRatings:
     """One kind of rating for lines of a case. What it meets on the way goes into `state`."""
 
     def __init__(
-        self,
-        case: Case,
-        sources: Sources,
-        net_map: NetMap,
-        columns: LineColumns,
-        model: RatingModel,
+        self, sources: Sources, net_map: NetMap, columns: LineColumns, model: RatingModel
     ) -> None:
-        self._case, self._sources, self._map = case, sources, net_map
+        self._sources, self._map = sources, net_map
         self._columns, self._model = columns, model
         calendar = sources.timeline.calendar
         self._month = calendar.month_and_hour(np.arange(calendar.steps))[0]
@@ -67,11 +62,11 @@ class WeatherRatings:
             for x, own in pieces.items()
         }
         quantities = (*self._model.quantities, *self._model.optional_quantities)
-        for element, weathers in self._sources.weather_along(self._case, points, quantities):
+        for element, weathers in self._sources.weather_along(points, quantities):
             line, spans = self._columns.lines[element.index], _NO_ROUTE
             if not static_ampacity_a(line.design, standard):
                 cause = f"{element} carries no current in its reference weather."
-                place = self._case.place("line", element.index)
+                place = self._sources.case.place("line", element.index)
                 raise refusal(place, cause, "Raise its max_temperature_c.")
             if own := pieces[element]:
                 weathers = weathers if located else weathers * len(own[1])

@@ -17,7 +17,7 @@ from opfrel.io.weather.gridded import is_dataset
 from opfrel.io.weather.sites import site_of
 from opfrel.io.weather.stations import files_by_site, is_station_list, listed_stations
 from opfrel.model.grid import UNIT_TABLES
-from opfrel.support.errors import InputError, closest, listed, refusal
+from opfrel.support.errors import closest, listed, refusal
 from opfrel.support.inputs import note_inputs
 from opfrel.weather.maps import Stations, WeatherMap
 from opfrel.weather.sites import UNKNOWN_SITE, Site, Weather
@@ -50,9 +50,7 @@ def weather_sources(given: Any, place: str = "option weather") -> WeatherSources
         remedy = "Put in one file for each site, such as L1.epw."
         raise refusal(str(given), "the folder has no weather file.", remedy)
     lists = [file for file in files.values() if is_station_list(file)]
-    stations: WeatherSources = {
-        n: each for file in lists for n, each in listed_stations(file).items()
-    }
+    stations = {name: each for file in lists for name, each in listed_stations(file).items()}
     taken = {*lists, *(file for file, _ in stations.values())}
     return {name: (f, UNKNOWN_SITE) for name, f in files.items() if f not in taken} | stations
 
@@ -84,63 +82,57 @@ def _entries(case: Case) -> dict[str, str]:
     return {key.partition(".")[2] or DEFAULT_SITE: key for key in keys}
 
 
-def _stated(case: Case, key: str) -> Any:
-    entry = case.net.get("opfrel")
-    return (entry.get(key) if isinstance(entry, Mapping) else None) or {}
-
-
 def site_of_case(case: Case, replaces_weather: bool) -> Site:
     """Return the case's site. That of a net's own weather says nothing of any other weather."""
     if replaces_weather and _ENTRY in case.net and ("site",) not in case.origins:
         return UNKNOWN_SITE
-    return site_of(_stated(case, "site"), f"{case.source}, site")
+    return site_of(case.stated("site"), f"{case.source}, site")
+
+
+def series_entry(case: Case, entry: str) -> Any:
+    """Return the table of a series that the net carries, or None. Weather may have other forms."""
+    rows = case.net.get(entry)
+    rows = rows.to_frame() if isinstance(rows, pd.Series) else rows
+    # Text is no path here, since a net must not make us open a file.
+    is_weather = entry.startswith(_ENTRY) and (isinstance(rows, Path) or is_dataset(rows))
+    if not (rows is None or isinstance(rows, pd.DataFrame) or is_weather):
+        raise refusal(case.place(entry), "this is not a table.", "Make it a pandas DataFrame.")
+    return None if getattr(rows, "shape", None) == (0, 0) else rows
 
 
 def _own_sources(case: Case) -> WeatherSources:
-    found = {}
-    for name, entry in _entries(case).items():
-        source = case.net[entry]
-        source = source.to_frame() if isinstance(source, pd.Series) else source
-        # Text is no path here, since a net must not make us open a file.
-        if not (source is None or isinstance(source, pd.DataFrame | Path) or is_dataset(source)):
-            raise refusal(case.place(entry), "this is not a table.", "Make it a pandas DataFrame.")
-        if source is not None and getattr(source, "shape", None) != (0, 0):
-            found[name] = source, UNKNOWN_SITE
-    return found
+    found = {name: series_entry(case, entry) for name, entry in _entries(case).items()}
+    return {name: (source, UNKNOWN_SITE) for name, source in found.items() if source is not None}
 
 
 def read_case_weather(case: Case, given: Any, findings: Findings) -> CaseWeather:
     """Read the weather that an option gives, or else the case's own. Problems go to `findings`."""
     sources = _own_sources(case) if given is None else weather_sources(given)
     site = site_of_case(case, given is not None)
-    sites = _stated(case, "sites") if given is None or _ENTRY not in case.net else {}
+    sites = case.stated("sites") if given is None or _ENTRY not in case.net else {}
     by_site: dict[str, Weather] = {}
     maps: list[WeatherMap] = []
     located, assumed = [], {}
     for name, (source, own) in sources.items():
-        try:
+        with findings.collecting():
             if own == UNKNOWN_SITE and isinstance(sites, Mapping) and sites.get(name):
                 own = site_of(sites[name], f"{case.source}, site")
             weather, noted = _read(case, name, source, own, site)
-        except InputError as error:
-            findings.problems += error.problems
-            continue
-        findings.warnings += noted.warnings
-        assumed[weather.name] = noted.assumptions
-        if not isinstance(weather, Weather):
-            maps.append(weather)
-            continue
-        by_site[name] = weather
-        point = (weather.site.latitude, weather.site.longitude)
-        is_own = own.latitude is not None or point != (site.latitude, site.longitude)
-        located += [name] if None not in point and is_own and name != DEFAULT_SITE else []
+            findings.warnings += noted.warnings
+            assumed[weather.name] = noted.assumptions
+            if not isinstance(weather, Weather):
+                maps.append(weather)
+                continue
+            # The user's word on a station's place wins over the file's.
+            by_site[name] = weather = replace(weather, site=own.over(weather.site))
+            point = (weather.site.latitude, weather.site.longitude)
+            is_own = own.latitude is not None or point != (site.latitude, site.longitude)
+            located += [name] if None not in point and is_own and name != DEFAULT_SITE else []
     findings.assumptions += said_once(assumed)
     by_site = _distinct(by_site)
-    if not maps and _has_stations(case, by_site, located, findings):
+    if _has_stations(case, by_site, [] if maps else located, findings):
         stations = list(dict.fromkeys(by_site[name] for name in located))
         maps.append(Stations(f"the {len(stations)} weather stations", stations))
-    elif maps:
-        _has_stations(case, by_site, [], findings)
     if len(maps) > 1:
         cause = f"it and {maps[1].name} both cover an area."
         findings.refuse(maps[0].name, cause, "Give one, or put NetCDF files in one folder.")
@@ -157,12 +149,7 @@ def _read(
     is_file = isinstance(source, str | os.PathLike)
     key = ("weather", os.fspath(source) if is_file else (id(source), name), own, site)
     if key not in case.cache or isinstance(source, pd.DataFrame):
-        noted = Findings()
-        weather = read_weather(source, noted, own.over(site), words)
-        if isinstance(
-            weather, Weather
-        ):  # the user's word on a station's place wins over the file's
-            weather = replace(weather, site=own.over(weather.site))
+        weather = read_weather(source, noted := Findings(), own.over(site), words)
         case.cache[key] = weather, noted, source  # while the source is kept, so is its id
     return case.cache[key][:2]
 

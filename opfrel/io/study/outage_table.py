@@ -8,16 +8,13 @@ import numpy as np
 import pandas as pd
 
 from opfrel.io.core.case import Case
-from opfrel.io.net.columns import OUR_COLUMNS, Lookup, frame, texts
+from opfrel.io.net.columns import OUR_COLUMNS, RATE_COLUMNS, Lookup, frame, grid_names, texts
 from opfrel.io.study.records import read_records
 from opfrel.io.tables.cells import key_of, text_of
-from opfrel.model.grid import GRID_TABLES
 from opfrel.support.errors import closest
 
 _KEYS = ("element_type", "name", "index")
 _TYPES = {table: columns for table, columns in OUR_COLUMNS.items() if table != "cyber_effect"}
-# Each of these says how often an element fails, so giving one discards the others.
-_HOW_OFTEN = ("failure_rate_per_year", "mttf_h", "forced_outage_rate")
 _MAX_PROBLEMS = 100
 
 # By column: the value, and the row that gave it.
@@ -27,8 +24,7 @@ Given = dict[str, tuple[Any, str]]
 def apply_outage_table(case: Case, path: Path) -> None:
     """Write the table's values into the case's net: a row over its type's default over the net."""
     columns = dict.fromkeys([*_KEYS, *(c for each in _TYPES.values() for c in each)])
-    names = [name for table in GRID_TABLES for name in texts(case.net, table, "name")]
-    read = read_records(path, columns, ["element_type"], case.findings, names)
+    read = read_records(path, columns, ["element_type"], case.findings, grid_names(case.net))
     if read is None:
         return
     table, cells = read
@@ -99,7 +95,7 @@ def _add_row(case: Case, kind: str, given: Given, values: dict[str, Any], place:
 def _layered(default: Given, own: Given) -> Iterator[tuple[str, Any, str]]:
     """Yield column, value and row, with None for each value that the layer above discards."""
     for layer in (default, own):
-        for group in (_HOW_OFTEN, [f"dtr_{column}" for column in _HOW_OFTEN]):
+        for group in (RATE_COLUMNS, [f"dtr_{column}" for column in RATE_COLUMNS]):
             if place := next((layer[column][1] for column in group if column in layer), None):
                 yield from ((column, None, place) for column in group)
         yield from ((column, value, where) for column, (value, where) in layer.items())

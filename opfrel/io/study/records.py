@@ -44,9 +44,7 @@ def read_records(
             found[column] = _cells(table, heading, column, findings)
         elif column not in REMARKS and (heading or table.parsed(heading)[1].any()):
             remedy = f"Use a known name{closest(column, columns)}, or head it `comment`."
-            findings.refuse(
-                f"{table.name}, column {heading[:60]}", "there is no such column.", remedy
-            )
+            findings.refuse(table.column_place(heading), "there is no such column.", remedy)
     missing = [column for column in required if column not in found]
     if missing:
         cause = f"there is no column {' or '.join(missing)}."

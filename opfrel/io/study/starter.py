@@ -13,8 +13,9 @@ from opfrel.io.core.case import Case, Findings
 from opfrel.io.formats import read_network
 from opfrel.io.grid.grid import read_grid
 from opfrel.io.grid.switchgear import BREAKERS, SWITCHING_TIME_H
-from opfrel.io.net.columns import FAILURE_COLUMNS, elements, flag_of, frame, numbers, texts
+from opfrel.io.net.columns import FAILURE_COLUMNS, elements, flag_of, frame, texts
 from opfrel.io.net.references import ELEMENT_TYPES, References
+from opfrel.io.net.rows import Rows
 from opfrel.io.study import typical
 from opfrel.io.study.typical import Rates
 from opfrel.model.grid import GRID_TABLES, Element, Grid
@@ -107,7 +108,7 @@ def _outage_table(case: Case, grid: Grid, findings: Findings) -> str:
     levelled = set(References(case, Findings()).of_rows("outage_level", ELEMENT_TYPES))
     by_hand, rows = _without_switching_time(case), []
     for table in GRID_TABLES:
-        given = {c: numbers(case, table, c, findings, infinite=True) for c in FAILURE_COLUMNS}
+        given = {c: Rows(case, table, findings).numbers(c, infinite=True) for c in FAILURE_COLUMNS}
         for row, element in enumerate(elements(case.net, table)):
             own = {c: repr(float(x[row])) for c, x in given.items() if np.isfinite(x[row])}
             if own:
@@ -166,7 +167,7 @@ def _usual_rates(case: Case, grid: Grid) -> Iterator[tuple[Element, Rates | str]
     yield from ((link, "no typical figure") for link in grid.dc_links.elements)
 
     def by_index(table: str, column: str) -> dict[int, float]:
-        values = numbers(case, table, column, Findings(), 0.0).tolist()
+        values = Rows(case, table, Findings()).numbers(column, 0.0).tolist()
         return dict(zip(frame(case.net, table).index, values, strict=True))
 
     vn_kv, length_km = by_index("bus", "vn_kv"), by_index("line", "length_km")

@@ -3,7 +3,6 @@
 import os
 import re
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -11,7 +10,17 @@ from typing import Any
 import pandas as pd
 
 from opfrel.io.core.case import Case
-from opfrel.io.net.columns import FAILURE_COLUMNS, OUR_COLUMNS, Lookup, frame, texts
+from opfrel.io.net.columns import (
+    ELEMENT_COLUMNS,
+    FAILURE_COLUMNS,
+    OUR_COLUMNS,
+    Lookup,
+    frame,
+    grid_names,
+    texts,
+)
+from opfrel.io.net.entry import COMMAND_ONLY
+from opfrel.io.outages.levels import RATE_HOURS
 from opfrel.io.series import seasonal_ratings
 from opfrel.io.series.failure_factor import FAILING_TYPES
 from opfrel.io.series.sources import SERIES_TABLES, read_kind
@@ -28,7 +37,7 @@ from opfrel.io.tables.time_columns import TIME_KEYS
 from opfrel.io.weather.sites import site_of
 from opfrel.model.grid import GRID_TABLES
 from opfrel.model.settings import parse_settings
-from opfrel.support.errors import InputError, refusal
+from opfrel.support.errors import refusal
 
 _CYBER_ENTRIES = {"nodes": "cyber_node", "links": "cyber_link", "effects": "cyber_effect"}
 _OUTAGE_ENTRIES = {
@@ -37,20 +46,16 @@ _OUTAGE_ENTRIES = {
     "common_mode": "common_mode",
     "maintenance": "maintenance",
 }
-_ELEMENT = ("element_type", "element", "name")
-_RATES = ("rate_per_year", "rate_per_day", "rate_per_h")
 # For each entry of the net: the columns that its file must have, and those that it may have.
 _COLUMNS = {
     "cyber_node": (("name",), OUR_COLUMNS["cyber_node"]),
     "cyber_link": (("from_node", "to_node"), ("name", *OUR_COLUMNS["cyber_link"])),
     "cyber_effect": (("node", "effect"), ("name", *OUR_COLUMNS["cyber_effect"])),
-    "outage_level": ((), (*_ELEMENT, "level", "mw", "factor", "probability", "start")),
-    "outage_transition": (("from_level", "to_level"), (*_ELEMENT, *_RATES)),
+    "outage_level": ((), (*ELEMENT_COLUMNS, "level", "mw", "factor", "probability", "start")),
+    "outage_transition": (("from_level", "to_level"), (*ELEMENT_COLUMNS, *RATE_HOURS)),
     "common_mode": (("members",), ("name", *FAILURE_COLUMNS)),
-    "maintenance": (("start_h",), (*_ELEMENT, "duration_h", "end_h")),
+    "maintenance": (("start_h",), (*ELEMENT_COLUMNS, "duration_h", "end_h")),
 }
-# A file that is passed around must not decide where a run connects or writes.
-_COMMAND_ONLY = ("scheduler", "checkpoint")
 
 
 def read_study(path: Path, read_network: Callable[[str | Path], Case]) -> Case:
@@ -80,7 +85,7 @@ def read_study(path: Path, read_network: Callable[[str | Path], Case]) -> Case:
             case.net.pop(entry, None)
             _add_rows(case, entry, {"": _beside(path, file)})
     if study.outages:
-        with _noting(case):
+        with case.findings.collecting():
             apply_outage_table(case, _beside(path, study.outages))
     _add_series(case, study, path)
     _add_settings(case, study, path)
@@ -91,28 +96,16 @@ def _beside(study: Path, file: str) -> Path:
     return study.parent / file.replace("\\", "/")
 
 
-@contextmanager
-def _noting(case: Case) -> Iterator[None]:
-    """Note a refusal and go on, so that the user hears of every file's problems at once."""
-    try:
-        yield
-    except InputError as error:
-        case.findings.problems += error.problems
-
-
 def _add_rows(case: Case, entry: str, files: Mapping[str, Path | None]) -> None:
     """Put the rows of each topology's file in the net, in place of that topology's own."""
     rows = frame(case.net, entry)
     kept = rows.loc[[name not in files for name in texts(case.net, entry, "topology")]]
-    parts, start = (
-        [kept] if len(kept) else [],
-        int(max(rows.index, default=-1)) + 1 if len(kept) else 0,
-    )
-    names = [name for table in GRID_TABLES for name in texts(case.net, table, "name")]
+    parts, start = ([kept], int(rows.index.max()) + 1) if len(kept) else ([], 0)
+    names = grid_names(case.net)
     required, optional = _COLUMNS[entry]
     columns = dict.fromkeys([*required, *optional])
     for topology, path in files.items():
-        with _noting(case):
+        with case.findings.collecting():
             read = path and read_records(path, columns, required, case.findings, names)
             if not read:
                 continue
@@ -133,7 +126,7 @@ def _add_series(case: Case, study: StudyFile, path: Path) -> None:
     before = len(case.findings.problems)
     for kind, tables in SERIES_TABLES.items():
         if file := getattr(study.series, kind):
-            with _noting(case):
+            with case.findings.collecting():
                 lookup = Lookup(case.net, tables or GRID_TABLES)
                 known = ["factor", *TIME_KEYS, *(element.name for element in lookup.elements)]
                 known += seasonal_ratings.HEADINGS if kind == "ratings" else ()
@@ -142,18 +135,19 @@ def _add_series(case: Case, study: StudyFile, path: Path) -> None:
                 if kind == "ratings" and seasonal_ratings.is_seasonal(table):
                     seasonal_ratings.add_table(case, table)
                 elif series := read_kind(kind, table, lookup, case.findings):
-                    case.net[f"series_{kind}"] = series.frame(lookup)
-                    case.origins[f"series_{kind}",] = table.name
+                    case.put(f"series_{kind}", series.frame(lookup), table.name)
                     case.origins[f"series_{kind}", "units"] = series.units
     if file := study.series.seasonal_ratings:
-        with _noting(case):
+        with case.findings.collecting():
             table = read_table(_beside(path, file), [*seasonal_ratings.HEADINGS, *TIME_KEYS])
             seasonal_ratings.add_table(case, table)
-    with _noting(case):
+    with case.findings.collecting():
         _add_weather(case, study, path)
     if len(case.findings.problems) > before:
         case.cache["unreadable series"] = True
-        with _noting(case):  # no run will get as far as the weather, so name its problems too
+        with (
+            case.findings.collecting()
+        ):  # no run will get as far as the weather, so name its problems too
             read_case_weather(case, None, case.findings)
 
 
@@ -189,8 +183,8 @@ def _add_settings(case: Case, study: StudyFile, path: Path) -> None:
     if isinstance(options.get("set"), dict):
         options["set"] = dict(_flat(options["set"]))
     for name, value in options.items():
-        with _noting(case):
-            if name in _COMMAND_ONLY:
+        with case.findings.collecting():
+            if name in COMMAND_ONLY:
                 cause = "a study file cannot set this."
                 raise refusal(f"{path.name}, [settings] {name}", cause, f"Pass --{name} instead.")
             parse_settings({name: value}, f"{path.name}, [settings]")

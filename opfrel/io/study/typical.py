@@ -8,7 +8,7 @@ reliability assessment".
 from math import log
 from typing import NamedTuple
 
-from opfrel.support.arrays import HOURS_PER_YEAR
+from opfrel.support.arrays import HOURS_PER_YEAR, KM_PER_MILE
 
 SOURCES = (
     'RTS-79: IEEE Reliability Test System Task Force, 1979, "IEEE Reliability Test System".',
@@ -16,7 +16,6 @@ SOURCES = (
     '  reliability assessment".',
 )
 DISTRIBUTION_KV = 50.0
-_KM_PER_MILE = 1.609344
 # MW: (mean time to failure, repair time) in hours.
 _UNITS = {
     **{12: (2940, 60), 20: (450, 50), 50: (1980, 20), 76: (1960, 40), 100: (1200, 50)},
@@ -39,7 +38,7 @@ def unit_rates(capacity_mw: float) -> Rates:
 
 def line_rates(vn_kv: float, length_km: float, is_cable: bool) -> Rates:
     """Return a rate that grows with length. Those of RTS-79 are straight lines through its data."""
-    miles = length_km / _KM_PER_MILE
+    miles = length_km / KM_PER_MILE
     if vn_kv < DISTRIBUTION_KV:
         if is_cable:
             return Rates(0.04 * length_km, 30, "RBTS distribution cable by length")

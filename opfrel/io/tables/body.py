@@ -12,7 +12,7 @@ from opfrel.io.tables.time_columns import time_role
 from opfrel.io.tables.zones import zone_in
 from opfrel.support.errors import refusal
 
-Rows = Sequence[Sequence[str]]
+TextRows = Sequence[Sequence[str]]
 
 _UNITS = re.compile(
     r"[(\[]?([kmg]wh?|p\.?u\.?|-|°? ?[cfk]|deg[\w .]*|°|%|m/s|m s-1|km/h|kph|mp/?h|kts?|kn|knots"
@@ -27,7 +27,7 @@ _REPEATED = {
 }
 
 
-def legend_length(last_rows: Rows) -> int:
+def legend_length(last_rows: TextRows) -> int:
     """Return how many of the last rows of a series are its sums, a legend or a credit."""
     count = words = 0
     for row in reversed(last_rows):
@@ -43,7 +43,9 @@ def legend_length(last_rows: Rows) -> int:
     return count if words > 1 and count < len(last_rows) else 0
 
 
-def joined_table(name: str, top: Rows, body: pd.DataFrame, legend: Rows, decimal: str) -> Table:
+def joined_table(
+    name: str, top: TextRows, body: pd.DataFrame, legend: TextRows, decimal: str
+) -> Table:
     """Join headings and cells, without empty rows, empty margins, remarks and a row of units."""
     headings = [*top[-1], *[""] * body.shape[1]][: body.shape[1]]
     if headings:

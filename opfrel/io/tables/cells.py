@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Collection, Hashable
+from collections.abc import Collection, Hashable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -64,6 +64,20 @@ class Table:
         facts = {h: self.cells[h].dropna().unique() for h in self.keys if self.keys[h] in FACT_KEYS}
         return (*self.notes, *(f"{h}: {'/'.join(map(str, x[:3]))}" for h, x in facts.items()))
 
+    @cached_property
+    def by_key(self) -> dict[str, str]:
+        return {key: heading for heading, key in self.keys.items()}
+
+    def heading(self, *keys: str) -> str | None:
+        """Return the heading that has the first of these keys, with or without a unit."""
+        return next((self.by_key[key] for key in keys if key in self.by_key), None)
+
+    def renamed(self, headings: Mapping[str, str]) -> "Table":
+        return replace(self, cells=self.cells.rename(columns=headings))
+
+    def with_columns(self, **columns: Floats) -> "Table":
+        return replace(self, cells=self.cells.assign(**columns))
+
     def take(self, positions: Ints | Bools) -> "Table":
         return replace(self, cells=self.cells.iloc[positions])
 
@@ -74,9 +88,18 @@ class Table:
     def noting(self, *notes: str) -> "Table":
         return replace(self, notes=(*self.notes, *notes))
 
+    def says(self, pattern: str) -> re.Match[str] | None:
+        return next(filter(None, (re.search(pattern, note) for note in self.notes)), None)
+
     def place(self, position: int, heading: str = "") -> str:
         where = f"{self.name}, {self.row_word} {self.cells.index[position]}"
         return f"{where}, {heading}" if heading else where
+
+    def column_place(self, heading: str) -> str:
+        return f"{self.name}, column {heading[:60]}"
+
+    def text(self, position: int, heading: str) -> str:
+        return text_of(self.cells[heading].iloc[position])
 
     def texts(self, heading: str) -> list[str]:
         return [text_of(cell) for cell in self.cells[heading]]
@@ -86,7 +109,7 @@ class Table:
         values, bad = self.parsed(heading)
         if bad.any():
             first = int(bad.argmax())
-            cause, remedy = self.fault(text_of(self.cells[heading].iloc[first]))
+            cause, remedy = self.fault(self.text(first, heading))
             more = f" {bad.sum() - 1} more cells are like it." if bad.sum() > 1 else ""
             raise refusal(self.place(first, heading), cause + more, remedy)
         return values
@@ -132,15 +155,10 @@ def table_of(frame: pd.DataFrame, name: str) -> Table:
         cells = cells.reset_index([n for n in cells.index.names if n and n not in cells])
         cells = cells.set_axis(list(map(text_of, cells.columns)), axis=1)
     elif isinstance(cells.index, pd.DatetimeIndex) or _starts_with_date(cells.index):
-        rest = [
-            heading for heading in cells.columns if key_of(heading) not in ("time", key_of(label))
-        ]
+        rest = [x for x in cells.columns if key_of(x) not in ("time", key_of(label))]
         # The index's name may state a zone, or that times end their steps.
-        heading = (
-            f"time ({re.sub(r'[][()]', '', label)})"
-            if key_of(label) not in ("", "time")
-            else "time"
-        )
+        stated = re.sub(r"[][()]", "", label)
+        heading = "time" if key_of(label) in ("", "time") else f"time ({stated})"
         cells = cells[rest].rename_axis(heading).reset_index()
     elif key_of(label) == "month" and label not in cells:
         cells = cells.reset_index()
@@ -170,11 +188,9 @@ def text_of(cell: Any) -> str:
     """Return a cell as trimmed text: nothing for an empty one, and "7" for 7.0."""
     if isinstance(cell, str):
         text = cell.strip()
-        return (
-            text
-            if text.isascii()
-            else unicodedata.normalize("NFC", text.strip("\ufeff\u200b")).replace("\xa0", " ")
-        )
+        if text.isascii():
+            return text
+        return unicodedata.normalize("NFC", text.strip("\ufeff\u200b")).replace("\xa0", " ")
     if cell is None or cell is pd.NaT or cell is pd.NA:
         return ""
     if isinstance(cell, float):

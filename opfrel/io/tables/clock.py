@@ -9,6 +9,7 @@ import numpy as np
 
 from opfrel.io.core.case import Findings
 from opfrel.io.tables.cells import Table
+from opfrel.io.tables.dates import months_of
 from opfrel.io.tables.time_columns import time_headings
 from opfrel.io.tables.timestamps import Stamps, read_stamps
 from opfrel.io.tables.zones import Zone, named_zone
@@ -153,7 +154,7 @@ def _in_one_year(clock: Ints) -> Ints:
     ends = int(clock[0] % DAY_MIN > 0)  # 24:00 belongs to the day before
     times = (clock - ends).astype("datetime64[m]")
     months = times.astype("datetime64[M]")
-    month, into = months.astype(np.int64) % 12, (times - months).astype(np.int64)
+    month, into = months_of(times), (times - months).astype(np.int64)
     leap_day = (month == 1) & (into >= 28 * DAY_MIN)
     if leap_day.sum() == 1:  # pvlib writes 24:00 on 28 February as 1 March in a leap year too
         into = into - leap_day * DAY_MIN
@@ -182,7 +183,7 @@ def _with_clock_changes(clock: Ints, rows: Ints, zones: list[Zone]) -> Iterator[
     Where times mark the ends of steps, either clock change may be written one step late.
     """
     clock = clock[rows]
-    before_july = clock.astype("datetime64[m]").astype("datetime64[M]").astype(np.int64) % 12 < 6
+    before_july = months_of(clock) < 6
     for zone in zones if len(rows) else ():
         on_time, late = (zone.offsets_min(clock - back) for back in (0, _usual_step(clock)))
         for first, second in product((on_time, late), repeat=2):

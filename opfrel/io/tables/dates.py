@@ -7,6 +7,7 @@ import numpy as np
 
 from opfrel.io.tables.zones import OFFSETS_H
 from opfrel.model.time import DAY_MIN
+from opfrel.support.arrays import Ints
 
 YEARS = range(1800, 2250)
 # "DST" marks the hour that ERCOT repeats in autumn. It gives no offset, nor does "Eastern Time".
@@ -23,7 +24,7 @@ _CLOCK_START = re.compile(
 COMPACT = re.compile(r"(\d{8})[T:_ ]?(\d\d)(\d\d)?(?:\d\d)?(Z|[-+][\d:]+)?", re.ASCII)
 _THREE_NUMBERS = re.compile(r"(\d{1,4})([-./ ]) ?(\d{1,2})[-./ ] ?(\d{1,4})\.?", re.ASCII)
 _MONTH_AND_YEAR = re.compile(r"(\d{4})[-/M](\d\d?)|(\d\d?)[-/](\d{4})", re.ASCII)
-_MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
+MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _EPOCH = date(1970, 1, 1).toordinal()
 
 
@@ -73,8 +74,8 @@ def read_date(text: str) -> tuple[float, float, float]:
 
 def month_number(text: str) -> float:
     """Return 1 to 12 for a month's English name, and NaN for any other text."""
-    name = text[:3].upper()
-    return _MONTHS.index(name) + 1 if name in _MONTHS and text.isalpha() else np.nan
+    name = text[:3].lower()
+    return MONTHS.index(name) + 1 if name in MONTHS and text.isalpha() else np.nan
 
 
 def _named_date(text: str) -> float:
@@ -100,3 +101,8 @@ def day_number(year: int, month: int, day: int) -> float:
         return date(year, month, day).toordinal() - _EPOCH if year in YEARS else np.nan
     except (ValueError, OverflowError):
         return np.nan
+
+
+def months_of(times: np.ndarray) -> Ints:
+    """Return the month, from 0 to 11, of datetimes or of minutes since 1970."""
+    return times.astype("datetime64[m]").astype("datetime64[M]").astype(np.int64) % 12

@@ -40,9 +40,13 @@ def _are_names_and_values(names: Sequence[str], values: Sequence[str]) -> bool:
 
 def stated_number(table: Table, names: str) -> tuple[float, str] | None:
     """Return the first number that follows one of the `names`, a pattern, and the text after it."""
-    pattern = re.compile(rf"(?<![a-z])(?:{names})(?: ?\([^)]*\))?[\s\"':=]+{_NUMBER}(.*)", re.I)
-    match = next(filter(None, map(pattern.search, table.notes)), None)
+    match = table.says(rf"(?i)(?<![a-z])(?:{names})(?: ?\([^)]*\))?[\s\"':=]+{_NUMBER}(.*)")
     return match and (float(match[1].replace(",", ".").replace("−", "-")), match[2])
+
+
+def _spaced(text: str) -> str:
+    """Return the text's key, with an underscore on both sides of every word."""
+    return f"_{key_of(text)}_"
 
 
 def _zones(table: Table, local: bool) -> list[Zone]:
@@ -50,16 +54,14 @@ def _zones(table: Table, local: bool) -> list[Zone]:
     offsets, named = [], []
     for text in table.statements:
         key, _, value = text.partition(":")
-        if ("_local_" in f"_{key_of(text)}_") != local:
+        if ("_local_" in _spaced(text)) != local:
             continue
         number = number_of(value.strip(), "") if len(value) < 12 else None
         if (match := _OFFSET_KEY.fullmatch(key_of(key))) and number is not None:
             minutes = number / 60 if match["seconds"] else number * 60
             offsets += [Zone(round(minutes))] if abs(minutes) <= 14 * 60 else []
         # A zone after a time of day belongs to that time, as in "Created at 12:00 UTC".
-        elif _ABOUT_TIME.search(f"_{key_of(text)}_") and not re.search(
-            r"(?<![-+\d])\d+:\d\d", text
-        ):
+        elif _ABOUT_TIME.search(_spaced(text)) and not re.search(r"(?<![-+\d])\d+:\d\d", text):
             named += [zone] if (zone := zone_in(text)) else []
     return offsets or sorted(named, key=lambda zone: not zone.name)
 
@@ -86,7 +88,7 @@ def local_zone(table: Table) -> Zone | None:
 
 def states_ends(table: Table) -> bool:
     """Return whether the file says that its times mark the ends of the steps."""
-    return any(_ENDING.search(f"_{key_of(text)}_") for text in table.notes)
+    return any(_ENDING.search(_spaced(text)) for text in table.notes)
 
 
 def unit_key(unit: str) -> str:
@@ -102,7 +104,7 @@ def stated_unit(table: Table, heading: str, units: Mapping[str, Hashable]) -> st
     own: list[str] = []
     general: list[str] = []
     for text in table.statements:
-        words = f"_{key_of(text)}_"
+        words = _spaced(text)
         if f"_{table.keys[heading]}_" in words:
             found = _units_in(text, units)
             # A unit that we do not know must not pass for our own.

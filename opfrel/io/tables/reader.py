@@ -12,7 +12,7 @@ from typing import Any
 
 import pandas as pd
 
-from opfrel.io.tables.body import Rows, joined_table, legend_length
+from opfrel.io.tables.body import TextRows, joined_table, legend_length
 from opfrel.io.tables.cells import (
     Table,
     key_of,
@@ -99,7 +99,7 @@ def parse_csv(text: str, name: str, known: Collection[str], numeric: bool = Fals
     return joined_table(name, rows[: top + 1], body, legend, decimal)
 
 
-def _split_legend(text: str, separator: str) -> tuple[str, Rows]:
+def _split_legend(text: str, separator: str) -> tuple[str, TextRows]:
     """Return the lines of values, and the rows of a legend below them."""
     if (days := _DAILY_TABLE.search(text)) and ":" in text[:20]:
         text = text[: days.start()]
@@ -123,7 +123,7 @@ def _score(row: Sequence[str], keys: set[str]) -> int:
     return len(times) + len(names & keys)
 
 
-def _heading_row(rows: Rows, keys: set[str]) -> int:
+def _heading_row(rows: TextRows, keys: set[str]) -> int:
     """Return the first row with most known headings, or else the first as wide as most rows."""
     scores = [_score(row, keys) for row in rows[:_HEAD_LINES]]
     if any(scores):
@@ -140,7 +140,7 @@ def _heading_row(rows: Rows, keys: set[str]) -> int:
     return widths.index(usual[0][0]) if usual else 0
 
 
-def _layout(lines: list[str], keys: set[str]) -> tuple[str, Rows, list[int], int]:
+def _layout(lines: list[str], keys: set[str]) -> tuple[str, TextRows, list[int], int]:
     """Return the separator, the first rows, the line that ends each, and the row of headings."""
     best: tuple[tuple[int, int], Any] = ((-1, 0), None)
     for separator in (*_SEPARATORS, " "):

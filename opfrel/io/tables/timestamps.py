@@ -20,7 +20,7 @@ from opfrel.io.tables.notes import stated_zone, states_ends
 from opfrel.io.tables.time_columns import is_local, marks_ends, time_roles
 from opfrel.io.tables.zones import Zone, zone_in
 from opfrel.model.time import DAY_MIN
-from opfrel.support.arrays import Floats, Ints
+from opfrel.support.arrays import Bools, Floats, Ints
 from opfrel.support.errors import InputError, refusal
 
 _EXCEL_EPOCH_DAYS = 25569
@@ -50,7 +50,7 @@ def read_stamps(table: Table) -> Stamps | None:
         if "" not in roles or not table.parsed("")[1].any():  # row numbers, as pandas writes them
             return None
         whole = [""]
-    if len(whole) == 1 and not np.isnan(month_number(text_of(table.cells[whole[0]].iloc[0]))):
+    if len(whole) == 1 and not np.isnan(month_number(table.text(0, whole[0]))):
         parts["month"] = whole.pop()
     # Of several columns, one with a zone is the least open to doubt.
     whole.sort(
@@ -108,17 +108,16 @@ def _on_local_clock(utc: Stamps, table: Table, heading: str) -> Stamps:
     return utc
 
 
-def _unreadable(table: Table, heading: str, position: int) -> InputError:
-    text = text_of(table.cells[heading].iloc[position])
-    cause = f'"{text[:40]}" is not a date and time.' if text else "the time is missing."
-    return refusal(table.place(position, heading), cause, "Write it like 2024-01-31 13:00.")
+def _check_readable(table: Table, heading: str, bad: Bools) -> None:
+    if bad.any():
+        text = table.text(row := int(bad.argmax()), heading)
+        cause = f'"{text[:40]}" is not a date and time.' if text else "the time is missing."
+        raise refusal(table.place(row, heading), cause, "Write it like 2024-01-31 13:00.")
 
 
 def _finite(table: Table, heading: str, limit: float = 1e6) -> Floats:
     values, _ = table.parsed(heading)
-    bad = ~(np.abs(values) < limit)
-    if bad.any():
-        raise _unreadable(table, heading, int(bad.argmax()))
+    _check_readable(table, heading, ~(np.abs(values) < limit))
     return values
 
 
@@ -152,9 +151,7 @@ def _days_of_parts(table: Table, parts: dict[str, str]) -> Stamps:
     year = _finite(table, parts["year"]) if "year" in parts else np.full(rows, common_year)
     codes, distinct = pd.factorize(pd.MultiIndex.from_arrays([year, month, day - later_days]))
     days = np.array([day_number(*map(int, each)) for each in distinct])[codes] + later_days
-    bad = np.isnan(days) | (np.abs(later_days) > 365)
-    if bad.any():
-        raise _unreadable(table, by_day or parts["month"], int(bad.argmax()))
+    _check_readable(table, by_day or parts["month"], np.isnan(days) | (np.abs(later_days) > 365))
     return Stamps((days.astype(np.int64) * DAY_MIN,))
 
 
@@ -177,9 +174,7 @@ def _from_datetimes(table: Table, heading: str) -> Stamps:
         times = pd.DatetimeIndex(times.asi8.astype("datetime64[ms]"))
         zone = table.cells[heading].dt.tz
         times = times.tz_localize("UTC").tz_convert(zone) if zone else times
-    bad = ~np.isin(times.year, YEARS)
-    if bad.any():
-        raise _unreadable(table, heading, int(bad.argmax()))
+    _check_readable(table, heading, ~np.isin(times.year, YEARS))
     clock = (times.tz_localize(None).as_unit("s").asi8 + 30) // 60
     return Stamps((clock,), clock - (times.as_unit("s").asi8 + 30) // 60 if times.tz else None)
 
@@ -194,9 +189,7 @@ def _from_numbers(table: Table, heading: str) -> Stamps:
     else:
         minutes = values / (60_000 if values[0] > 1e10 else 60)
         offsets = np.zeros(len(values), np.int64)
-    bad = np.abs(minutes) > 270 * 365 * DAY_MIN
-    if bad.any():
-        raise _unreadable(table, heading, int(bad.argmax()))
+    _check_readable(table, heading, np.abs(minutes) > 270 * 365 * DAY_MIN)
     return Stamps((np.round(minutes).astype(np.int64),), offsets)
 
 
@@ -216,8 +209,8 @@ def _from_texts(table: Table, heading: str) -> Stamps:
     if zone and zone.name and np.isnan(offsets).any():  # only the rows of a clock change have one
         offsets = np.full(len(offsets), np.nan)
     bad = np.isnan(readings) | (np.isnan(offsets) != np.isnan(offsets[0]))
-    if bad.any(axis=1).all():
-        raise _unreadable(table, heading, int(bad.argmax(axis=1).max()))
+    if bad.any(axis=1).all():  # the reading that gets farthest shows the fault
+        _check_readable(table, heading, bad[bad.argmax(axis=1).argmax()])
     kept = {row.tobytes(): row.astype(np.int64) for row in readings[~bad.any(axis=1)]}
     zoned = None if np.isnan(offsets[0]) else offsets.astype(np.int64)
     return Stamps(tuple(kept.values()), zoned, dated, zone, _runs_to_24(minutes))

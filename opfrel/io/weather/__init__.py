@@ -8,7 +8,7 @@ import pandas as pd
 
 from opfrel.io.core.case import Findings
 from opfrel.io.tables.cells import table_of
-from opfrel.io.weather import epw, meteostat, netcdf, nsrdb, pvgis, table
+from opfrel.io.weather import epw, meteostat, netcdf, pvgis, table
 from opfrel.io.weather.gridded import as_dataset, dataset_weather, is_dataset
 from opfrel.support.errors import refusal
 from opfrel.weather.maps import WeatherMap
@@ -28,7 +28,6 @@ class WeatherFormat(Protocol):
 FORMATS: dict[str, WeatherFormat] = {
     "NetCDF": netcdf,
     "EPW": epw,
-    "NSRDB": nsrdb,
     "PVGIS": pvgis,
     "Meteostat": meteostat,
     "table": table,
@@ -45,10 +44,7 @@ def read_weather(
         return dataset_weather([as_dataset(source)], name or "the weather", site, findings)
     if not isinstance(source, str | os.PathLike):
         cause = f"a {type(source).__name__} is not weather."
-        raise refusal(
-            name or "option weather", cause, "Give a file's path, a DataFrame or a Dataset."
-        )
-    path = Path(source)
-    return next(each for each in FORMATS.values() if each.recognises(path)).read(
-        path, site, findings
-    )
+        remedy = "Give a file's path, a DataFrame or a Dataset."
+        raise refusal(name or "option weather", cause, remedy)
+    reader = next(each for each in FORMATS.values() if each.recognises(Path(source)))
+    return reader.read(Path(source), site, findings)

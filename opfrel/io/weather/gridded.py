@@ -97,11 +97,9 @@ class GriddedWeather:
         if "ghi" in quantities and (lacking := self.outlines[0].lacking.get("ghi")):
             findings.warn(f"There is no sunlight in {self.name}, for want of {lacking}.")
         found = {}
-        for row, (cell, (longitude, latitude)) in enumerate(
-            zip(users, points.tolist(), strict=True)
-        ):
+        for row, cell in enumerate(users):
             own = {quantity: rows[row].copy() for quantity, rows in values.items()}
-            site = Site(latitude, longitude, altitudes_m[row])
+            site = Site(float(points[row, 1]), float(points[row, 0]), altitudes_m[row])
             found[cell] = replace(self.outlines[0], values=own, site=site)
         return found, findings.warnings
 
@@ -110,11 +108,8 @@ class GriddedWeather:
         pieces, values = self._pieces[variable], None
         for piece in pieces:
             read = read_cells(piece.array, piece.time, self._dimensions, index)
-            if (
-                len(pieces) == 1
-                and np.array_equal(piece.minutes, self._minutes)
-                and read.shape[1] > 1
-            ):
+            is_whole = len(pieces) == 1 and np.array_equal(piece.minutes, self._minutes)
+            if is_whole and read.shape[1] > 1:
                 values = read
                 break
             if values is None:
@@ -149,14 +144,10 @@ class GriddedWeather:
                 cell = "{1:.5g}° N {0:.5g}° E".format(*points[row])
                 return f"{self.name}, {variables} at {cell} ({users[row]}), {time} UTC"
 
-            own = (
-                checked(rows[row], rows[row], quantity, clock.step_min, place)
-                if kind
-                else rows[row]
-            )
-            rows[row] = (
-                own if quantity == "wind_direction" else filled(own, clock.step_min, place, noted)
-            )
+            if kind:
+                rows[row] = checked(rows[row], rows[row], quantity, clock.step_min, place)
+            if quantity != "wind_direction":
+                rows[row] = filled(rows[row], clock.step_min, place, noted)
         if quantity == "ghi":
             np.maximum(rows, 0, out=rows)
         if more := noted.warnings[1:]:

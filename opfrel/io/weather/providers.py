@@ -4,7 +4,6 @@ Each function knows one provider's tables by their headings or title, and writes
 into the table's notes. The one reader of tables then honours them like any other statement.
 """
 
-import re
 from dataclasses import replace
 
 import numpy as np
@@ -17,14 +16,6 @@ from opfrel.io.weather.quantities import QUANTITIES
 from opfrel.weather.sites import wind_of
 
 LIGHT_LAGS = "Light is the mean of the step before"
-
-
-def _says(table: Table, pattern: str) -> re.Match[str] | None:
-    return next(filter(None, (re.search(pattern, note) for note in table.notes)), None)
-
-
-def _by_key(table: Table) -> dict[str, str]:
-    return {key: heading for heading, key in table.keys.items()}
 
 
 def _in_zone(table: Table, zone: str) -> Table:
@@ -40,7 +31,7 @@ def _in_unit(table: Table, heading: str, quantity: str, unit: str) -> Table:
 def _tmy3(table: Table, findings: Findings) -> Table:
     """The first line holds the site, without names."""
     lines = [row for row in table.title if len(row) > 6]
-    if "dry_bulb" not in _by_key(table) or not lines:
+    if "dry_bulb" not in table.by_key or not lines:
         return table
     names = ("Local time zone", "Latitude", "Longitude", "Elevation")
     return replace(table, notes=tuple(map("{}: {}".format, names, lines[0][3:7])))
@@ -48,15 +39,15 @@ def _tmy3(table: Table, findings: Findings) -> Table:
 
 def _open_meteo(table: Table, findings: Findings) -> Table:
     """Times keep one offset all year, whatever zone is named."""
-    if not _says(table, "^utc_offset_seconds"):
+    if not table.says("^utc_offset_seconds"):
         return table
-    zone = _says(table, r"^timezone: (\w+/.+)")
+    zone = table.says(r"^timezone: (\w+/.+)")
     return table.noting(LIGHT_LAGS, *([f"Local time zone: {zone[1]}"] if zone else []))
 
 
 def _meteostat(table: Table, findings: Findings) -> Table:
     """Wind is in km/h. The bulk files, which name each value's source, are in UTC."""
-    keys = _by_key(table)
+    keys = table.by_key
     wind = keys.get("wspd")
     if wind is None or split_unit(wind)[1]:
         return table
@@ -82,9 +73,9 @@ def _meteostat(table: Table, findings: Findings) -> Table:
 def _nasa_power(table: Table, findings: Findings) -> Table:
     """Unless UTC was asked for, times are local solar time, in bands of 15° of longitude."""
     longitude = stated_number(table, "longitude")
-    if not _says(table, "NASA/POWER") or not longitude:
+    if not table.says("NASA/POWER") or not longitude:
         return table
-    height = _says(table, r"^Elevation .*= *(-?[\d.]+) meters")
+    height = table.says(r"^Elevation .*= *(-?[\d.]+) meters")
     table = table.noting(f"Elevation: {height[1]}") if height else table
     return _in_zone(table, str(round(longitude[0] / 15)))
 
@@ -97,7 +88,7 @@ def _pvgis(table: Table, findings: Findings) -> Table:
     slope, rest = stated_number(table, "slope"), _in_zone(table.without(plane), "UTC")
     if slope and slope[0] == 0:
         total = np.sum([table.numbers(heading) for heading in plane], axis=0)
-        return replace(rest, cells=rest.cells.assign(ghi=total)) if plane else rest
+        return rest.with_columns(ghi=total) if plane else rest
     findings.warn(
         f"The light in {table.name} falls on a tilted plane, and is not used. Download it with a "
         "slope of 0."
@@ -107,21 +98,20 @@ def _pvgis(table: Table, findings: Findings) -> Table:
 
 def _renewables_ninja(table: Table, findings: Findings) -> Table:
     """A turbine's download gives the wind at its hub."""
-    height = stated_number(table, "height") if _says(table, r"Renewables\.ninja Wind") else None
+    height = stated_number(table, "height") if table.says(r"Renewables\.ninja Wind") else None
     if not height or "wind_speed" not in table.headings:
         return table
-    renamed = table.cells.rename(columns={"wind_speed": f"wind_speed_{height[0]:.0f}m"})
-    return replace(table, cells=renamed)
+    return table.renamed({"wind_speed": f"wind_speed_{height[0]:.0f}m"})
 
 
 def _era5(table: Table, findings: Findings) -> Table:
     """A point's series has the names, units and zone of the gridded files."""
-    keys = _by_key(table)
+    keys = table.by_key
     if "valid_time" not in keys and not {"u10", "v10"} <= keys.keys():
         return table
     if {"u10", "v10"} <= keys.keys() and "wind_speed" not in keys:
         speed, direction = wind_of(table.numbers(keys["u10"]), table.numbers(keys["v10"]))
-        table = replace(table, cells=table.cells.assign(wind_speed=speed, wind_direction=direction))
+        table = table.with_columns(wind_speed=speed, wind_direction=direction)
     if "t2m" in keys and (table.numbers(keys["t2m"]) > 150).any():
         table = _in_zone(_in_unit(table, keys["t2m"], "temp_air", "K"), "UTC")
     if "ssrd" in keys:
@@ -130,10 +120,3 @@ def _era5(table: Table, findings: Findings) -> Table:
 
 
 PROVIDERS = (_tmy3, _open_meteo, _meteostat, _nasa_power, _pvgis, _renewables_ninja, _era5)
-
-
-def with_conventions(table: Table, findings: Findings) -> Table:
-    """Return the table with the conventions of its provider, if that is known."""
-    for provider in PROVIDERS:
-        table = provider(table, findings)
-    return table

@@ -58,5 +58,4 @@ def stated_site(table: Table, clock: Clock) -> Site:
 
 def site_heading(table: Table, name: str) -> str | None:
     """Return the column that holds a field of the site."""
-    words = _SITE_WORDS[name].split("|")
-    return next((heading for heading, key in table.keys.items() if key in words), None)
+    return table.heading(*_SITE_WORDS[name].split("|"))

@@ -31,30 +31,21 @@ def files_by_site(folder: Path) -> dict[str, Path]:
     return by_site
 
 
-def _heading(table: Table, keys: tuple[str, ...]) -> str | None:
-    headings = {key_of(heading): heading for heading in table.headings}
-    return next((headings[key] for key in keys if key in headings), None)
-
-
 def is_station_list(path: Path) -> bool:
     """Return whether a file's first line heads names and coordinates, and nothing of weather."""
     text = first_text(path)
     headings = re.split(r"[,;\t]", text.partition("\n")[0])
     keys = {key_of(heading.partition("(")[0]) for heading in headings}
-    if (
-        not keys & {"latitude", "lat"}
-        or not keys & {*_NAMES, *_FILES}
-        or any(map(column_of, headings))
-    ):
-        return False
+    heads_places = bool(keys & {"latitude", "lat"} and keys & {*_NAMES, *_FILES})
     # Open-Meteo and the NSRDB put such lines above their tables.
-    return not keys & {"utc_offset_seconds", "local_time_zone", "time_zone"}
+    is_title = bool(keys & {"utc_offset_seconds", "local_time_zone", "time_zone"})
+    return heads_places and not is_title and not any(map(column_of, headings))
 
 
 def listed_stations(path: Path) -> dict[str, tuple[Path, Site]]:
     """Return each station's file and site. With no column `file`, the file has its name."""
     table = read_table(path, [*_NAMES, *_FILES, *SITE_RANGES, "lat", "lon"])
-    names, files = _heading(table, _NAMES), _heading(table, _FILES)
+    names, files = table.heading(*_NAMES), table.heading(*_FILES)
     headings = {field: site_heading(table, field) for field in SITE_RANGES}
     columns = {field: table.numbers(heading) for field, heading in headings.items() if heading}
     beside = {} if files else files_by_site(path.parent)
@@ -78,7 +69,7 @@ def listed_stations(path: Path) -> dict[str, tuple[Path, Site]]:
 
 def station_tables(table: Table) -> list[Table]:
     """Return the rows of each place, where a table has the weather of several."""
-    label = _heading(table, _NAMES)
+    label = table.heading(*_NAMES)
     above = [row for row in table.title if any(row)]
     if label and len(above) > 2 and above[0][0] == label:  # Open-Meteo lists its locations there
         labels = np.array(table.texts(label))
@@ -99,14 +90,11 @@ def station_tables(table: Table) -> list[Table]:
     if (codes < 0).any():
         cause = "a coordinate is missing."
         raise refusal(table.place(int(codes.argmin())), cause, "Give each row its station's place.")
-    parts = [table.take(codes == code) for code in range(len(points))]
-    return [
-        replace(
-            part, name=f"{table.name}, {_label(part, label)}{point.imag:.6g}° N {point.real:.6g}° E"
+    parts = []
+    for code, point in enumerate(points):
+        part = table.take(codes == code)
+        name = f"{part.text(0, label)} at " if label else ""
+        parts.append(
+            replace(part, name=f"{table.name}, {name}{point.imag:.6g}° N {point.real:.6g}° E")
         )
-        for part, point in zip(parts, points, strict=True)
-    ]
-
-
-def _label(part: Table, heading: str | None) -> str:
-    return f"{part.take(np.array([0])).texts(heading)[0]} at " if heading else ""
+    return parts

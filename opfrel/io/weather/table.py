@@ -1,6 +1,7 @@
 """Weather in a table: a CSV file, a workbook or a DataFrame."""
 
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +12,7 @@ from opfrel.io.tables.clock import read_clock
 from opfrel.io.tables.notes import stated_unit, unit_key
 from opfrel.io.tables.reader import read_table
 from opfrel.io.tables.time_columns import TIME_KEYS, looks_like_times, time_headings
-from opfrel.io.weather.providers import LIGHT_LAGS, with_conventions
+from opfrel.io.weather.providers import LIGHT_LAGS, PROVIDERS
 from opfrel.io.weather.quantities import BY_HEADING, QUANTITIES, Column, checked, column_of, filled
 from opfrel.io.weather.sites import stated_site
 from opfrel.io.weather.stations import station_tables
@@ -42,7 +43,8 @@ def weather_in(table: Table, site: Site, findings: Findings) -> Weather | Statio
 
 def weather_of(table: Table, site: Site, findings: Findings) -> Weather:
     """Return the weather in a table, in order of time and in our units."""
-    table = with_conventions(table, findings)
+    for provider in PROVIDERS:
+        table = provider(table, findings)
     columns = [column for heading in table.headings if (column := column_of(heading))]
     clock, order = read_clock(table, findings)
     if clock.start is None:
@@ -102,8 +104,7 @@ def _values(
     """Return a column in our unit, and the unit that it had. None: it counts as absent."""
     heading, quantity, kind = column.heading, column.quantity, QUANTITIES[column.quantity]
 
-    def place(row: int) -> str:
-        return table.place(row, heading)
+    place = partial(table.place, heading=heading)
 
     unit = column.unit or stated_unit(table, heading, kind.units)
     written = np.clip(table.numbers(heading), -1e9, 1e9)

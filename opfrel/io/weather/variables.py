@@ -7,6 +7,7 @@ import numpy as np
 
 from opfrel.io.tables.notes import unit_key
 from opfrel.io.weather.quantities import QUANTITIES
+from opfrel.model.time import DAY_MIN
 from opfrel.support.arrays import Floats
 from opfrel.weather.renewables import shear_exponent
 from opfrel.weather.sites import SHEAR_EXPONENT, wind_of
@@ -98,7 +99,7 @@ def _light(*parts: Variable) -> dict[str, Floats]:
 def _accumulated(energy: Variable) -> dict[str, Floats]:
     """ERA5 sums the hour before each time. ERA5-Land sums from 00:00 UTC, through 24:00."""
     ghi = energy.as_quantity("ghi", "J/m²")
-    is_first = np.diff((energy.minutes - 1) // 1440) > 0  # of its day, from the second time on
+    is_first = np.diff((energy.minutes - 1) // DAY_MIN) > 0  # of its day, from the second time on
     rise = np.diff(ghi, axis=1)
     is_daily = (rise[:, is_first] < -1).any() and not (rise[:, ~is_first] < -1).any()
     if unit_key(energy.unit) not in ("", "jm2") or not is_daily:
