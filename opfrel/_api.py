@@ -12,7 +12,7 @@ from pandas import DataFrame
 
 from opfrel._options import CaseLike, CompareOptions, Options, WeatherLike, spelled_out
 from opfrel.analysis.core import compare as comparing
-from opfrel.analysis.core.ac_check import with_ac_check
+from opfrel.analysis.core.ac_check import checked_run
 from opfrel.analysis.core.line_limits import with_line_limits
 from opfrel.analysis.core.variants import Builder
 from opfrel.analysis.line_ratings import ratings_table
@@ -25,11 +25,10 @@ from opfrel.failures.adverse_weather import AdverseWeather
 from opfrel.io import build_ratings, build_system, read_case, settings_for
 from opfrel.io.cyber.candidates import read_candidates
 from opfrel.io.series.adverse_weather import factors_from_weather
-from opfrel.methods.run import run
 from opfrel.model.settings import CASE_OPTIONS, LIST_OPTIONS
 from opfrel.model.system import System
 from opfrel.results import Comparison, Result
-from opfrel.support.errors import refusal
+from opfrel.support.errors import InputError, refusal
 from opfrel.support.garbage import seldom_collecting
 from opfrel.support.inputs import File, check_planned_outputs, note_inputs, recording_inputs
 from opfrel.support.stopwatch import now_s
@@ -79,9 +78,7 @@ def assess(case: CaseLike, **options: Unpack[Options]) -> Result:
 
     def answer(build: Builder) -> Result:
         system = build({})
-        return with_line_limits(with_ac_check(run([system]), [system]).results, [system], [build])[
-            0
-        ]
+        return with_line_limits([checked_run(system)], [system], [build])[0]
 
     return _answered(case, options, answer)
 
@@ -193,18 +190,22 @@ def plan(
     return _answered(case, options, answer)
 
 
+def _not_allowed(name: str, value: Any, wanted: str) -> InputError:
+    return refusal(
+        f"option {name.replace('_', '-')}", f"{value!r} is not allowed.", f"Give {wanted}."
+    )
+
+
 def _number(name: str, value: Any) -> float:
     if isinstance(value, Real) and 0 <= float(value) < float("inf"):
         return float(value)
-    place = f"option {name.replace('_', '-')}"
-    raise refusal(place, f"{value!r} is not allowed.", "Give a number from 0 up.")
+    raise _not_allowed(name, value, "a number from 0 up")
 
 
 def _count(name: str, value: Any) -> int:
     if isinstance(value, Integral) and int(value) > 0:
         return int(value)
-    place = f"option {name.replace('_', '-')}"
-    raise refusal(place, f"{value!r} is not allowed.", "Give a whole number from 1 up.")
+    raise _not_allowed(name, value, "a whole number from 1 up")
 
 
 @spelled_out
@@ -274,7 +275,7 @@ def failure_factor(
         remedy = "Give a number for wind_above_m_per_s, temp_below_c or temp_above_c."
         raise refusal("failure_factor", "nothing says what weather is adverse.", remedy)
     if _number("share", share) > 1:
-        raise refusal("option share", f"{share!r} is not allowed.", "Give a number from 0 to 1.")
+        raise _not_allowed("share", share, "a number from 0 to 1")
     if elements is None:
         elements = "gen" if wind_above_m_per_s is None else "line"
     names = [elements] if isinstance(elements, str) else list(elements)

@@ -46,7 +46,7 @@ def contents():
     ],
 )
 def test_a_command_refuses_before_it_runs(line, capsys, monkeypatch):
-    monkeypatch.setattr("opfrel._api.run", pytest.fail)
+    monkeypatch.setattr("opfrel.analysis.core.ac_check.run", pytest.fail)
     before = contents()
     with pytest.raises(SystemExit) as ended:
         main(["run", *line.split()])

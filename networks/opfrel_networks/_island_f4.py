@@ -11,7 +11,7 @@ from pandapower import pandapowerNet
 
 from opfrel_networks._building import failing, new_net, table
 from opfrel_networks._load_model import rts_load_factors
-from opfrel_networks._weather import SAND_POINT, add_example_weather, typical_year
+from opfrel_networks._weather import add_example_weather
 
 _MEAN_LOAD_MW = 1.74  # the paper's energy not supplied over its hours of interruption
 _POINTS = """
@@ -40,11 +40,8 @@ def island_f4() -> pandapowerNet:
     _add_feeders(net, _MEAN_LOAD_MW / factors.mean())
     _add_units(net)
     _add_cyber(net)
-    add_example_weather(net)
-    wind = ["wind_speed", "wind_direction"]
-    net["series_weather"][wind] = typical_year(SAND_POINT)[wind]
+    add_example_weather(net, windy=True)
     net["opfrel"]["assumptions"] += [
-        "The case's own weather takes its wind from Sand Point, Alaska.",
         "The paper's load, weather and network are not public, so the case's indices are not the "
         "paper's.",
     ]
@@ -123,15 +120,8 @@ def _add_cyber(net: pandapowerNet) -> None:
         for index, name in net[kind]["name"].items():
             for node in (f"{prefix}-{name}" for prefix in prefixes):
                 nodes.append({"name": node, "role": "server", **_CONTROLLER})
-                effects.append(
-                    {
-                        "node": node,
-                        "server": node,
-                        "effect": "trip",
-                        "element_type": kind,
-                        "element": index,
-                    }
-                )
+                trip = {"effect": "trip", "element_type": kind, "element": index}
+                effects.append({"node": node, "server": node, **trip})
     net["cyber_node"] = pd.DataFrame(nodes)
     net["cyber_link"] = pd.DataFrame({"from_node": chain[:-1], "to_node": chain[1:]})
     net["cyber_effect"] = pd.DataFrame(effects)

@@ -13,7 +13,7 @@ from pandapower import pandapowerNet
 
 from opfrel_networks._building import add_buses, new_net, numbered
 from opfrel_networks._load_model import rts_load_factors
-from opfrel_networks._weather import SAND_POINT, add_example_weather, typical_year
+from opfrel_networks._weather import add_example_weather
 
 _MEAN_LOAD_MW = 0.063373  # the paper's EENS over its equivalent outage hours
 _MTTF_AND_REPAIR_H = {
@@ -47,11 +47,8 @@ def smart_microgrid() -> pandapowerNet:
     pp.create_load(net, 0, _MEAN_LOAD_MW / factors.mean(), name="Load")
     _add_units(net)
     _add_topologies(net)
-    add_example_weather(net)
-    wind = ["wind_speed", "wind_direction"]
-    net["series_weather"][wind] = typical_year(SAND_POINT)[wind]
+    add_example_weather(net, windy=True)
     net["opfrel"]["assumptions"] += [
-        "The case's own weather takes its wind from Sand Point, Alaska.",
         "The paper's load and weather are not public, so the case's indices are not the paper's.",
     ]
     net["opfrel"]["scenarios"] = {

@@ -25,8 +25,11 @@ def typical_year(file_name: str) -> pd.DataFrame:
     return _read(file_name)[0].copy()
 
 
-def add_example_weather(net: pandapowerNet) -> None:
-    """Give the net the typical year of Greensboro, North Carolina, and have results say so."""
+def add_example_weather(net: pandapowerNet, windy: bool = False) -> None:
+    """Give the net the typical year of Greensboro, North Carolina, and have results say so.
+
+    If `windy`, the wind is that of Sand Point, Alaska.
+    """
     site = _read(GREENSBORO)[1]
     net["series_weather"] = typical_year(GREENSBORO)
     net["opfrel"]["site"] = {
@@ -38,3 +41,9 @@ def add_example_weather(net: pandapowerNet) -> None:
     net["opfrel"]["assumptions"].append(
         "The case's own weather is an example: the TMY3 year of Greensboro, North Carolina."
     )
+    if windy:
+        wind = ["wind_speed", "wind_direction"]
+        net["series_weather"][wind] = typical_year(SAND_POINT)[wind]
+        net["opfrel"]["assumptions"].append(
+            "The case's own weather takes its wind from Sand Point, Alaska."
+        )

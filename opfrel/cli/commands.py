@@ -3,6 +3,7 @@
 import inspect
 import shlex
 from collections.abc import Callable
+from inspect import Parameter
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -28,65 +29,63 @@ CaseArgument = Annotated[
     str, typer.Argument(metavar="CASE", help="A bundled name, a network file or a study file.")
 ]
 Command = Callable[..., Any]
+_OUT = "Also write a .json, .csv, .xlsx, .html or .geojson file. May be repeated."
 _OUTPUTS = (
     option("verbose", bool, "--verbose", "-v", help="Also print every table and the assumptions."),
     option("as_json", bool, "--json", help="Print JSON and nothing else."),
-    option(
-        "out",
-        list[str],
-        "--out",
-        metavar="PATH",
-        help="Also write a .json, .csv, .xlsx, .html or .geojson file. May be repeated.",
-    ),
+    option("out", list[str], metavar="PATH", help=_OUT),
 )
 
 
-def case_command(variants: bool = False, gives_result: bool = True) -> Callable[[Command], Command]:
-    """Make a command of `function(case, its own options, **settings)`.
+def _command(
+    name: str, text: str, *own: Parameter, variants: bool = False
+) -> Callable[[Command], None]:
+    """Make a command of `function(settings, case, its own options)`.
 
-    It gains an option for each setting; with `variants`, those of the case take lists. What it
-    returns is printed and saved as --verbose, --json and --out say.
+    It gains an option for each setting; with `variants`, those of the case take lists.
     """
 
-    def register(function: Command) -> Command:
-        def command(
-            verbose: bool = False,
-            as_json: bool = False,
-            out: list[str] | None = None,
-            **arguments: Any,
-        ) -> None:
-            settings = take_settings(arguments, variants)
-            if not gives_result:
-                function(**arguments, **settings)
-                return
-            from opfrel.results.files import check_writable
+    def register(function: Command) -> None:
+        def command(**arguments: Any) -> None:
+            function(take_settings(arguments, variants), **arguments)
 
-            for path in out or []:
-                check_writable(path)
-                if path.lower().endswith(".html") and function.__name__ != "plan":
-                    settings.setdefault("line_limits", True)  # the report colours lines by it
-            with planned_outputs(out or [], arguments | settings), working():
-                if "workers" in settings and "scheduler" not in settings:
-                    from opfrel.execution.processes import start_early
-
-                    start_early(parse_settings({"workers": settings["workers"]}).workers)
-                answer = function(**arguments, **settings)
-            deliver(answer, as_json, verbose, out or [])
-
-        own = [
-            x for x in inspect.signature(function).parameters.values() if x.kind != x.VAR_KEYWORD
-        ]
-        parameters = [*own, *(_OUTPUTS if gives_result else ()), *setting_parameters(variants)]
+        case = Parameter("case", Parameter.POSITIONAL_OR_KEYWORD, annotation=CaseArgument)
+        parameters = [case, *own, *setting_parameters(variants)]
         command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
         command.__annotations__ = {each.name: each.annotation for each in parameters}
-        app.command(function.__name__, help=inspect.getdoc(function))(command)
-        return function
+        app.command(name, help=text)(command)
 
     return register
 
 
-def _own(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text)
+def _front(name: str, function: str, text: str, *own: Parameter) -> None:
+    """Make a command of a public function, whose result goes where `_OUTPUTS` say."""
+
+    @_command(name, text, *own, *_OUTPUTS, variants=name == "compare")
+    def _(
+        settings: dict[str, Any],
+        verbose: bool,
+        as_json: bool,
+        out: list[str] | None,
+        **arguments: Any,
+    ) -> None:
+        from opfrel.results.files import check_writable
+
+        for path in out or []:
+            check_writable(path)
+            if path.lower().endswith(".html") and name != "plan":
+                settings.setdefault("line_limits", True)  # the report colours lines by it
+        with planned_outputs(out or [], arguments | settings), working():
+            if "workers" in settings and "scheduler" not in settings:
+                from opfrel.execution.processes import start_early
+
+                start_early(parse_settings({"workers": settings["workers"]}).workers)
+            answer = getattr(opfrel, function)(arguments.pop("case"), **arguments, **settings)
+        deliver(answer, as_json, verbose, out or [])
+
+
+def _own(name: str, kind: Any, metavar: str, text: str) -> Parameter:
+    return option(name, kind, metavar=metavar, help=text)
 
 
 def _print_version(asked: bool) -> None:
@@ -104,92 +103,54 @@ def _root(
     pass
 
 
-@case_command()
-def run(case: CaseArgument, **settings: Any) -> Any:
-    """Find how often, and by how much, load goes unserved."""
-    return opfrel.assess(case, **settings)
+_front("run", "assess", "Find how often, and by how much, load goes unserved.")
+_front(
+    "compare",
+    "compare",
+    "Run variants on the same states, and show their differences.\n\n"
+    "Give a list for each option that varies, as in --ratings str,dtr --cyber bus,ring,star.\n"
+    "Every combination is run. With no list, STR is compared with DTR.",
+)
+_SWEEP = (
+    "Vary TABLE.NAME.COLUMN, or the failure rates of a class such as line or cyber_switch. With no "
+    "values, once and twice. May be repeated."
+)
+_CEC_MIN = "Share of EENS from which a swept parameter is critical."
+_front(
+    "sensitivity",
+    "sensitivity",
+    "Find what is to blame: components, causes, states and line limits.",
+    _own("sweep", list[str], "WHAT=A,B", _SWEEP),
+    _own("cec_min", float, "X", _CEC_MIN).replace(default=0.05),
+)
+_front(
+    "plan",
+    "plan",
+    "Find what to buy: rating sensors, cyber links, remote switches or capacity.",
+    _own("dtr_sensors", int, "K", "Choose K lines for rating sensors."),
+    _own("cyber_links", int, "K", "Choose K cyber links to add."),
+    _own("candidates", str, "FILE", "Links to choose from: from_node, to_node, cost."),
+    _own("budget", float, "X", "The most that the links may cost."),
+    _own("remote_switches", int, "K", "Choose K switches to automate."),
+    _own("elcc", str, "NAME", "Find the load that a unit, a store or a rating carries."),
+    _own("lole_standard", float, "HOURS", "Find the firm capacity that meets this LOLE."),
+)
 
 
-@case_command(variants=True)
-def compare(case: CaseArgument, **settings: Any) -> Any:
-    """Run variants on the same states, and show their differences.
-
-    Give a list for each option that varies, as in --ratings str,dtr --cyber bus,ring,star.
-    Every combination is run. With no list, STR is compared with DTR.
-    """
-    return opfrel.compare(case, **settings)
-
-
-@case_command()
-def sensitivity(
-    case: CaseArgument,
-    sweep: Annotated[
-        list[str] | None,
-        _own(
-            "WHAT=A,B",
-            "Vary TABLE.NAME.COLUMN, or the failure rates of a class such as line or "
-            "cyber_switch. With no values, once and twice. May be repeated.",
-        ),
-    ] = None,
-    cec_min: Annotated[
-        float, _own("X", "Share of EENS from which a swept parameter is critical.")
-    ] = 0.05,
-    **settings: Any,
-) -> Any:
-    """Find what is to blame: components, causes, states and line limits."""
-    return opfrel.sensitivity(case, sweep=sweep, cec_min=cec_min, **settings)
-
-
-@case_command()
-def plan(
-    case: CaseArgument,
-    dtr_sensors: Annotated[int | None, _own("K", "Choose K lines for rating sensors.")] = None,
-    cyber_links: Annotated[int | None, _own("K", "Choose K cyber links to add.")] = None,
-    candidates: Annotated[
-        str | None, _own("FILE", "Links to choose from: from_node, to_node, cost.")
-    ] = None,
-    budget: Annotated[float | None, _own("X", "The most that the links may cost.")] = None,
-    remote_switches: Annotated[int | None, _own("K", "Choose K switches to automate.")] = None,
-    elcc: Annotated[
-        str | None, _own("NAME", "Find the load that a unit, a store or a rating carries.")
-    ] = None,
-    lole_standard: Annotated[
-        float | None, _own("HOURS", "Find the firm capacity that meets this LOLE.")
-    ] = None,
-    **settings: Any,
-) -> Any:
-    """Find what to buy: rating sensors, cyber links, remote switches or capacity."""
-    return opfrel.plan(
-        case,
-        dtr_sensors=dtr_sensors,
-        cyber_links=cyber_links,
-        candidates=candidates,
-        budget=budget,
-        remote_switches=remote_switches,
-        elcc=elcc,
-        lole_standard=lole_standard,
-        **settings,
-    )
-
-
-@case_command(gives_result=False)
-def ratings(
-    case: CaseArgument,
-    paths: Annotated[
-        list[str] | None,
-        typer.Option("--out", metavar="PATH", help="Write a .csv or .xlsx file. May be repeated."),
-    ] = None,
-    **settings: Any,
-) -> None:
-    """Give each line's limit in MW, step by step. A pipe gets them as CSV."""
-    with planned_outputs(paths or [], {"case": case} | settings), working():
+@_command(
+    "ratings",
+    "Give each line's limit in MW, step by step. A pipe gets them as CSV.",
+    _own("out", list[str], "PATH", "Write a .csv or .xlsx file. May be repeated."),
+)
+def _ratings(settings: dict[str, Any], case: str, out: list[str] | None) -> None:
+    with planned_outputs(out or [], {"case": case} | settings), working():
         from opfrel.cli.ratings import WRITERS, deliver_ratings
         from opfrel.results.files import check_writable
 
-        for path in paths or []:
+        for path in out or []:
             check_writable(path, WRITERS)
         table = opfrel.line_ratings(case, **settings)
-    deliver_ratings(table, paths or [])
+    deliver_ratings(table, out or [])
 
 
 @app.command()
@@ -207,9 +168,8 @@ def cases() -> None:
     print_table(console(), text_table("cases", "Bundled cases", rows))
 
 
-@case_command(gives_result=False)
-def check(case: CaseArgument, **settings: Any) -> None:
-    """List every problem in a case at once, or sum up what was understood."""
+@_command("check", "List every problem in a case at once, or sum up what was understood.")
+def _check(settings: dict[str, Any], case: str) -> None:
     with working():
         from opfrel.io import build_system, read_case, settings_for
         from opfrel.io.check import summary

@@ -1,7 +1,7 @@
 """Where a command's result goes."""
 
 import sys
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
@@ -22,25 +22,32 @@ def planned_outputs(paths: Sequence[str], arguments: Mapping[str, Any]) -> Itera
         check_planned_outputs()
 
 
-def deliver(
-    answer: "Result | Comparison", as_json: bool, verbose: bool, paths: Sequence[str]
-) -> None:
-    """Save and print. Neither a full disk nor a closed pipe loses the other copy."""
-    from opfrel.results.core import stored
-    from opfrel.results.show import terminal
-
+@contextmanager
+def saving(save: Callable[[str], None], paths: Sequence[str]) -> Iterator[None]:
+    """Save, and let the block print. Neither a full disk nor a closed pipe loses the other copy."""
     try:
         with working("Interrupted before every file was written."):
             for path in paths:
-                answer.save(path)
+                save(path)
     finally:
+        yield
+        sys.stdout.flush()
+    for path in paths:
+        say(f"Wrote {path}")
+
+
+def deliver(
+    answer: "Result | Comparison", as_json: bool, verbose: bool, paths: Sequence[str]
+) -> None:
+    """Save and print a result."""
+    from opfrel.results.core import stored
+    from opfrel.results.show import terminal
+
+    with saving(answer.save, paths):
         if as_json:
             sys.stdout.write(stored.as_json(answer))
         else:
             terminal.print_result(console(), answer, verbose)
-        sys.stdout.flush()
-    for path in paths:
-        say(f"Wrote {path}")
     if answer.partial:
         say("Interrupted: the result is partial.")
         sys.exit(INTERRUPTED)

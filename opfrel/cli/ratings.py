@@ -6,7 +6,9 @@ from pathlib import Path
 
 from pandas import DataFrame
 
-from opfrel.cli.session import console, say, working
+from opfrel.cli.outputs import saving
+from opfrel.cli.session import console, say
+from opfrel.results.show.line_tables import worst_span
 from opfrel.results.show.sheets import table_as_csv, table_as_xlsx
 from opfrel.results.show.terminal import print_notes, print_table
 from opfrel.results.show.text_table import text_table
@@ -26,26 +28,23 @@ _COLUMNS = {
 
 def deliver_ratings(table: DataFrame, paths: Sequence[str]) -> None:
     """Write the table to the files, or else to a pipe. A terminal gets a summary."""
-    with working("Interrupted before every file was written."):
-        for path in paths:
-            write_whole(Path(path), WRITERS[Path(path).suffix.lower()](table))
-    if paths or sys.stdout.isatty():
-        _print_summary(table)
-    else:
-        for warning in table.attrs["warnings"]:
-            say(f"Warning: {warning}")
-        sys.stdout.write(table_as_csv(table).decode("utf-8-sig"))
-    sys.stdout.flush()
-    for path in paths:
-        say(f"Wrote {path}")
+
+    def save(path: str) -> None:
+        write_whole(Path(path), WRITERS[Path(path).suffix.lower()](table))
+
+    with saving(save, paths):
+        if paths or sys.stdout.isatty():
+            _print_summary(table)
+        else:
+            for warning in table.attrs["warnings"]:
+                say(f"Warning: {warning}")
+            sys.stdout.write(table_as_csv(table).decode("utf-8-sig"))
 
 
 def _print_summary(table: DataFrame) -> None:
     lines = sorted(table.attrs["lines"], key=lambda row: -row["below_static_h"])
-    rows = [{head: row[key] for key, head in _COLUMNS.items()} for row in lines[:_SHOWN_LINES]]
-    for row, line in zip(rows, lines, strict=False):
-        if line["spans"] > 1 and line["limiting_span"]:
-            row["Worst span"] = f"{line['limiting_span']} of {line['spans']}"
+    shown = lines[:_SHOWN_LINES]
+    rows = [{head: x[key] for key, head in _COLUMNS.items()} | worst_span(x) for x in shown]
     title = f"Ratings of {table.shape[1]:,} lines in {len(table):,} steps"
     note = "--out FILE.csv holds every step of every line." if rows else "All are static."
     if len(lines) > len(rows):

@@ -1,9 +1,13 @@
 import pickle
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
 import pytest
 
+from opfrel.ratings import RATING_MODELS
+from opfrel.ratings.base import RatingModel
+from opfrel.results import Comparison, plots
 from support.answers import HOSTILE, comparison, indices, result, sampled
 
 
@@ -60,3 +64,12 @@ def test_the_manuals_example_runs(tmp_path, monkeypatch):
     # Bus 6 of RBTS hangs on a single line.
     assert names["result"].buses.nlargest(1, "eens_mwh")["name"].item() == "6"
     assert (tmp_path / "grid.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_new_kind_of_rating_is_shown_with_no_further_code(monkeypatch):
+    monkeypatch.setitem(RATING_MODELS, "wind", RatingModel("wind-adjusted"))
+    static, rated = comparison().runs[:2]
+    rated = replace(rated, ratings="wind", variant={"ratings": "wind"})
+    assert "Wind-adjusted ratings" in str(rated)
+    labels = plots.indices(Comparison((static, rated))).axes[0].get_yticklabels()
+    assert labels[-1].get_text().startswith("Wind")

@@ -3,11 +3,16 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from opfrel.methods.run import Runs
+from opfrel.methods.run import Runs, run
 from opfrel.methods.selection import prepared
 from opfrel.model.system import System
 from opfrel.model.variants import with_settings
+from opfrel.results import Result
 from opfrel.support.stopwatch import importing
+
+
+def checked_run(system: System) -> Result:
+    return with_ac_check(run([system]), [system]).results[0]
 
 
 def with_ac_check(runs: Runs, systems: Sequence[System]) -> Runs:

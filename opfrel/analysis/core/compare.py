@@ -112,13 +112,8 @@ def _given_back(runs: Runs, twins: dict[int, int], k: int, peers: list[int]) -> 
         return {}
     # The two differences move together, if at all, so adding their variances errs on the safe side.
     lost = change(k, base).minus(change(twins[k], twins[base]))
-    return {
-        "given_back": {
-            "base": runs.results[base].cyber,
-            "eens_mwh": lost,
-            "share": lost.over(saved),
-        }
-    }
+    found = {"base": runs.results[base].cyber, "eens_mwh": lost, "share": lost.over(saved)}
+    return {"given_back": found}
 
 
 def _same(first: Mapping[str, Any], second: Mapping[str, Any], but: str = "") -> bool:

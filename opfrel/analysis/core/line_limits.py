@@ -109,10 +109,9 @@ def with_line_limits(
     runs = run(short, (), [_Limiting()], same_as)
     if runs.method_result.partial:
         return list(results)
-    hours = [
-        [x.estimates["limiting"][k].scaled(system.calendar.year_h) for k in range(_size(system))]
-        for x, system in zip(runs.method_result.variants, systems, strict=True)
-    ]
+    year_h = systems[0].calendar.year_h
+    estimates = (variant.estimates["limiting"] for variant in runs.method_result.variants)
+    hours = [[x[k].scaled(year_h) for k in range(len(x.value))] for x in estimates]
     # The lines that matter are the same in all variants, so that their curves can be compared.
     worst: dict[Any, float] = {}
     for system, own in zip(systems, hours, strict=True):
@@ -141,10 +140,6 @@ def with_line_limits(
         notes = (*result.assumptions, note)
         found.append(replace(result, sections=result.sections | sections, assumptions=notes))
     return found
-
-
-def _size(system: System) -> int:
-    return len(system.grid.branches.elements)
 
 
 def _curves(system: System, lines: Sequence[Any]) -> list[dict[str, Any]]:

@@ -42,6 +42,12 @@ def physical_parts(system: System) -> tuple[Any, ...] | None:
     return *kept, *system.outages
 
 
+def sole_position(component: Component, target: Target) -> int | None:
+    """Return the one part that a component's failure takes out, if it is of this kind."""
+    changes = component.levels[-1].changes
+    return changes[0].position if len(changes) == 1 and changes[0].target == target else None
+
+
 def with_rates_scaled(system: System, members: Collection[int], factor: float) -> System:
     """Multiply the rates at which some components leave their intact level."""
 

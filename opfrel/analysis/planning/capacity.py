@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from opfrel.analysis.core.ac_check import with_ac_check
+from opfrel.analysis.core.ac_check import checked_run
 from opfrel.analysis.core.variants import (
     Builder,
     with_firm_capacity,
@@ -33,10 +33,9 @@ def _for(system: System, searching: bool) -> System:
     settings = system.settings
     if not searching:
         return with_settings(system, checkpoint=None)
-    rough = (
-        {} if settings.samples or settings.years else {"cov": max(_SEARCH_COV, settings.cov or 0)}
-    )
-    return with_search_seed(system, **rough)
+    if settings.samples or settings.years:
+        return with_search_seed(system)
+    return with_search_seed(system, cov=max(_SEARCH_COV, settings.cov or 0))
 
 
 def _peak_mw(system: System, place: str) -> float:
@@ -149,7 +148,7 @@ def firm_capacity(system: System, lole_h: float) -> Result:
 
 
 def _answer(system: System, name: str, index: Index, headline: str, *notes: str) -> Result:
-    result = with_ac_check(run([system]), [system]).results[0]
+    result = checked_run(system)
     return replace(
         result,
         indices={name: index} | result.indices,

@@ -8,7 +8,12 @@ from itertools import combinations
 import numpy as np
 
 from opfrel.analysis.core.automation import Automation
-from opfrel.analysis.core.variants import with_links, with_perfect_cyber, with_search_seed
+from opfrel.analysis.core.variants import (
+    sole_position,
+    with_links,
+    with_perfect_cyber,
+    with_search_seed,
+)
 from opfrel.analysis.planning.out_of_sample import Shortlist, evaluate_out_of_sample
 from opfrel.analysis.planning.search import Chosen, Search
 from opfrel.analysis.planning.search_states import search_states
@@ -50,16 +55,11 @@ def add_links(system: System, count: int, given: Sequence[NewLink] | None, budge
     def variant(chosen: Chosen) -> System:
         return with_links(system, [links[k] for k in sorted(chosen)])
 
-    if (
-        system.droop
-        or cyber_faults_interrupt(system)
-        or _follows_the_hour(with_links(system, links))
-    ):
+    linked = with_links(system, links)
+    if system.droop or cyber_faults_interrupt(system) or _follows_the_hour(linked):
         loss, exact, passes = _simulated_loss(variant), False, _SEARCH_RUNS
     else:
-        loss, exact = _split_loss(
-            with_links(with_search_seed(system, costs=False), links), len(links)
-        )
+        loss, exact = _split_loss(with_search_seed(linked, costs=False), len(links))
         passes = int(2e5 / (len(cyber.nodes) + len(links)))
     # More reach can do harm where it brings a rating below static, or joins microgrids.
     helps = not (system.droop or system.microgrids or system.grid.branches.has_sensor.any())
@@ -100,11 +100,10 @@ def _link_failures(system: System) -> list[tuple[float, float | None]]:
     assert system.cyber is not None
     up, repair_h = np.ones(len(system.cyber.links)), dict[int, float]()
     for component in system.components:
-        changes = component.levels[-1].changes
-        if len(changes) == 1 and changes[0].target == Target.CYBER_LINK:
-            up[changes[0].position] *= component.levels[0].probability
+        if (link := sole_position(component, Target.CYBER_LINK)) is not None:
+            up[link] *= component.levels[0].probability
             if component.rates_per_h:
-                repair_h[changes[0].position] = 1 / component.rates_per_h[1][0]
+                repair_h[link] = 1 / component.rates_per_h[1][0]
     return [(1 - chance, repair_h.get(k)) for k, chance in enumerate(up.tolist())]
 
 
@@ -119,22 +118,17 @@ def _generated(system: System, cyber: CyberNetwork) -> list[NewLink]:
     ends = list(map(frozenset, zip(cyber.from_node.tolist(), cyber.to_node.tolist(), strict=True)))
     sure = {pair for pair, (down, _) in zip(ends, _link_failures(system), strict=True) if not down}
     nodes = list(range(len(cyber.nodes)))
-    pairs = (
-        [x for x in combinations(nodes, 2) if cyber.forwards[list(x)].any()]
-        if len(nodes) < 100
-        else []
-    )
+    every_pair = combinations(nodes if len(nodes) < 100 else (), 2)
+    pairs = [pair for pair in every_pair if cyber.forwards[list(pair)].any()]
     if not 0 < len(pairs) <= MAX_CANDIDATES:
         # Too many to try: join the nodes most often out of reach to the switches least so.
         states, probability = _fault_sets(system)
         out = Reach(system).evaluate(states).out_weights(probability, len(nodes))
         order = np.lexsort((cyber.forwards, cyber.forwards * out)).tolist()
-        hubs = [node for node in order if cyber.forwards[node]][:3] or np.flatnonzero(
-            cyber.is_server
-        ).tolist()
-        pairs = list(
-            dict.fromkeys((min(a, b), max(a, b)) for a in reversed(order) for b in hubs if a != b)
-        )
+        switches = [node for node in order if cyber.forwards[node]]
+        hubs = switches[:3] or np.flatnonzero(cyber.is_server).tolist()
+        joined = ((min(a, b), max(a, b)) for a in reversed(order) for b in hubs if a != b)
+        pairs = list(dict.fromkeys(joined))
     names = [node.name for node in cyber.nodes]
     new = [(a, b) for a, b in pairs if frozenset((a, b)) not in sure][:MAX_CANDIDATES]
     second = dict.fromkeys(ends, " (second)")

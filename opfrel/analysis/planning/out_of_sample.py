@@ -82,14 +82,8 @@ def evaluate_out_of_sample(shortlist: Shortlist, count: int) -> Result:
     if has_second:
         margin = runs.differences[winner + 1, winner]["eens_mwh"]
         second = names(plans[-1])
-        sections["runner_up"] = [
-            {
-                "chosen": second,
-                "more_eens_mwh": margin,
-                "told_apart": differs(margin),
-                **cost(plans[-1]),
-            }
-        ]
+        row = {"chosen": second, "more_eens_mwh": margin, "told_apart": differs(margin)}
+        sections["runner_up"] = [row | cost(plans[-1])]
         if not differs(margin):
             warnings.append(
                 f"The next best choice ({', '.join(second)}) cannot be told from this one."

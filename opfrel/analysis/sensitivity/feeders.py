@@ -61,10 +61,8 @@ def _component_rows(system: System) -> list[dict[str, Any]]:
                 by_pattern[each.patterns] += share * (total - mean)
         by_state += by_pattern[patterns.of_state]
     # Any other component saves the covariance of the totals with its being down, over P(up).
-    rows, component = (
-        background.states.owners(),
-        system.events.component_of()[background.states.events],
-    )
+    rows = background.states.owners()
+    component = system.events.component_of()[background.states.events]
     up = np.array([max(each.levels[0].probability, 1e-12) for each in system.components])
     parts = background.weights[rows, None] * by_state[rows] / up[component, None]
     squares = errors**2

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from opfrel.analysis.core.variants import Builder, with_rates_scaled
+from opfrel.analysis.core.variants import Builder, sole_position, with_rates_scaled
 from opfrel.methods.run import run
 from opfrel.model.components import Target
 from opfrel.model.system import System
@@ -60,9 +60,8 @@ def _classes(system: System) -> dict[str, set[int]]:
     classes = defaultdict(set)
     for c, component in enumerate(system.components):
         classes[component.element.element_type].add(c)
-        changes = component.levels[-1].changes
-        if system.cyber and len(changes) == 1 and changes[0].target == Target.CYBER_NODE:
-            role = system.cyber.role(changes[0].position)
+        if system.cyber and (node := sole_position(component, Target.CYBER_NODE)) is not None:
+            role = system.cyber.role(node)
             classes["cyber_switch" if role == "switch" else role].add(c)
     return dict(classes)
 

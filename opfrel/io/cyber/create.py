@@ -30,13 +30,9 @@ def create_cyber_node(
 
     Further keywords become columns, such as `forwards`, `bus`, `topology` or `forced_outage_rate`.
     """
-    row = {
-        "name": text_of(name),
-        "role": _checked(role, ROLES, "role", "create_cyber_node"),
-        "failure_rate_per_year": failure_rate_per_year,
-        "repair_time_h": repair_time_h,
-    }
-    return _append(net, "cyber_node", index, row | columns)
+    row = {"name": text_of(name), "role": _checked(role, ROLES, "role", "create_cyber_node")}
+    failure = {"failure_rate_per_year": failure_rate_per_year, "repair_time_h": repair_time_h}
+    return _append(net, "cyber_node", index, row | failure | columns)
 
 
 def create_cyber_link(
@@ -53,13 +49,9 @@ def create_cyber_link(
 
     Further keywords become columns, such as `name`, `topology` or `delay_mean_s`.
     """
-    row = {
-        "from_node": text_of(from_node),
-        "to_node": text_of(to_node),
-        "failure_rate_per_year": failure_rate_per_year,
-        "repair_time_h": repair_time_h,
-    }
-    return _append(net, "cyber_link", index, row | columns)
+    ends = {"from_node": text_of(from_node), "to_node": text_of(to_node)}
+    failure = {"failure_rate_per_year": failure_rate_per_year, "repair_time_h": repair_time_h}
+    return _append(net, "cyber_link", index, ends | failure | columns)
 
 
 def create_cyber_effect(

@@ -247,10 +247,8 @@ def _fit_in_words(
     name: str, clock: Clock, years: list[int], year_h: int, count: int, by_date: bool
 ) -> Iterator[str]:
     if not years:
-        yield (
-            f"The {clock.hours:g} hours of {name} are a typical period, repeated through a year of "
-            f"{year_h} hours."
-        )
+        own = f"hour of {name} is" if clock.hours == 1 else f"{clock.hours:g} hours of {name} are"
+        yield f"The {own} a typical period, repeated through a year of {year_h} hours."
     for length in sorted(set(years) - {year_h * 60}):
         how = "cut" if length > year_h * 60 else "extended, by repeating its last day,"
         if by_date and {length // 60, year_h} == {HOURS_PER_YEAR, LONGEST_YEAR_H}:

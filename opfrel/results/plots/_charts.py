@@ -14,6 +14,7 @@ from opfrel.results.core.record import Answer, RunRecord
 from opfrel.results.core.rows import Row, ranked, section_rows
 from opfrel.results.plots import _style as style
 from opfrel.results.show import wording
+from opfrel.results.show.comparison_tables import step_saving
 from opfrel.results.show.labels import bus_name, label, row_name
 from opfrel.support.arrays import Floats
 
@@ -48,17 +49,13 @@ def _height_in(bars: int) -> float:
     return 0.8 + 0.3 * bars
 
 
-def _colour(run: RunRecord) -> str:
-    return style.BY_RATINGS[run.ratings]
-
-
 def indices(result: Answer) -> Figure:
     """EENS and LOLE with their errors: of each variant, or of the system and its worst buses."""
     rows: list[Row]
     if result.is_comparison:
         named = style.having(result)
         names, rows = [name for name, _ in named], [run.indices for _, run in named]
-        colours = [_colour(run) for _, run in named]
+        colours = [style.colour_of(run.ratings) for _, run in named]
     else:
         (run,) = result.all_runs
         buses = ranked(run.sections.get("buses", []), "eens_mwh")[:10]
@@ -75,9 +72,7 @@ def differences(result: Answer) -> Figure:
     named, drawn = style.having(result), []
     if others := [(x, run.difference["eens_mwh"], run) for x, run in named[1:] if run.difference]:
         drawn.append(("EENS minus the first variant's (MWh/yr)", others))
-    steps = [(x, run.sections["step"], run) for x, run in named if "step" in run.sections]
-    if any(step["from"] != "str" for _, step, _ in steps):
-        added = [(x, step["eens_mwh"].scaled(-1), run) for x, step, run in steps]
+    if added := [(x, gain, run) for x, run in named if (gain := step_saving(run, named))]:
         drawn.append(("EENS saved against the kind before (MWh/yr)", added))
     elif saved := [(x, wording.saving(r)[0], r) for x, r in named if r.difference_from_str]:
         drawn.append(("EENS saved against STR (MWh/yr)", saved))
@@ -86,7 +81,7 @@ def differences(result: Answer) -> Figure:
     figure, axes = style.panels(len(drawn), _height_in(max(len(bars) for _, bars in drawn)))
     for panel, (title, bars) in zip(axes, drawn, strict=True):
         names, figures, runs = zip(*bars, strict=True)
-        _bars(panel, title, names, figures, [_colour(run) for run in runs])
+        _bars(panel, title, names, figures, [style.colour_of(run.ratings) for run in runs])
     return figure
 
 
@@ -151,8 +146,7 @@ def convergence(result: Answer) -> Figure:
     axes.set_xlabel(f"{unit} sampled", fontsize=9, color=style.INK)
     style.heading(axes, label("eens_mwh"))
     if len(runs) > 1:
-        names = [style.literal(name) for name, _ in runs]
-        figure.legend(axes.lines, names, loc="outside right center", frameon=False, fontsize=9)
+        style.side_legend(figure, axes.lines, (name for name, _ in runs))
     return figure
 
 
@@ -176,10 +170,9 @@ def section(result: RunRecord, name: str, column: str | None = None) -> Figure:
         raise style.lacking(f"figures {column!r} in a section {name!r}", remedy)
     if all(type(row.get(along)) in (int, float) for row in rows) and not first.keys() & _LABELS:
         figure, (axes,) = style.panels(1, 2.8)
-        x, figures = zip(
-            *sorted(((row[along], row[column]) for row in rows), key=lambda x: x[0]), strict=True
-        )
-        _curve(axes, x, figures, style.BLUE)
+        rows = sorted(rows, key=lambda row: row[along])
+        x = [row[along] for row in rows]
+        _curve(axes, x, [row[column] for row in rows], style.BLUE)
         _fit_to_values(axes)
         if all(isinstance(each, int) for each in x):
             axes.xaxis.set_major_locator(MaxNLocator(integer=True))

@@ -3,12 +3,12 @@
 import numpy as np
 from matplotlib.figure import Figure
 
+from opfrel.ratings import RATING_MODELS
+from opfrel.results.core.lines import DURATION_LINES
 from opfrel.results.core.record import Answer
 from opfrel.results.core.rows import Row
 from opfrel.results.plots import _style as style
-from opfrel.results.show.labels import RATINGS
-
-MAX_LINES = 6
+from opfrel.results.show.labels import rating_name
 
 
 def rating_duration(result: Answer) -> Figure:
@@ -17,7 +17,7 @@ def rating_duration(result: Answer) -> Figure:
     for run in result.all_runs:
         for row in run.sections.get("rating_duration", ()):
             by_line.setdefault(row["index"], {}).setdefault(row["ratings"], row)
-    lines = [kinds for kinds in by_line.values() if set(kinds) != {"str"}][:MAX_LINES]
+    lines = [kinds for kinds in by_line.values() if set(kinds) != {"str"}][:DURATION_LINES]
     if not lines:
         raise style.lacking("ratings that vary", "Run the case with --ratings or --line-limits.")
     static_mw = {
@@ -33,13 +33,13 @@ def rating_duration(result: Answer) -> Figure:
         curves = {kind: row["mw"] for kind, row in kinds.items()}
         if first["index"] in static_mw:
             curves.setdefault("str", [static_mw[first["index"]]] * 2)
-        for kind in (kind for kind in RATINGS if kind in curves):
+        for kind in (kind for kind in RATING_MODELS if kind in curves):
             share, dashes = np.linspace(0, 100, len(curves[kind])), "--" if kind == "str" else "-"
-            (keys[kind],) = panel.plot(share, curves[kind], dashes, color=style.BY_RATINGS[kind])
+            (keys[kind],) = panel.plot(share, curves[kind], dashes, color=style.colour_of(kind))
         panel.set_xlim(0, 100)
         style.value_axis(panel, "y")
         style.heading(panel, f"{first['name']} (MW)")
     figure.supxlabel("Hours with at least this rating (%)", fontsize=9, color=style.INK)
-    shown = {RATINGS[kind][0]: keys[kind] for kind in RATINGS if kind in keys}
-    figure.legend(shown.values(), shown, loc="outside right center", frameon=False, fontsize=9)
+    shown = [kind for kind in RATING_MODELS if kind in keys]
+    style.side_legend(figure, [keys[kind] for kind in shown], map(rating_name, shown))
     return figure

@@ -1,6 +1,6 @@
 """The look that all plots share. It is set on each figure, never in matplotlib's own settings."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from io import BytesIO
 from typing import Any
 
@@ -21,7 +21,7 @@ from opfrel.support.printable import printable
 WIDTH_IN = 9.6
 INK, MUTED, PALE, FAINT = "#1d2733", "#8a96a3", "#b4bec8", "#e3e8ed"
 BLUE, SLATE = "#2a6fb0", "#7f93a8"
-BY_RATINGS = {"str": SLATE, "seasonal": "#d9a441", "aar": "#5b8fd0", "dtr": "#1c9479"}
+_BY_RATINGS = {"str": SLATE, "seasonal": "#d9a441", "aar": "#5b8fd0", "dtr": "#1c9479"}
 RISK = ListedColormap(colormaps["YlOrRd"](np.linspace(0.08, 1, 256)))
 LIMITING = LinearSegmentedColormap.from_list("limiting", ["#7cc4f2", "#2a6fd8", "#34106e"])
 TICKS = FuncFormatter(lambda value, _: number(float(value), 9))
@@ -41,6 +41,10 @@ def literal(text: Any, longest: int = 44) -> str:
     """Return users' text as a label: short, on one line, and never read as mathematics."""
     text = printable(" ".join(str(text).split()))
     return (text if len(text) <= longest else text[: longest - 1] + "…").replace("$", r"\$")
+
+
+def colour_of(ratings: str) -> str:
+    return _BY_RATINGS.get(ratings, BLUE)
 
 
 def lacking(what: str, remedy: str) -> InputError:
@@ -78,6 +82,11 @@ def panels(
 
 def heading(axes: Axes, text: str) -> None:
     axes.set_title(literal(text, 60), loc="left", fontsize=10, fontweight="bold", color=INK)
+
+
+def side_legend(figure: Figure, lines: Iterable[Any], names: Iterable[str]) -> None:
+    labels = list(map(literal, names))
+    figure.legend(lines, labels, loc="outside right center", frameon=False, fontsize=9)
 
 
 def value_axis(axes: Axes, which: str) -> None:

@@ -7,10 +7,11 @@ from opfrel.model.estimates import Index
 from opfrel.results.core.record import Answer, RunRecord
 from opfrel.results.core.rows import Row, columns_of
 from opfrel.results.show import wording
-from opfrel.results.show.labels import MAIN, RATINGS, asked_indices, label
+from opfrel.results.show.labels import MAIN, asked_indices, label, network_name, rating_name
 from opfrel.results.show.text_table import FigureText, TextTable, text_table
 from opfrel.results.show.variants import Named, equal_note, named_runs
 
+_SAVED = "EENS saved (MWh/yr)"
 # These follow from the main indices.
 _IMPLIED = ("edns_mw", "availability")
 
@@ -56,27 +57,26 @@ def _saved(run: RunRecord, head: str, share_head: str) -> Row:
 
 def _savings(named: Named) -> TextTable:
     rows = [
-        {"Variant": name, **_saved(run, "EENS saved (MWh/yr)", "Share of STR's EENS")}
+        {"Variant": name, **_saved(run, _SAVED, "Share of STR's EENS")}
         for name, run in named
         if run.difference_from_str
     ]
     return text_table("savings", "What the ratings save, against STR on the same network", rows)
 
 
-def _has_steps(named: Named) -> bool:
-    """Return whether some step starts from other ratings than STR, and so is not a saving again."""
-    return any(run.sections["step"]["from"] != "str" for _, run in named if "step" in run.sections)
+def step_saving(run: RunRecord, named: Named) -> Index | None:
+    """Return what a run saves against the kind before, unless that is STR in all the runs."""
+    steps = (each.sections["step"] for _, each in named if "step" in each.sections)
+    if "step" in run.sections and any(step["from"] != "str" for step in steps):
+        return run.sections["step"]["eens_mwh"].scaled(-1)
+    return None
 
 
 def _steps(named: Named) -> TextTable:
     rows = [
-        {
-            "Variant": name,
-            "Against": RATINGS[step["from"]][0],
-            "EENS saved (MWh/yr)": step["eens_mwh"].scaled(-1),
-        }
+        {"Variant": name, "Against": rating_name(run.sections["step"]["from"]), _SAVED: saved}
         for name, run in named
-        if (step := run.sections.get("step")) and _has_steps(named)
+        if (saved := step_saving(run, named))
     ]
     return text_table("steps", "What each kind of rating adds to the one before", rows)
 
@@ -87,7 +87,7 @@ def _given_back(named: Named) -> TextTable:
     rows = [
         {
             "Variant": name,
-            "Against": "no cyber" if each["base"] == "none" else each["base"],
+            "Against": network_name(each["base"]),
             "Given back (MWh/yr)": each["eens_mwh"],
             "Share of saving (%)": each["share"].scaled(100),
         }
@@ -106,11 +106,10 @@ def _savings_in_brief(named: Named) -> TextTable:
         row: Row = {"Variant": name}
         if run.difference_from_str:
             row |= _saved(run, "Against STR", "Share")
-        if (step := run.sections.get("step")) and _has_steps(named):
-            row["Against the kind before"] = step["eens_mwh"].scaled(-1)
+        if saved := step_saving(run, named):
+            row["Against the kind before"] = saved
         if lost := run.sections.get("given_back"):
-            base = "no cyber" if lost["base"] == "none" else lost["base"]
-            row[f"Less than with {base}"] = lost["eens_mwh"]
+            row[f"Less than with {network_name(lost['base'])}"] = lost["eens_mwh"]
         if len(row) > 1:
             rows.append(row)
-    return text_table("savings", "EENS saved (MWh/yr)", rows)
+    return text_table("savings", _SAVED, rows)

@@ -16,13 +16,6 @@ _OPTIONAL = (
     "ac_violation_h",
 )
 _OF_FEEDERS = ("saifi", "saidi_h", "caidi_h")
-# For each kind of rating: its name in a table, and in a sentence.
-RATINGS = {
-    "str": ("STR", "static"),
-    "seasonal": ("Seasonal", "seasonal"),
-    "aar": ("AAR", "ambient-adjusted"),
-    "dtr": ("DTR", "dynamic"),
-}
 # The name and unit of each key that the rules in `name_and_unit` would not get right.
 _NAMES = {
     "lole_h": ("LOLE", "h/yr"),
@@ -110,6 +103,15 @@ def name_and_unit(key: str) -> tuple[str, str]:
 def label(key: str) -> str:
     name, unit = name_and_unit(key)
     return f"{name} ({unit})" if unit else name
+
+
+def rating_name(kind: str) -> str:
+    """Return a kind of rating as a table names it: "DTR" or "Seasonal"."""
+    return name_and_unit(kind)[0]
+
+
+def network_name(cyber: str) -> str:
+    return "no cyber" if cyber == "none" else cyber
 
 
 def bus_name(name: str) -> str:

@@ -1,7 +1,7 @@
 """The tables of the branches: how often each limits, and what its rating comes to."""
 
+from opfrel.ratings import RATING_MODELS
 from opfrel.results.core.rows import Row
-from opfrel.results.show.labels import RATINGS
 from opfrel.results.show.text_table import TextTable, text_table, top_note
 from opfrel.results.show.variants import Named
 
@@ -37,13 +37,18 @@ def limiting_table(named: Named, max_rows: int) -> TextTable:
 
 def ratings_table(named: Named, max_rows: int) -> TextTable:
     """Return the lines' figures under the finest kind of rating that was run."""
-    run = max((run for _, run in named), key=lambda run: list(RATINGS).index(run.ratings))
+    run = max((run for _, run in named), key=lambda run: list(RATING_MODELS).index(run.ratings))
     lines = [row for row in run.sections.get("lines", ()) if "static_mw" in row]
-    rows = []
-    for line in lines[:max_rows]:
-        row = {"Line": line["name"], **{head: round(line[x], 1) for x, head in _FIGURES.items()}}
-        if line["spans"] > 1 and line["limiting_span"]:
-            row["Worst span"] = f"{line['limiting_span']} of {line['spans']}"
-        rows.append(row)
-    title = f"{RATINGS[run.ratings][1].capitalize()} ratings by line"
+    rows = [
+        {"Line": x["name"], **{head: round(x[key], 1) for key, head in _FIGURES.items()}}
+        | worst_span(x)
+        for x in lines[:max_rows]
+    ]
+    title = f"{RATING_MODELS[run.ratings].adjective.capitalize()} ratings by line"
     return text_table("ratings", title, rows, top_note(len(rows), len(lines)))
+
+
+def worst_span(line: Row) -> Row:
+    """Return a cell for the span that most often sets a line's rating, if it has several."""
+    is_known = line["spans"] > 1 and line["limiting_span"]
+    return {"Worst span": f"{line['limiting_span']} of {line['spans']}"} if is_known else {}

@@ -6,7 +6,7 @@ from typing import Any
 
 from opfrel.model.digits import cell
 from opfrel.results.core.record import Answer, RunRecord
-from opfrel.results.show.labels import RATINGS
+from opfrel.results.show.labels import network_name, rating_name
 from opfrel.support.errors import listed
 
 Named = Sequence[tuple[str, RunRecord]]
@@ -15,9 +15,9 @@ Named = Sequence[tuple[str, RunRecord]]
 def option_name(run: RunRecord, option: str) -> str:
     """Return a run's value of an option, as "DTR", "ring" or "scale-load 1.2"."""
     if option == "ratings":
-        return RATINGS[run.ratings][0]
+        return rating_name(run.ratings)
     if option == "cyber":
-        return "no cyber" if run.cyber == "none" else run.cyber
+        return network_name(run.cyber)
     value = run.variant.get(option, run.settings.get(option))
     return f"{option.replace('_', '-')} {setting_text(value) or 'none'}"
 

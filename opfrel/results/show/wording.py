@@ -6,8 +6,9 @@ import numpy as np
 
 from opfrel.model.digits import in_words, number, percent
 from opfrel.model.estimates import Index
+from opfrel.ratings import RATING_MODELS
 from opfrel.results.core.record import Answer, RunRecord, is_partial
-from opfrel.results.show.labels import RATINGS, bus_name
+from opfrel.results.show.labels import bus_name
 from opfrel.results.show.variants import named_runs
 from opfrel.support.errors import counted
 
@@ -29,7 +30,7 @@ def _network(run: RunRecord) -> str:
 
 
 def _ratings(run: RunRecord) -> str:
-    return f"{RATINGS[run.ratings][1].capitalize()} ratings"
+    return f"{RATING_MODELS[run.ratings].adjective.capitalize()} ratings"
 
 
 def subtitle(answer: Answer) -> str:
@@ -86,7 +87,7 @@ def answer(found: Answer) -> str:
     varied = {name for run in found.all_runs for name in run.variant}
     if not rated or varied - {"ratings", "cyber"}:
         return _best(found)
-    finest = max((run.ratings for run in rated), key=list(RATINGS).index)
+    finest = max((run.ratings for run in rated), key=list(RATING_MODELS).index)
     runs = sorted((x for x in rated if x.ratings == finest), key=lambda x: saving(x)[0].value)
     sentences = [_saving_answer(runs), _step_answer(runs), _congestion_answer(runs)]
     # Where the networks differ by more than the ratings save, that is part of the answer.
@@ -159,7 +160,10 @@ def _step_answer(ranked: Sequence[RunRecord]) -> str:
     best = ranked[-1]
     if not (step := best.sections.get("step")) or step["from"] == "str":
         return ""
-    change, against = step["eens_mwh"], f"Against {RATINGS[step['from']][1]} ratings, they"
+    change, against = (
+        step["eens_mwh"],
+        f"Against {RATING_MODELS[step['from']].adjective} ratings, they",
+    )
     if not differs(change):
         return f"{against} make no difference that this run can tell."
     verb, size = ("save", change.scaled(-1)) if change.value < 0 else ("lose", change)

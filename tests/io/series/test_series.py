@@ -7,7 +7,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from opfrel.io.core.case import Findings
 from opfrel.io.series import profiles
+from opfrel.io.series.timeline import align
+from opfrel.model.time import Clock
 from support.series_cases import (
     all_steps,
     demand_of,
@@ -207,3 +210,8 @@ def test_only_weather_that_is_used_is_among_the_assumptions():
     mine = pd.DataFrame({"temp_air": [20], "wind_speed": [5], "ghi": [100]})
     replaced = system_of("smart-microgrid", weather=mine)
     assert not says(replaced, "Sand Point") and not says(replaced, "Greensboro")
+
+
+def test_a_series_of_one_row_is_spoken_of_as_one_hour():
+    said = align({"w.csv": Clock(1)}, None, Findings()).fitted["w.csv"]
+    assert said == ["The hour of w.csv is a typical period, repeated through a year of 8760 hours."]
