@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -32,6 +32,12 @@ from opfrel.support.garbage import seldom_collecting
 _STOPPING_RULES = frozenset({"samples", "years", "cov"})
 
 
+class _Scales(NamedTuple):
+    load: float
+    generation: float
+    ratings: float
+
+
 def settings_for(case: Case, options: Mapping[str, Any]) -> Settings:
     """Return the options over the case's own settings. None stands for an option not given."""
     given = {name: value for name, value in options.items() if value is not None}
@@ -45,6 +51,7 @@ def settings_for(case: Case, options: Mapping[str, Any]) -> Settings:
 def build_system(case: Case, settings: Settings) -> System:
     """Run every input check, and return the system or refuse all its problems at once."""
     findings = case.findings.copy()
+    scales = _Scales(settings.scale_load, settings.scale_generation, settings.scale_ratings)
     with findings.collecting():
         check_shape(case.net, case.source)
         variant = with_topology(case, settings.cyber, findings)
@@ -57,7 +64,7 @@ def build_system(case: Case, settings: Settings) -> System:
         else:
             grid = plain_grid(findings)
         grid, calendar, factors = apply_series(variant, grid, _series_options(settings), findings)
-        grid = _scaled(grid, settings)
+        grid = _scaled(grid, scales)
         on_loss = settings.on_loss, "on_loss" in settings.model_fields_set
         cyber, cyber_components = read_cyber(variant, grid, *on_loss, settings.servers, findings)
         components, outages = read_outages(
@@ -92,7 +99,10 @@ def build_system(case: Case, settings: Settings) -> System:
     if not grid.loads.demand.peak_mw()[~grid.loads.is_shunt].any():
         findings.warn("The grid has no load in service, so none can be lost.")
     state_limits(grid.branches, grid.loads.total_mw().max(), settings.scale_ratings, findings)
-    assumptions = [*_basis(variant, grid, calendar, settings), *findings.assumptions]
+    assumptions = [
+        *_basis(variant, grid, calendar, settings.ratings, scales),
+        *findings.assumptions,
+    ]
     return System(
         case.name,
         grid,
@@ -114,6 +124,7 @@ def build_system(case: Case, settings: Settings) -> System:
 def build_ratings(case: Case, settings: Settings) -> System:
     """Return a system that has its line ratings, and no outages, load series or cyber network."""
     findings = case.findings.copy()
+    scales = _Scales(settings.scale_load, settings.scale_generation, settings.scale_ratings)
     with findings.collecting():
         check_shape(case.net, case.source)
         variant = with_overrides(case, settings.scenario, settings.set, True, findings)
@@ -124,7 +135,7 @@ def build_ratings(case: Case, settings: Settings) -> System:
     findings.raise_problems()
     return System(
         case.name,
-        _scaled(grid, settings),
+        _scaled(grid, scales),
         calendar,
         settings=settings,
         assumptions=tuple(dict.fromkeys(findings.assumptions)),
@@ -148,13 +159,13 @@ def _grid(
     return case.once("grids", key, lambda noted: read_grid(case, noted, down), findings)
 
 
-def _scaled(grid: Grid, settings: Settings) -> Grid:
+def _scaled(grid: Grid, scales: _Scales) -> Grid:
     """Apply the scale factors. Shunts are not load, and stores are not generation."""
     units, loads, branches, links = grid.units, grid.loads, grid.branches, grid.dc_links
-    by_unit = np.full(len(units.elements), settings.scale_generation)
+    by_unit = np.full(len(units.elements), scales.generation)
     by_unit[grid.stores.unit] = 1.0
     rating_mw = np.where(by_unit > 0, units.capacity.base_mw, 0) * by_unit  # none of inf is 0
-    by_load, by_branch = np.where(loads.is_shunt, 1.0, settings.scale_load), settings.scale_ratings
+    by_load, by_branch = np.where(loads.is_shunt, 1.0, scales.load), scales.ratings
     return replace(
         grid,
         units=replace(
@@ -169,7 +180,7 @@ def _scaled(grid: Grid, settings: Settings) -> Grid:
     )
 
 
-def _basis(case: Case, grid: Grid, calendar: Calendar, settings: Settings) -> list[str]:
+def _basis(case: Case, grid: Grid, calendar: Calendar, ratings: str, scales: _Scales) -> list[str]:
     """State the load, the ratings and the scale factors behind a result."""
     peak = f"{grid.loads.total_mw().max():.6g} MW"
     if len(grid.loads.demand.factors) > 1:
@@ -177,12 +188,8 @@ def _basis(case: Case, grid: Grid, calendar: Calendar, settings: Settings) -> li
         found = [f"Load follows {series} through {calendar.year_h} hours a year, up to {peak}."]
     else:
         found = [f"Load stays at {peak} for {calendar.year_h} hours a year."]
-    if settings.ratings == "str" and grid.branches.elements:
+    if ratings == "str" and grid.branches.elements:
         found.append("Line ratings are static.")
     generation = "Generation, stores aside," if len(grid.stores.unit) else "Generation"
-    scales = {
-        "Load": settings.scale_load,
-        generation: settings.scale_generation,
-        "Every branch's limit": settings.scale_ratings,
-    }
-    return found + [f"{what} is scaled by {by:g}." for what, by in scales.items() if by != 1]
+    scaled = zip(("Load", generation, "Every branch's limit"), scales, strict=True)
+    return found + [f"{what} is scaled by {by:g}." for what, by in scaled if by != 1]

@@ -16,7 +16,7 @@ from opfrel.support.arrays import Floats
 # The exposures that are kept for the next lines hold about so many steps in all: 80 MB.
 MAX_KEPT_STEPS = 2_500_000
 
-Place = TypeVar("Place")
+AnyPlace = TypeVar("AnyPlace")
 
 
 @dataclass(frozen=True)
@@ -28,14 +28,14 @@ class RatedLine:
     azimuth_deg: float | None  # from 0 up to 180, if the user gives one for the whole line
 
 
-class LineRater(Generic[Place]):
+class LineRater(Generic[AnyPlace]):
     """`observe` gives the weather of a place, and `key` tells places apart."""
 
     def __init__(
         self,
         conditions: Callable[[Observations, Air], Air],
-        observe: Callable[[Place], Observations],
-        key: Callable[[Place], Hashable],
+        observe: Callable[[AnyPlace], Observations],
+        key: Callable[[AnyPlace], Hashable],
         standard: Standard,
         margin: float,
         steps: int,
@@ -46,7 +46,7 @@ class LineRater(Generic[Place]):
         self._rated: dict[Hashable, tuple[Floats, LineFigures]] = {}
 
     def rate(
-        self, line: RatedLine, spans: Spans, places: Sequence[Place]
+        self, line: RatedLine, spans: Spans, places: Sequence[AnyPlace]
     ) -> tuple[Floats, LineFigures]:
         """Return the line's rating over its static one by step. `places` has one for each span."""
         azimuth_deg = spans.azimuth_deg
@@ -74,7 +74,7 @@ class LineRater(Generic[Place]):
         lonlat = None if np.isnan(longitude) else (longitude, latitude)
         return factors, replace(figures, limiting_span_lonlat=lonlat)
 
-    def _exposure(self, design: LineDesign, place: Place) -> Exposure:
+    def _exposure(self, design: LineDesign, place: AnyPlace) -> Exposure:
         key = (design, self._key(place))
         exposure = self._exposures.pop(key, None)
         if exposure is None:

@@ -15,7 +15,7 @@ from opfrel.analysis.core.variants import (
     with_search_seed,
 )
 from opfrel.analysis.planning.out_of_sample import Shortlist, evaluate_out_of_sample
-from opfrel.analysis.planning.search import Chosen, Search
+from opfrel.analysis.planning.search import Chosen, PlanSearch
 from opfrel.analysis.planning.search_states import search_states
 from opfrel.cyber.connectivity import CYBER_TARGETS, Reach
 from opfrel.failures.weather_dependent import with_hourly_outages
@@ -76,7 +76,7 @@ def add_links(system: System, count: int, given: Sequence[NewLink] | None, budge
     origin = "generated" if given is None else "given"
     note = f"The links were chosen among {len(links)} {origin} candidates. One with no failure "
     note += f"data is cut as often as the median link: {typical['unavailability']:.3g} of the time."
-    search = Search([link.cost or 0.0 for link in links], loss, bound, passes, budget)
+    search = PlanSearch([link.cost or 0.0 for link in links], loss, bound, passes, budget)
     return evaluate_out_of_sample(
         Shortlist(search, rows, variant, ("link", "links"), exact, note), count
     )

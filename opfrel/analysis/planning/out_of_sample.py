@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from opfrel.analysis.core.ac_check import with_ac_check
-from opfrel.analysis.planning.search import Chosen, Search
+from opfrel.analysis.planning.search import Chosen, PlanSearch
 from opfrel.methods.run import run
 from opfrel.model.digits import in_words
 from opfrel.model.system import System
@@ -16,7 +16,7 @@ from opfrel.support.errors import refusal
 
 @dataclass(frozen=True, eq=False)
 class Shortlist:
-    search: Search
+    search: PlanSearch
     candidates: list[dict[str, Any]]  # a row for each, with its name
     variant: Callable[[Chosen], System]
     nouns: tuple[str, str]  # for one candidate, and for several

@@ -9,7 +9,7 @@ _SAME = 1e-9
 _PAIRED = 8
 
 
-class Search:
+class PlanSearch:
     """Local search with pairs and swaps, then branch and bound as far as the budget goes.
 
     `bound(chosen, open)` must not exceed the loss of any set between `chosen` and `chosen | open`.

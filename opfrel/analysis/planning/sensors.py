@@ -6,7 +6,7 @@ import numpy as np
 
 from opfrel.analysis.core.variants import with_search_seed, with_sensors
 from opfrel.analysis.planning.out_of_sample import Shortlist, evaluate_out_of_sample
-from opfrel.analysis.planning.search import Chosen, Search
+from opfrel.analysis.planning.search import Chosen, PlanSearch
 from opfrel.analysis.planning.search_states import evaluations, search_states, total_mw
 from opfrel.methods.core.evaluator import StateEvaluator
 from opfrel.methods.selection import prepared
@@ -83,7 +83,7 @@ def site_sensors(system: System, count: int) -> Result:
 
     lines = limits.lines.tolist()
     shortlist = Shortlist(
-        Search([0.0] * len(lines), loss, loss, evaluations(evaluator, common)),
+        PlanSearch([0.0] * len(lines), loss, loss, evaluations(evaluator, common)),
         [identity(branches.elements[line]) for line in lines],
         lambda chosen: with_sensors(system, {lines[k] for k in chosen}),
         ("sensor", "sensors"),

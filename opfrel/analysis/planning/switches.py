@@ -2,7 +2,7 @@
 
 from opfrel.analysis.core.automation import Automation
 from opfrel.analysis.planning.out_of_sample import Shortlist, evaluate_out_of_sample
-from opfrel.analysis.planning.search import Chosen, Search
+from opfrel.analysis.planning.search import Chosen, PlanSearch
 from opfrel.model.system import System
 from opfrel.results import Result
 from opfrel.results.core.indices import identity
@@ -35,7 +35,7 @@ def automate_switches(system: System, count: int) -> Result:
     sets = _MIN_SETS if len(candidates) <= _SMALL else 0
     sets = max(sets, len(candidates) * max(count + 1, _SETS_PER_CANDIDATE))
     shortlist = Shortlist(
-        Search([0.0] * len(candidates), loss, None, sets),
+        PlanSearch([0.0] * len(candidates), loss, None, sets),
         [identity(automation.gear.elements[switch]) for switch in candidates],
         lambda chosen: automation.variant(automated(chosen)),
         ("switch to automate", "switches to automate"),

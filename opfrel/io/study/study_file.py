@@ -29,7 +29,7 @@ class SeriesFiles(_Section):
     weather: dict[str, FileName | dict[str, Any]] = {}  # by site: a file, or a station
 
 
-class Topology(_Section):
+class TopologyFiles(_Section):
     nodes: FileName | None = None
     links: FileName | None = None
     effects: FileName | None = None
@@ -46,12 +46,12 @@ class StudyFile(_Section):
     maintenance: FileName | None = None
     series: SeriesFiles = SeriesFiles()
     site: dict[str, Any] | None = None
-    cyber: dict[str, Topology] = {}  # by name; "" is the case's own network
+    cyber: dict[str, TopologyFiles] = {}  # by name; "" is the case's own network
     settings: dict[str, Any] = Field(default_factory=dict)
     scenarios: dict[str, dict[str, Any]] = {}
 
 
-_KEYS: dict[str, type[BaseModel]] = {"": StudyFile, "series": SeriesFiles, "cyber": Topology}
+_KEYS: dict[str, type[BaseModel]] = {"": StudyFile, "series": SeriesFiles, "cyber": TopologyFiles}
 
 
 def parse_study(path: Path) -> StudyFile:

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import opfrel
-from opfrel.analysis.planning.search import Search
+from opfrel.analysis.planning.search import PlanSearch
 from support.nets import net_of, random_study
 
 
@@ -20,14 +20,14 @@ def test_the_search_equals_trying_every_set(seed, size, bounded):
     def loss(chosen, undecided=frozenset()):
         return 8 - sum(gain for needs, gain in gains if needs <= chosen | undecided)
 
-    best, proved = Search([0] * 9, loss, loss if bounded else None, 10**4).best_sets(size)
+    best, proved = PlanSearch([0] * 9, loss, loss if bounded else None, 10**4).best_sets(size)
     assert proved
     for k, chosen in enumerate(best, 1):
         assert loss(chosen) == pytest.approx(min(loss(set(x)) for x in combinations(range(9), k)))
 
 
 def test_a_search_that_runs_out_of_work_does_not_claim_proof():
-    best, proved = Search([0] * 30, lambda chosen: 100 - sum(chosen), None, 200).best_sets(3)
+    best, proved = PlanSearch([0] * 30, lambda chosen: 100 - sum(chosen), None, 200).best_sets(3)
     assert (best[-1], proved) == ({27, 28, 29}, False)
 
 
