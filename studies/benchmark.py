@@ -17,6 +17,7 @@ PARTS = {
     "methods": "benchmarks.jobs:methods",
     "analysis": "benchmarks.jobs:analysis",
     "real-grids": "benchmarks.real_grids:real_grids",
+    "auto": "benchmarks.real_grids:auto",
     "workers": "benchmarks.workers:workers",
     "security": "benchmarks.security:security",
     "feeders": "benchmarks.feeders:feeders",

@@ -1,10 +1,12 @@
 """Whole jobs on grids of a planner's size, as the states that baseline B solves there meanwhile."""
 
+from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from baselines import Baselines
+from grids import stressed
 from tx123 import tx123
 
 import opfrel
@@ -47,3 +49,21 @@ def _rows():
 
 def real_grids():
     table("Whole jobs on real grids, to 1 %", HEADINGS, _rows())
+
+
+def auto_row(name, build):
+    case = build()
+    opfrel.assess(case, samples=100)
+    opfrel.assess(case, method="importance", samples=100)
+    seconds = [
+        [opfrel.assess(case, method=method, cov=cov).seconds for method in ("auto", "sample")]
+        for cov in (0.1, 0.01)
+    ]
+    return [name, *(f"{auto_s / crude_s:.2f}" for auto_s, crude_s in seconds)]
+
+
+def auto():
+    grids = {name: partial(stressed, name) for name in ("case300", "case1354pegase")}
+    grids |= {"TX-123BT": partial(tx123, TX123)} if has_tx123() else {}
+    rows = (alone(auto_row, *each) for each in grids.items())
+    table("The time of `auto` over that of `sample`", ["Grid", "To 10 %", "To 1 %"], rows)

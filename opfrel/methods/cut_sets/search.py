@@ -23,6 +23,7 @@ from opfrel.methods.cut_sets.hours import BINS, HardHours
 from opfrel.model.states import States
 from opfrel.operation.core.base import MAX_CELLS
 from opfrel.support.arrays import LOSS_MW, Floats, Ints, sum_by
+from opfrel.support.progress import progress
 
 # Outages are not tried where their risk is below this share of that of the single outages.
 NEGLIGIBLE = 1e-6
@@ -69,12 +70,13 @@ def find_cut_sets(
     `intact_mw` is the intact grid's loss by step. Loss that `explained_mw` gives does not count.
     """
     search = _Search(evaluator, budget, intact_mw, explained_mw)
-    search.run(search.singles(), 0.4)
-    search.least_risk_mw = NEGLIGIBLE * search.raw_risk_mw
-    search.run(search.area_outages(), 0.5)
-    search.run(search.backups(), 0.7)
-    search.run(search.pairs(), 1.0)
-    return search.cut_sets()
+    with progress("Seeking rare causes") as show:
+        search.run(search.singles(), 0.4, show)
+        search.least_risk_mw = NEGLIGIBLE * search.raw_risk_mw
+        search.run(search.area_outages(), 0.5, show)
+        search.run(search.backups(), 0.7, show)
+        search.run(search.pairs(), 1.0, show)
+        return search.cut_sets()
 
 
 class _Losses:
@@ -132,11 +134,14 @@ class _Search:
         self.added_mw: dict[_Trial, float] = {}  # by cut set: what its last member adds
         self.raw_risk_mw = self.least_risk_mw = 0.0
 
-    def run(self, candidates: Iterable[_Trial], share: float) -> None:
+    def run(
+        self, candidates: Iterable[_Trial], share: float, show: Callable[[float], None]
+    ) -> None:
         """Try the first candidates, for a share of what is left of the budget."""
         end, trials = (1 - share) * self.room, self._untried(candidates)
         while self.room > end and (some := list(islice(trials, int(self.room - end) // 3 + 200))):
             self.room -= len(some) + _LOSS_WORK * self._try(some)
+            show((self.budget - self.room) / (1.5 * self.budget))
 
     def _untried(self, candidates: Iterable[_Trial]) -> Iterator[_Trial]:
         for events, ranking in candidates:
