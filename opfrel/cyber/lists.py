@@ -43,7 +43,7 @@ def numbered(starts: Ints, items: Ints) -> tuple[Ints, Ints]:
 
 
 @entry
-def _number(starts: Ints, items: Ints, table: Ints, firsts: Ints, numbers: Ints) -> int:
+def _number(starts: Ints, items: Ints, table: np.ndarray, firsts: Ints, numbers: Ints) -> int:
     """Look each list up in a hash table with linear probing. Return how many are distinct."""
     count = 0
     for row in range(len(numbers)):

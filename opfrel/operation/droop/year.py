@@ -27,7 +27,7 @@ class Islands(NamedTuple):
     to_node: Ints
     closed: Bools
     of_node: Ints
-    count: Ints  # one entry
+    number: Ints  # one entry: how many they are
 
 
 class DroopArrays(NamedTuple):
@@ -98,7 +98,7 @@ def _find_islands(islands: Islands, closed: Bools) -> None:
             is_first = of_node[node] == node
             of_node[node] = count if is_first else of_node[of_node[node]]
             count += is_first
-        islands.count[0] = count
+        islands.number[0] = count
 
 
 @kernel
@@ -152,7 +152,7 @@ def begin(arrays: DroopArrays, run: DroopLog, row: int, first: int) -> None:
     clear(d.output_mw, len(d.output_mw))
     clear(d.shed_mw, len(d.shed_mw))
     on_droop = _stays_on_droop(arrays, batch, row, first)
-    for island in range(arrays.islands.count[0]):
+    for island in range(arrays.islands.number[0]):
         if (_select(arrays, island) or not on_droop) and _has_units(c):
             shed_groups(c, d)
 
@@ -170,7 +170,7 @@ def _leave_to_droop(arrays: DroopArrays, on_droop: bool) -> tuple[float, float]:
     """Run the islands with no secondary control. Return Δf in the one with most demand."""
     c, d = arrays.control, arrays.step
     most_mw, deviations_hz = -1.0, (np.nan, np.nan)
-    for island in range(arrays.islands.count[0]):
+    for island in range(arrays.islands.number[0]):
         held, found_hz = _select(arrays, island), (0.0, 0.0)
         for u in range(len(c.has_unit) if held or not on_droop else 0):
             c.set_point_mw[u] = d.output_mw[u] if c.has_unit[u] else c.set_point_mw[u]
@@ -227,7 +227,7 @@ def run_year(arrays: DroopArrays, run: DroopLog, first: int, end: int, whole: bo
             set_energy(stores, arrays.plan_mwh[run.plan_row[row - 1]])
             _reconnect(arrays.control)
         begin(arrays, run, row, first)
-        for island in range(arrays.islands.count[0]):
+        for island in range(arrays.islands.number[0]):
             _select(arrays, island)
             dispatch(arrays.control, arrays.step, run.priced or kind & NO_SECONDARY > 0)
         on_plan, skipped = finish(arrays, run, row, first), False
