@@ -85,8 +85,8 @@ def draw_events(
                     product *= uniform(start, count + 1)
                     count += 2
                 mark -= np.log(product)
-    for row in range(size):
-        starts[row + 2] += starts[row + 1]
+    for k in range(size):
+        starts[k + 2] += starts[k + 1]
     events = np.empty(total, np.int64)
     for k in range(total):
         events[starts[rows[k] + 1]] = drawn[k]

@@ -73,8 +73,8 @@ class CutSetProposal:
         events, (rarest, *others) = len(self.space.probability), self._rarest_first
         lift = np.divide(self.share, self.chance, out=0 * self.share, where=self.chance > 0)
         by_step = np.zeros(self.bins.shape[1])
-        for cut in np.flatnonzero(rarest < 0):
-            by_step += lift[cut][self.bins[self.ranking[cut]]]
+        for empty in np.flatnonzero(rarest < 0):
+            by_step += lift[empty][self.bins[self.ranking[empty]]]
         ratio, by_rarest = by_step[states.steps], np.argsort(rarest, kind="stable")
         firsts = np.searchsorted(rarest[by_rarest], np.arange(events + 1))
         cells = max(np.diff(firsts)[states.events].sum(), len(states) * events // 8)

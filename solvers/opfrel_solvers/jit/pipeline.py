@@ -37,7 +37,10 @@ _NEEDLESS = (
     untyped_passes.MakeFunctionToJitFunction,
     untyped_passes.InlineInlinables,
     untyped_passes.LiteralUnroll,
+    untyped_passes.GenericRewrites,
+    typed_passes.InlineOverloads,
     typed_passes.NopythonRewrites,
+    typed_passes.IRLegalization,
 )
 
 

@@ -25,11 +25,12 @@ class Record(types.Type):
 
     def __init__(self, name: str, fields: dict[str, types.Type]) -> None:
         self.fields = fields
+        self._key = repr([name, *((field, kind.key) for field, kind in fields.items())])
         super().__init__(name)
 
     @property
-    def key(self) -> tuple[Any, ...]:
-        return self.name, *((name, kind.key) for name, kind in self.fields.items())
+    def key(self) -> str:
+        return self._key
 
     def address(self, context: Any, builder: Any, record: Any, name: str) -> Any:
         layout = self.layout(context)
