@@ -1,7 +1,6 @@
 """Economic dispatch of one state, against hand calculation, pandapower and published costs."""
 
 from dataclasses import replace
-from unittest.mock import patch
 
 import numpy as np
 import pandapower as pp
@@ -18,7 +17,7 @@ from opfrel.model.states import States
 from opfrel.model.time import Profile
 from opfrel.operation.opf.operation import Opf
 from support.economic_nets import add_store, by_name, one_bus, priced_system
-from support.plain_nets import built, public_net, triangle
+from support.plain_nets import built, public_net, triangle, without_numba
 
 
 def congested():
@@ -29,10 +28,6 @@ def congested():
     pp.create_gen(net, 1, 0, name="G2", max_p_mw=100)
     pp.create_poly_costs(net, [0, 1], "gen", [10.0, 30.0])
     return net
-
-
-def without_numba():
-    return patch("pandapower.auxiliary._check_if_numba_is_installed", return_value=False)
 
 
 def test_congestion_matches_hand_calculation():

@@ -14,7 +14,16 @@ import opfrel
 from opfrel.io import build_system, read_case, settings_for
 from opfrel.io.check import summary
 from opfrel.support.errors import InputError
-from support.plain_nets import add_line, add_trafo, built, public_net, refused, said, triangle
+from support.plain_nets import (
+    add_line,
+    add_trafo,
+    built,
+    public_net,
+    refused,
+    said,
+    triangle,
+    without_numba,
+)
 from support.series_cases import two_buses
 
 LINE_MW = sqrt(3) * 110 * 0.5
@@ -219,7 +228,8 @@ def test_our_own_tables_may_have_any_index(indexed):
 def test_a_misnamed_table_gets_a_hint(written, meant):
     net = triangle()
     net[written] = net["my_notes"] = pd.DataFrame({"x": [1]})
-    pp.rundcpp(net)
+    with without_numba():
+        pp.rundcpp(net)
     hints = [text for text in built(net).warnings if "is not read" in text]
     assert hints == [f'Table "{written}" is not read. Is it {meant}?']
 

@@ -109,13 +109,18 @@ def flows_mw(grid, injection_mw, out=None):
     return b * (incidence @ angles - branches.shift_rad)
 
 
+def without_numba():
+    """Keep pandapower from compiling, which would take longer than all its flows here."""
+    return patch("pandapower.auxiliary._check_if_numba_is_installed", return_value=False)
+
+
 def assert_flows_match(net, grid=None, out=None, tolerance_mw=1e-6):
     """Give our grid the dispatch of rundcpp and our own demand, and compare every flow."""
     grid = grid or built(net).grid
     if out:
         net[out.element_type].loc[out.index, "in_service"] = False
-    with patch("pandapower.auxiliary._check_if_numba_is_installed", return_value=False):
-        pp.rundcpp(net)  # compiling would take longer than all these flows
+    with without_numba():
+        pp.rundcpp(net)
     if out:
         net[out.element_type].loc[out.index, "in_service"] = True
     injection_mw, units, loads = np.zeros(len(grid.nodes.names)), grid.units, grid.loads

@@ -3,7 +3,6 @@
 import json
 
 import numpy as np
-import pandapower.networks as pn
 import pandas as pd
 import pytest
 from hypothesis import given, settings
@@ -12,6 +11,7 @@ from hypothesis import strategies as st
 from opfrel.io.net.geo import Geo
 from opfrel.ratings.base import Air, LineDesign
 from opfrel.ratings.spans import Exposure
+from support.plain_nets import public_net
 from support.series_cases import all_steps, limits_of, refused, says, system_of, two_buses
 
 REFERENCE = {"temp_air": 40.0, "wind_speed": 0.61, "wind_direction": 0.0, "ghi": 1000.0}
@@ -129,7 +129,7 @@ def test_a_projection_turns_grid_north_to_true_north():
     [("case9", "drawing"), ("create_cigre_network_hv", "drawing"), ("mv_oberrhein", "degrees")],
 )
 def test_pandapowers_own_nets(name, kind):
-    assert Geo(getattr(pn, name)()).coordinates() == kind
+    assert Geo(public_net(name)).coordinates() == kind
 
 
 def test_the_worst_span_sets_the_rating_and_is_named():
