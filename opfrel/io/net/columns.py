@@ -1,7 +1,7 @@
 """The columns of a net's tables that opfrel reads, and their rows by name."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
@@ -157,6 +157,11 @@ class Lookup:
             for element, given in zip(each, texts(net, table, "name"), strict=True):
                 for name in {element.name, given or element.name}:
                     self._named.setdefault(name, []).append(element)
+
+    @property
+    def key(self) -> Hashable:
+        """Equal for lookups that give every name the same meaning."""
+        return tuple((name, x, x.source_id) for name, each in self._named.items() for x in each)
 
     def matches(self, name: Any) -> list[Element]:
         """Return every element that the name may mean."""

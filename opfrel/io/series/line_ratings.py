@@ -1,7 +1,7 @@
 """Gives each line its normal and fallback limits, from weather or from the user's own ratings."""
 
 import os
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Hashable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -42,6 +42,12 @@ class SeriesOptions(NamedTuple):
     crs: str | None
     weather: Any
     load: str | None
+
+    @property
+    def key(self) -> Hashable:
+        """Equal for options that give a case the same calendar, weather and map."""
+        is_file = isinstance(self.weather, str | os.PathLike)
+        return self.weather if is_file else id(self.weather), self.load, self.crs
 
 
 @dataclass(eq=False)
@@ -94,8 +100,7 @@ class _Reader:
             return _Ratings(self.branches.normal)
         given, weather = self.options, self.options.weather
         margin = given.dtr_margin if model.needs_sensor else 0.0
-        source = weather if isinstance(weather, str | os.PathLike) else id(weather)
-        key = (model, self.branches, source, given.load, given.rating_standard, given.crs, margin)
+        key = (model, self.branches, given.key, given.rating_standard, margin)
         # The weather is kept too, so that nothing else gets its id.
         found, _ = self.case.once(
             "ratings",

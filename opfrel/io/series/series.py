@@ -36,12 +36,8 @@ def apply_series(
     if options.load == "hourly" and "load" not in sources.series:
         findings.warn("The case has no load series, so load stays at p_mw for 8760 hours.")
 
-    with findings.collecting():
-        remedy = "Use fewer years or longer steps."
-        capacity = Shapes(grid.units.capacity.base_mw, calendar.steps, "generation", remedy)
-        if not case.ratings_only:
-            vary_generation(grid.units, sources, capacity, options.crs)
-            grid = vary_demand(grid, sources, capacity, findings)
+    if not case.ratings_only:
+        grid = _with_injections(grid, sources, options)
     with findings.collecting():
         grid = replace(grid, branches=rate_lines(case, grid.branches, sources, options, findings))
     factors = None
@@ -53,6 +49,23 @@ def apply_series(
     if factors is None or not np.ptp(factors.values, axis=1).any():
         calendar = replace(calendar, steps=max(len(profile.factors) for profile in profiles))
     return grid, calendar, factors
+
+
+def _with_injections(grid: Grid, sources: Sources, options: SeriesOptions) -> Grid:
+    """Give units and loads their profiles, once for all the variants that share them."""
+
+    def vary(noted: Findings) -> tuple[Grid, set[str], SeriesOptions]:
+        own, varied = replace(sources, used=set(), findings=noted), grid
+        steps, remedy = own.timeline.calendar.steps, "Use fewer years or longer steps."
+        with noted.collecting():
+            capacity = Shapes(grid.units.capacity.base_mw, steps, "generation", remedy)
+            vary_generation(grid.units, own, capacity, options.crs)
+            varied = vary_demand(grid, own, capacity, noted)
+        return varied, own.used, options  # while the weather is kept, so is its id
+
+    varied, used, _ = sources.case.once("injections", (grid, options.key), vary, sources.findings)
+    sources.used.update(used)
+    return varied
 
 
 def _state_use(sources: Sources, has_own_weather: bool, findings: Findings) -> None:

@@ -4,6 +4,8 @@ from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from pandas import DataFrame
+
 from opfrel.io.core.case import Case, Findings
 from opfrel.io.net.columns import Lookup
 from opfrel.io.net.geo import NetMap, read_map
@@ -84,20 +86,32 @@ def read_kind(kind: str, table: Table, lookup: Lookup, findings: Findings) -> Se
     return read_series(table, lookup, findings, kind == "load")
 
 
+def _read_once(case: Case, kind: str, rows: DataFrame, findings: Findings) -> Series | None:
+    """Read a series, once for all the variants that have this table and the same names."""
+    entry, lookup = f"series_{kind}", Lookup(case.net, SERIES_TABLES[kind])
+    name = case.origins.get((entry,), f"the {kind} series")
+
+    def read(noted: Findings) -> tuple[Series | None, DataFrame]:
+        found = None
+        with noted.collecting():
+            if kind != "ratings" or not holds_seasons(rows):
+                found = read_kind(kind, table_of(rows, name), lookup, noted)
+        return found, rows  # while the table is kept, so is its id
+
+    return case.once(entry, (id(rows), name, lookup.key), read, findings)[0]
+
+
 def read_sources(
     case: Case, weather_option: Any, at_peak_load: bool, findings: Findings
 ) -> Sources | None:
     """Check every series of the case, used or not, so that its variants share one calendar."""
     before = len(findings.problems)
     series = {}
-    for kind, tables in SERIES_TABLES.items():
+    for kind in SERIES_TABLES:
         entry = f"series_{kind}"
         with findings.collecting():
             rows = None if kind == "load" and at_peak_load else series_entry(case, entry)
-            if rows is None or (kind == "ratings" and holds_seasons(rows)):
-                continue
-            table = table_of(rows, case.origins.get((entry,), f"the {kind} series"))
-            if found := read_kind(kind, table, Lookup(case.net, tables), findings):
+            if rows is not None and (found := _read_once(case, kind, rows, findings)):
                 series[kind] = replace(found, units=case.origins.get((entry, "units"), found.units))
     weather = read_case_weather(case, weather_option, findings)
     if len(findings.problems) > before:

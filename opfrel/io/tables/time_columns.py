@@ -1,6 +1,7 @@
 """Which columns of a table hold times, by their headings or else by their cells."""
 
 import re
+from functools import lru_cache
 
 import numpy as np
 
@@ -45,6 +46,7 @@ def _words(heading: str) -> list[str]:
     return key_of(re.sub(r"(?<=[a-z])(?=[A-Z][a-zA-Z])", " ", heading[:100])).split("_")
 
 
+@lru_cache(maxsize=2**14)  # a wide table's headings are asked about several times
 def time_role(heading: str) -> str:
     """Return "stamp" for a heading of whole times, the part that it names, or else nothing."""
     if heading[:1].isdigit():

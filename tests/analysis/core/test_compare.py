@@ -1,7 +1,9 @@
 import pytest
 
 import opfrel
+from opfrel.io.series import sources
 from support.nets import random_study
+from support.series_cases import refused, two_buses
 
 
 def test_paired_differences_are_right_and_tighter_than_unpaired_ones():
@@ -25,6 +27,29 @@ def test_a_variant_has_the_states_of_a_run_of_its_own():
     )
     alone = opfrel.assess("rbts-growth", ratings="dtr", cyber="star", samples=10**5)
     assert (found[3].ratings, found[3].cyber, found[3].indices) == ("dtr", "star", alone.indices)
+
+
+def with_noted_series():
+    load = {"Town (kW)": [8e4, 9e4]}
+    return two_buses(load=load, generation={"Süd": [50.0, 5.0]}, ratings={"L1": [120.0, 90.0]})
+
+
+def test_variants_read_a_series_once_and_have_the_notes_of_runs_of_their_own(monkeypatch):
+    kinds, read = [], sources.read_kind
+    monkeypatch.setattr(sources, "read_kind", lambda *x: kinds.append(x[0]) or read(*x))
+    variants = [{}, {"ratings": "dtr"}, {"load": "peak"}, {"set": "sgen.Süd.max_p_mw=60"}]
+    found = opfrel.compare(with_noted_series(), variants=variants, method="enumerate")
+    assert kinds == ["load", "generation", "ratings"]
+    for run, variant in zip(found, variants, strict=True):
+        alone = opfrel.assess(with_noted_series(), method="enumerate", **variant)
+        assert (run.warnings, run.assumptions) == (alone.warnings, alone.assumptions)
+    assert [any("from kW" in x for x in run.assumptions) for run in found] == [1, 1, 0, 1]
+    assert [any("is cut to" in x for x in run.warnings) for run in found] == [1, 1, 1, 0]
+
+
+def test_a_variant_that_renames_an_element_reads_its_series_again():
+    variants = [{}, {"set": "load.Town.name=City"}]
+    assert 'called "Town"' in refused(opfrel.compare, with_noted_series(), variants=variants)
 
 
 def test_a_dtr_run_is_set_against_its_static_twin_even_if_that_is_not_asked_for():
