@@ -14,6 +14,8 @@ from opfrel_solvers.vectors import add_scaled, clear, total
 _OVERLOAD_MW = 20 * SLACK_MW
 _ROUNDS = 3
 _SHIFTS_IN_A_ROUND = 4
+# After a round that leaves this share of the overload, more rounds seldom clear it.
+_HOPELESS = 0.3
 # A shift aims this far below the limit, so that the next shifts seldom undo it.
 _MARGIN = 0.1
 # A unit whose shift factor is this many standard deviations from the mean may use all its range.
@@ -156,13 +158,15 @@ def _shift_generation(s: Screen, branch: int, excess_mw: float, margin_mw: float
 def serve_by_shifts(s: Screen, limits: Limits) -> bool:
     """Return whether generation shifts in the largest island bring the start within all limits."""
     w, units = s.work, len(limits.unit_mw)
-    largest = 0
+    largest, before_mw = 0, 1e300
     for i in range(s.top.counts[0]):
         largest = i if w.demand_mw[i] > w.demand_mw[largest] else largest
     for done in range(_ROUNDS + 1):
         count = find_excess(s, limits, w.start_mw)
-        if count == 0 or done == _ROUNDS:
+        all_mw = total(w.excess_mw[:count])
+        if count == 0 or done == _ROUNDS or all_mw > _HOPELESS * before_mw:
             return count == 0
+        before_mw = all_mw
         for u in range(units if done == 0 else 0):
             w.movable_mw[u] = limits.unit_mw[u] * (s.top.island[s.sites.unit_node[u]] == largest)
         clear(w.shifted_mw, units)
