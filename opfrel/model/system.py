@@ -36,6 +36,8 @@ class System:
     ac: AcData | None = None  # only where the AC check is asked for
     # Whether it runs only to be set against another, so that its own error stops no run.
     is_reference: bool = False
+    # Whether its indices of loss go unreported, so that crude sampling seeks no rare causes.
+    is_rough: bool = False
     # A run begins by turning the factors into curves: see `failures.weather_dependent`.
     failure_factors: FailureFactors | None = None
     curves: UnavailabilityCurves | None = None

@@ -34,7 +34,8 @@ def _for(system: System, searching: bool) -> System:
     if not searching:
         return with_settings(system, checkpoint=None)
     if settings.samples or settings.years:
-        return with_search_seed(system)
+        # Rare causes would only widen the errors here. Without a count, they also end the run.
+        return replace(with_search_seed(system), is_rough=True)
     return with_search_seed(system, cov=max(_SEARCH_COV, settings.cov or 0))
 
 
@@ -129,12 +130,15 @@ def firm_capacity(system: System, lole_h: float) -> Result:
         results = run(systems).finished().results
         return [Index.exact(lole_h).minus(result.indices["lole_h"]) for result in results]
 
-    if excess([peak_mw], True)[0].value <= 0 or (needed := crossing(excess, peak_mw / 8)) is None:
+    if excess([peak_mw], True)[0].value <= 0:
         raise refusal(
             place,
             f"no firm capacity brings LOLE below {lole_h:g} h, since loads are cut off from it.",
             "See what does that with `opfrel sensitivity`.",
         )
+    if (needed := crossing(excess, peak_mw / 8)) is None:
+        cause = f"the run is too rough to show that any firm capacity meets {lole_h:g} h."
+        raise refusal(place, cause, "Give more --samples or --years, or a lower --cov.")
     if not needed.stderr:
         needed = replace(needed, value=needed.upper)  # the least amount known to suffice
     return _answer(

@@ -68,9 +68,11 @@ def crossing(excess: Excess, guess_mw: float, floor_mw: float = 0.0) -> Index | 
     margin = (high - low) / 2 if sampled else 0.0
     for _ in range(_WIDENINGS):
         points, found = tried(low - margin, high + margin, False)
+        sampled = sampled or any(index.stderr for index in found)
         if not sampled or not any(misses()):
             break
-        margin *= 3
+        # Rare causes can make the errors far wider than the search's, so the last try spans it all.
+        margin = max(3 * margin, scale_mw / 3 ** (_WIDENINGS - 2))
     first, last = _bracket(found)
     lower, upper = points[first], points[last]
     if not sampled:
@@ -79,4 +81,5 @@ def crossing(excess: Excess, guess_mw: float, floor_mw: float = 0.0) -> Index | 
         lower = _interpolated(points, [_top(index) for index in found])
         upper = _interpolated(points, [index.lower for index in found])
     value = _interpolated(points, [index.value for index in found])
+    lower = min(lower, value)  # after a flat stretch, the value is at its last point
     return Index(value, (upper - lower) / (2 * Z_95), lower, upper)

@@ -30,6 +30,8 @@ def estimate(
     job = SampleJob(evaluators, pairs, observers)
     cov = target_cov(job.settings, job.settings.samples)
     rule = StoppingRule(cov, "states", job.size * _BATCHES_WITHOUT_LOSS)
+    if job.systems[0].is_rough:
+        return converge(job, rule)[0]
     first_stop = min(job.most, job.size) if cov else job.most
     is_short = not cov or all(map(mostly_loses, evaluators))
     budget = check_budget(job.systems[0], first_stop if is_short else job.most)

@@ -3,6 +3,9 @@ import pandas as pd
 import pytest
 
 import opfrel
+from opfrel.analysis.planning.crossing import crossing
+from opfrel.methods.monte_carlo import method as monte_carlo
+from opfrel.model.estimates import Z_95, Index
 from support.nets import net_of
 
 METHODS = pytest.mark.parametrize("method", [{"method": "enumerate"}, {"samples": 60_000}], ids=str)
@@ -39,6 +42,42 @@ def test_dtr_gets_no_credit_for_the_room_that_static_ratings_leave(method, dynam
     result = opfrel.plan(net, elcc="dtr", **method)
     assert holds(result.elcc_mw, dynamic_mw - 50, 0.2)
     assert any("Even without dtr" in text for text in result.assumptions)
+
+
+def test_only_the_runs_that_are_reported_seek_rare_causes(monkeypatch):
+    seeds, check = [], monte_carlo.StratumCheck
+
+    def noted(job, *rest):
+        seeds.append(job.settings.seed)
+        return check(job, *rest)
+
+    monkeypatch.setattr(monte_carlo, "StratumCheck", noted)
+    opfrel.plan(sloping_load(), lole_standard=876, samples=2000, seed=5)
+    assert set(seeds) == {5}
+
+
+def test_a_crossing_has_the_errors_that_its_search_did_not_see():
+    def excess(points, searching):
+        half = 0.0 if searching else 2.0
+        return [Index(x - 5, half / Z_95, x - 5 - half, x - 5 + half) for x in points]
+
+    found = crossing(excess, 8.0)
+    assert (found.lower, found.value, found.upper) == pytest.approx((3, 5, 7))
+
+
+def test_a_crossing_after_a_flat_stretch_lies_within_its_interval():
+    def excess(points, searching):
+        flat, rising = Index(0.0, 0.0, -9.0, 9.0), lambda x: Index(x, 0.5, x - 1, x + 1)
+        return [rising(x - 5) if x > 5 else flat for x in points]
+
+    found = crossing(excess, 8.0)
+    assert found.lower <= found.value <= 5 <= found.upper
+
+
+def test_a_standard_too_fine_for_the_samples_asks_for_more():
+    net = net_of(1, units=[(0, 100, 5e-4), (0, 20, 0)], loads=[(0, 60, 1)])
+    with pytest.raises(opfrel.InputError, match="Give more --samples"):
+        opfrel.plan(net, lole_standard=2, samples=200)
 
 
 def test_a_unit_that_reaches_no_load_carries_none():
