@@ -116,6 +116,18 @@ def test_a_result_says_how_often_each_line_limits():
     assert found.lines.limiting_h.tolist() == pytest.approx([0.9 * 8760] * 2)
 
 
+@pytest.mark.parametrize("method", ["sample", "importance"])
+def test_how_often_lines_limit_takes_half_the_states_of_the_run_and_says_so(method):
+    result = opfrel.assess(corridor(100), line_limits=True, method=method, samples=8000)
+    assert [agrees(x["limiting_h"], 0.09 * 8760) for x in result.sections["lines"]] == [True] * 2
+    assert f"short run of their own ({method}, 4,000 states)" in result.assumptions[-1]
+
+
+def test_how_often_lines_limit_is_bounded_where_one_batch_ends_the_run():
+    result = opfrel.assess(corridor(500), line_limits=True, method="sample")
+    assert f"(sample, {result.states // 2:,} states). Outages too rare" in result.assumptions[-1]
+
+
 def test_a_result_has_the_figures_and_the_curve_of_each_rating():
     net = net_of(2, [(0, 1, 1, 60, 0)], [(0, 500, 0)], [(1, 100, 1)])
     hours = {"temp_air": 40.0, "wind_speed": [0, 20, 20, 20], "ghi": 1000.0}

@@ -33,7 +33,7 @@ from opfrel.support.errors import InputError
 _COV = 0.05
 _MIN_PRICE = 1e-7  # MW of curtailment for a MW of rating
 _CURTAIL_ONLY = {"costs": False, "security": "none"}
-_KEPT_OPTIONS = CASE_OPTIONS | {"samples", "at_days", "seed", "plain", "workers", "scheduler"}
+_KEPT_OPTIONS = CASE_OPTIONS | {"at_days", "seed", "plain", "workers", "scheduler"}
 
 
 class _Limiting:
@@ -72,14 +72,20 @@ def _with_parallel(system: System, states: States, marked: Bools) -> Bools:
     return marked
 
 
-def _short_run(system: System) -> System:
+def _sampled_states(result: Result) -> int | None:
+    """Return how many states a run drew, its pilot aside. None for a method that draws none."""
+    is_sampled = result.method in ("sample", "importance")
+    return result.sections["convergence"][-1]["samples"] if is_sampled else None
+
+
+def _short_run(system: System, main: Result) -> System:
     """Return the system with the settings of a rough run that only curtails."""
-    kept = {name: getattr(system.settings, name) for name in _KEPT_OPTIONS}
-    if system.settings.samples:
-        kept["method"] = system.settings.method
-    else:
+    kept = {name: getattr(system.settings, name) for name in _KEPT_OPTIONS} | _CURTAIL_ONLY
+    if not system.settings.samples:
         kept["cov"] = max(system.settings.cov or 0, _COV)
-    return replace(system, settings=parse_settings({}).model_copy(update=kept | _CURTAIL_ONLY))
+    if states := _sampled_states(main):  # half, since a loss state is solved again for its prices
+        kept |= {"method": main.method, "samples": (states + 1) // 2}
+    return replace(system, settings=parse_settings({}).model_copy(update=kept), is_rough=True)
 
 
 def _has_prices(system: System) -> bool:
@@ -99,7 +105,7 @@ def with_line_limits(
     """Add `limiting_h` to each result's lines, and all kinds' curves for those that limit most."""
     if not systems[0].settings.line_limits or results[0].partial:
         return list(results)
-    short = [_short_run(system) for system in systems]
+    short = [_short_run(system, results[0]) for system in systems]
     if not all(map(_has_prices, short)):
         note = (
             "How often each line limits is not found: that needs a network, and states that do "
@@ -120,8 +126,12 @@ def with_line_limits(
                 worst[element] = max(worst.get(element, 0.0), index.value)
     shown = sorted(worst, key=worst.__getitem__, reverse=True)[:DURATION_LINES]
     kinds = {system.settings.ratings for system in systems}
-    method = runs.results[0].method
-    note = f"The hours in which each line limits are from a short run of their own ({method})."
+    how = runs.results[0].method
+    if states := _sampled_states(runs.results[0]):
+        how += f", {states:,} states"
+    note = f"The hours in which each line limits are from a short run of their own ({how})."
+    if runs.results[0].method == "sample":
+        note += " Outages too rare for it are left out."
     found = []
     for k, (result, system, own) in enumerate(zip(results, systems, hours, strict=True)):
         elements = system.grid.branches.elements
