@@ -15,6 +15,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # By what callers see: the function to compile.
 _sources: dict[Callable[..., Any], Callable[..., Any]] = {}
+# What this package compiled in another version of itself is of no use.
+_COMPILER = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
 
 
 def kernel(function: Function) -> Function:
@@ -59,7 +61,8 @@ def _dispatched(function: Function, allocates: bool) -> tuple[Function, Callable
         for hint in () if allocates else get_type_hints(function).values():
             pass_by_reference(hint)
         # numba renews its cache when a function's own file changes, but not when a callee's does.
-        function.__qualname__ += "_" + sha256(_fingerprint(function, set())).hexdigest()[:8]
+        fingerprint = _COMPILER + _fingerprint(function, set())
+        function.__qualname__ += "_" + sha256(fingerprint).hexdigest()[:8]
         options = {"no_cfunc_wrapper": True, "error_model": "numpy", "fastmath": False}
         return numba.njit(cache=True, pipeline_class=Pipeline, _nrt=allocates, **options)(function)
 
