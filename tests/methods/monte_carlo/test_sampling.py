@@ -76,8 +76,9 @@ def test_progress_shows_on_a_terminal_only(monkeypatch, terminal):
     with progress.progress("Sampling") as show:
         later = time.monotonic() + 60
         monkeypatch.setattr(progress.time, "monotonic", lambda: later)
-        show(0.5)
-    assert ("50%" in stream.getvalue()) == terminal
+        show(0.5, "EENS 7")
+    shown = [text in stream.getvalue() for text in ("50%", "about 0:01:00 left", "EENS 7")]
+    assert shown == [terminal] * 3
 
 
 def test_an_option_that_the_method_cannot_use_is_refused():

@@ -153,7 +153,7 @@ def test_what_cannot_be_checked_is_refused(case, options, message):
 
 def test_the_missing_extra_is_named_before_the_run(monkeypatch):
     monkeypatch.setitem(sys.modules, "lightsim2grid", None)
-    monkeypatch.setattr("opfrel._api.run", pytest.fail)
+    monkeypatch.setattr("opfrel.analysis.core.ac_check.run", pytest.fail)
     with pytest.raises(opfrel.InputError, match=r"opfrel\[ac\]"):
         opfrel.assess("rbts", ac_check=True)
 
