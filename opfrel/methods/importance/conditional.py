@@ -18,7 +18,7 @@ from opfrel.methods.cut_sets.hours import BINS, EXCLUDED
 from opfrel.methods.cut_sets.search import MAX_CUT_SETS, CutSets
 from opfrel.methods.importance.space import JointSpace
 from opfrel.model.states import States
-from opfrel.support.arrays import Floats, Ints, spans, sum_by
+from opfrel.support.arrays import Floats, Ints, offsets, spans, sum_by
 
 # The shares that go by a cut set's part in EENS, in that of each load, and in paired differences.
 _SYSTEM, _LOADS, _DIFFERENCES = 0.7, 0.3, 0.3
@@ -40,16 +40,21 @@ class CutSetProposal:
     share: Floats  # by cut set and bin
     chance: Floats  # by cut set and bin: the true probability of both together
 
+    @cached_property
+    def _steps_by_bin(self) -> list[tuple[np.ndarray, Ints]]:
+        """By ranking: the steps in the order of their bins, and where each bin begins."""
+        orders = (np.argsort(bins, kind="stable").astype(np.int32) for bins in self.bins)
+        firsts = (offsets(np.bincount(bins, minlength=BINS)) for bins in self.bins)
+        return list(zip(orders, firsts, strict=True))
+
     def draw(self, size: int, seed: int, stream: int) -> States:
         space, rng = self.space, np.random.default_rng([seed, stream, 2])
         cut, place = np.divmod(rng.choice(self.share.size, size, p=self.share.ravel()), BINS)
         steps, position, timing = np.zeros(size, np.int64), rng.random(size), self.timing[cut]
         for number in np.unique(timing):
             rows = np.flatnonzero(timing == number)
-            bins = self.bins[self.ranking[cut[rows[0]]]]
-            order = np.argsort(bins, kind="stable")
-            edges = np.cumsum(space.step_chance(self.members.events_of(cut[rows[0]]))[order])
-            firsts = np.searchsorted(bins[order], np.arange(BINS + 1))
+            order, firsts = self._steps_by_bin[self.ranking[cut[rows[0]]]]
+            edges = np.cumsum(space.step_chance(self.members.events_of(cut[rows[0]])).take(order))
             low, high = (np.append(0.0, edges)[firsts[place[rows] + k]] for k in (0, 1))
             found = np.searchsorted(edges, low + position[rows] * (high - low), "right")
             steps[rows] = order[np.minimum(found, firsts[place[rows] + 1] - 1)]

@@ -168,13 +168,14 @@ def _respond(net: Factors, top: Switching, branch: int, x: Floats) -> None:
 @kernel
 def set_topology(net: Factors, top: Switching, closed: Bools) -> bool:
     """Find the state's islands and prepare its flows. Return False where that cannot be done."""
-    opened = 0
+    is_intact, opened = True, 0
+    for k in range(len(closed)):
+        is_intact &= closed[k]
+    if is_intact and top.counts[2]:
+        return True
+    top.counts[1], top.counts[2] = 0, is_intact
     for k in range(len(closed)):
         opened += not closed[k]
-    if opened == 0 and top.counts[2]:
-        return True
-    top.counts[1], top.counts[2] = 0, opened == 0
-    for k in range(len(closed)):
         top.susceptance[k] = net.susceptance[k] if closed[k] else 0.0
     if opened <= _SELDOM_SPLIT:
         for k in range(len(closed) if opened else 0):
