@@ -8,7 +8,7 @@ import pandas as pd
 
 from opfrel.io.core.case import Findings
 from opfrel.io.tables.cells import table_of
-from opfrel.io.weather import epw, meteostat, netcdf, pvgis, table
+from opfrel.io.weather import epw, meteostat, netcdf, nsrdb, pvgis, table
 from opfrel.io.weather.gridded import as_dataset, dataset_weather, is_dataset
 from opfrel.support.errors import refusal
 from opfrel.weather.maps import WeatherMap
@@ -28,6 +28,7 @@ class WeatherFormat(Protocol):
 FORMATS: dict[str, WeatherFormat] = {
     "NetCDF": netcdf,
     "EPW": epw,
+    "NSRDB": nsrdb,
     "PVGIS": pvgis,
     "Meteostat": meteostat,
     "table": table,
