@@ -12,7 +12,7 @@ demo: .venv/installed
 	@echo "The report of the first comparison is out/report.html"
 
 test: .venv/installed-dev
-	$(BIN)/pytest -q -n 2 --dist worksteal
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
@@ -23,11 +23,16 @@ lint: .venv/installed-dev
 benchmark: .venv/installed
 	$(BIN)/python studies/benchmark.py
 
-.venv/installed: pyproject.toml
+# pip would byte-compile on one core, and the libraries' own tests too.
+define install
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install -q -e .
-	@touch $@
+	$(BIN)/python -m pip install -q --no-compile -e "$(1)"
+	-$(BIN)/python -m compileall -qq -j 0 -x '/tests/' .venv/lib
+	@touch .venv/installed $@
+endef
 
-.venv/installed-dev: .venv/installed
-	$(BIN)/python -m pip install -q -e ".[dev]"
-	@touch $@
+.venv/installed: pyproject.toml
+	$(call install,.)
+
+.venv/installed-dev: pyproject.toml
+	$(call install,.[dev])

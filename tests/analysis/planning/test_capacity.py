@@ -33,7 +33,7 @@ def test_elcc_and_firm_capacity_match_a_hand_calculation(method):
         assert abs(index.value - expected) < 0.03 + 3 * index.stderr
 
 
-@METHODS
+@pytest.mark.parametrize("method", [{"method": "enumerate"}, {"samples": 10_000}], ids=str)
 @pytest.mark.parametrize("dynamic_mw", [70.0, 50.0, 45.0])
 def test_dtr_gets_no_credit_for_the_room_that_static_ratings_leave(method, dynamic_mw):
     # A steady 40 MW can grow to the line's rating with no more loss: to 50 MW under STR.
