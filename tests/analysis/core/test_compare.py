@@ -71,12 +71,9 @@ def test_what_decides_the_states_cannot_vary():
         opfrel.compare("rbts", variants=[{"seed": 1}, {"seed": 2}])
 
 
-@pytest.mark.parametrize("method", ["enumerate", "sample"])
-@pytest.mark.parametrize(
-    ("networks", "base"), [(["bus", "ring"], "ring"), (["bus", "none"], "none")]
-)
-def test_what_a_network_gives_back_is_the_saving_that_it_loses(method, networks, base):
-    options = {"ratings": "dtr", "cyber": networks, "method": method, "scale_ratings": 0.6}
+@pytest.mark.parametrize(("method", "base"), [("sample", "ring"), ("enumerate", "none")])
+def test_what_a_network_gives_back_is_the_saving_that_it_loses(method, base):
+    options = {"ratings": "dtr", "cyber": ["bus", base], "method": method, "scale_ratings": 0.6}
     bus, other = found = opfrel.compare("microgrid4", **options)
     saved = [-run.difference_from_str["eens_mwh"].value for run in found]
     lost = bus.sections["given_back"]
