@@ -15,6 +15,7 @@ from opfrel.model.components import Target
 from opfrel.model.states import States
 from opfrel.model.system import System
 from opfrel.model.time import Calendar, Profile
+from opfrel.model.variants import without_stored_energy
 from opfrel.operation.ac.check import ac_notes
 from opfrel.operation.core.base import Operation
 from opfrel.operation.core.limits import StateLimits
@@ -95,11 +96,8 @@ def dispatch(system: System, hour: float | None = None) -> Dispatch:
     outages = tuple(replace(x, counts_as_forced=x.lasts_all_year(year_h)) for x in system.outages)
     system = prepared(replace(system, settings=plain, outages=outages), "sample")
     step = 0 if hour is None else _step(system.calendar, "hour", hour)
-    # Here a store is a unit, so its energy must not bind.
-    stores = system.grid.stores
-    none = replace(stores, **{name: values[:0] for name, values in vars(stores).items()})
     notes = unpriced(system.grid)
-    system = replace(system, grid=replace(system.grid, stores=none))
+    system = without_stored_energy(system)  # here a store is a unit, so its energy must not bind
     tables, warnings = _solved(system, np.array([step]))
     totals = tables.pop("hours").iloc[0]
     del tables["stores"]

@@ -52,6 +52,13 @@ def copper_plate(system: System) -> System:
     )
 
 
+def without_stored_energy(system: System) -> System:
+    """Return the system with no energy behind its units. A store's own unit stays."""
+    stores = system.grid.stores
+    none = replace(stores, **{name: values[:0] for name, values in vars(stores).items()})
+    return replace(system, grid=replace(system.grid, stores=none))
+
+
 def without_chronology(system: System) -> System:
     """Return the system with each store as a unit that has charge with its `firm_probability`."""
     stores, units = system.grid.stores, system.grid.units

@@ -14,9 +14,8 @@ from opfrel.methods.core.job import Job
 from opfrel.methods.core.stopping import StoppingRule
 from opfrel.methods.cut_sets.search import CutSets, find_cut_sets
 from opfrel.methods.rare_states.check import Check
-from opfrel.model.grid import Stores
 from opfrel.model.system import System
-from opfrel.model.variants import with_settings, without_chronology
+from opfrel.model.variants import with_settings, without_chronology, without_stored_energy
 from opfrel.support.arrays import Floats, sum_by
 
 # With more episodes than this to be expected, a run goes without any less than 1 % of the time.
@@ -65,9 +64,7 @@ def _without_stores(system: System) -> StateEvaluator:
     stores = replace(system.grid.stores, firm_probability=np.nan * system.grid.stores.max_mwh)
     system = without_chronology(replace(system, grid=replace(system.grid, stores=stores)))
     if system.droop:  # its own operation knows its load groups, and no branch limits
-        none = Stores(*(each[:0] for each in vars(stores).values()))
-        system = replace(system, grid=replace(system.grid, stores=none))
-        return StateEvaluator(system).curtailment_only()
+        return StateEvaluator(without_stored_energy(system)).curtailment_only()
     options = {"method": "sample", "storage_policy": "reserve"}
     return StateEvaluator(with_settings(system, **options)).curtailment_only()
 

@@ -44,10 +44,9 @@ class History:
 
     def means(self, measures: Measures) -> Measures:
         """Turn measures of the states into their means over each year."""
-        years, shared = (
-            np.arange(len(self.numbers)),
-            {id(x.rows): x.rows for x in measures.values()},
-        )
+        years = np.arange(len(self.numbers))
+        # Most measures share one array of rows, and so one matrix.
+        shared = {id(x.rows): x.rows for x in measures.values()}
         adding = {
             key: by_year(self.year_of(rows), self.years.hours[rows] / self.year_h, len(years))
             for key, rows in shared.items()
